@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
 from mindgrid.arrays import Floats
-from mindgrid.recordings.formats import open_recording
+from mindgrid.io.formats import open_recording
 from mindgrid.seeds import generator
 
 Rows = list[tuple[float, float, str]]

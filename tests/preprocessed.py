@@ -3,8 +3,8 @@
 import numpy as np
 
 from mindgrid.datasets.dataset import Span
-from mindgrid.recordings.recording import Recording
-from mindgrid.windows.loading import load_trials
+from mindgrid.io.recording import Recording
+from mindgrid.preprocessing.loading import load_trials
 
 RATE = 250
 

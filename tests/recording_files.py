@@ -9,9 +9,9 @@ import edfio
 import numpy as np
 from scipy.io import savemat
 
-from mindgrid.recordings.assembling import as_recording
-from mindgrid.recordings.examining import examined
-from mindgrid.recordings.raw import from_raw
+from mindgrid.io.assembling import as_recording
+from mindgrid.io.examining import examined
+from mindgrid.io.raw import from_raw
 from mindgrid.study.reading import Reading
 
 RATE = 128

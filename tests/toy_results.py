@@ -14,11 +14,11 @@ from mindgrid.evaluation.results import unit_numbers
 from mindgrid.evaluation.run import run
 from mindgrid.features.feature import Layout
 from mindgrid.features.raw import Raw
+from mindgrid.preprocessing.windows import INDEX
 from mindgrid.seeds import generator
 from mindgrid.splits.design import Design
 from mindgrid.study.parameters import parameter
 from mindgrid.study.study import Study
-from mindgrid.windows.windows import INDEX
 
 N_FEATURES = 12
 STANDARD = (Recommendation(),)

@@ -13,7 +13,7 @@ from mindgrid.splits.by_session import BySession
 from mindgrid.splits.by_trial import ByTrial
 from mindgrid.splits.forward import Forward
 from mindgrid.splits.random_halves import RandomHalves
-from mindgrid.statistics.trial_accuracy import against_chance, trial_accuracy
+from mindgrid.stats.trial_accuracy import against_chance, trial_accuracy
 
 
 def scored(*right_of_ten, copies=1, n_runs=1):

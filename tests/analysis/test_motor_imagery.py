@@ -24,11 +24,11 @@ from mindgrid.analysis.papers.three_mode.tables import ThreeMode
 from mindgrid.analysis.section import Section
 from mindgrid.analysis.transfer_rate.tables import TransferRate
 from mindgrid.errors import MindgridError
+from mindgrid.preprocessing.trials import Trial, Trials
 from mindgrid.project import ROOT
 from mindgrid.report.drawing import draw_section
 from mindgrid.study.config import load_study
 from mindgrid.study.study import Study
-from mindgrid.windows.trials import Trial, Trials
 from mindgrid.workflow.planning.plan import Plan
 from mindgrid.workflow.planning.samples import Samples
 

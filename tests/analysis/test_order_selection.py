@@ -9,7 +9,7 @@ from toy_results import found
 from mindgrid.analysis.papers.order_selection.tables import OrderSelection, successors
 from mindgrid.autoregressive.order_criteria import multivariate_criteria, scalar_criteria
 from mindgrid.autoregressive.yule_walker import mar_yule_walker
-from mindgrid.windows.windows import INDEX, Windows
+from mindgrid.preprocessing.windows import INDEX, Windows
 
 
 def as_windows(signals, per_trial=10, step=1.0):

@@ -10,10 +10,10 @@ from mindgrid.analysis.quality.confounds import confound
 from mindgrid.analysis.quality.signal_summary import power_density
 from mindgrid.analysis.quality.tables import Quality
 from mindgrid.analysis.section import Section
+from mindgrid.preprocessing.trials import Trial, Trials
 from mindgrid.report.drawing import draw_section, save_figure
 from mindgrid.study.preprocess import Preprocess
 from mindgrid.study.view import View
-from mindgrid.windows.trials import Trial, Trials
 
 RATE = 128
 

@@ -13,7 +13,7 @@ from mindgrid.analysis.replay.tables import Replay, information
 from mindgrid.analysis.replay.timeline import OTHER, REST, Stretch, Timeline
 from mindgrid.datasets.dataset import Span
 from mindgrid.evaluation.decisions import NOTHING, Evidence, commands
-from mindgrid.recordings.recording import Event
+from mindgrid.io.recording import Event
 from mindgrid.study.config import load_study
 from mindgrid.workflow.in_process import results_of, run_stages
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from mindgrid.statistics.significance import Estimate, averaged, holm, paired, stouffer, wilcoxon
+from mindgrid.stats.significance import Estimate, averaged, holm, paired, stouffer, wilcoxon
 
 
 @given(st.integers(0, 999), st.integers(2, 30))

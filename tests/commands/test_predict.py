@@ -11,10 +11,10 @@ from sklearn.metrics import balanced_accuracy_score
 from mindgrid.cli import main
 from mindgrid.datasets.protocols import CUED_CHANNELS
 from mindgrid.errors import MindgridError
+from mindgrid.io.formats import open_recording
 from mindgrid.models.archive import load_model
 from mindgrid.models.events import task_of, with_task_names
 from mindgrid.project import ROOT
-from mindgrid.recordings.formats import open_recording
 from mindgrid.study.config import load_study
 from mindgrid.study.reading import Reading
 from mindgrid.workflow.in_process import run_stages

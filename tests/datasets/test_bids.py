@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from own_data import plan, problems, seconds, select, spans, trial_jobs
 from recording_files import noise, write_edf
 
+from mindgrid.preprocessing.loading import load_trials
 from mindgrid.study.preprocess import Preprocess
-from mindgrid.windows.loading import load_trials
 
 EVENTS = (
     "onset\tduration\ttrial_type\tvalue\n"

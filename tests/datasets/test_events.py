@@ -11,8 +11,8 @@ from recording_files import RATE, noise, write_edf, write_eeglab
 
 from mindgrid.datasets.entry_spans import find_trials
 from mindgrid.datasets.labels import matching, near_misses
-from mindgrid.recordings.formats import open_recording
-from mindgrid.recordings.recording import Event
+from mindgrid.io.formats import open_recording
+from mindgrid.io.recording import Event
 
 ONE_SECOND = {"interval": [0, 1]}
 

@@ -11,14 +11,14 @@ from recording_files import write_edf
 from mindgrid.datasets.eegmat import Eegmat
 from mindgrid.datasets.eegmmidb import Eegmmidb
 from mindgrid.errors import MindgridError
+from mindgrid.preprocessing import limits
+from mindgrid.preprocessing.cutting import cut_windows
+from mindgrid.preprocessing.loading import load_trials
 from mindgrid.project import ROOT
 from mindgrid.study.config import load_study
 from mindgrid.study.preprocess import Preprocess
 from mindgrid.study.study import Study
 from mindgrid.study.window import Window
-from mindgrid.windows import limits
-from mindgrid.windows.cutting import cut_windows
-from mindgrid.windows.loading import load_trials
 from mindgrid.workflow.planning.plan import Plan
 from mindgrid.workflow.planning.samples import Samples
 

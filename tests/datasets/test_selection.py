@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from mindgrid.datasets.dataset import Span
 from mindgrid.datasets.selection import blocks, evenly_spaced, first
-from mindgrid.recordings.recording import Recording
+from mindgrid.io.recording import Recording
 
 
 @pytest.mark.parametrize(

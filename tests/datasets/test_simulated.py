@@ -7,13 +7,13 @@ from scipy.signal import welch
 
 from mindgrid.datasets.simulated import Simulated
 from mindgrid.errors import MindgridError
+from mindgrid.preprocessing.cutting import cut_windows
+from mindgrid.preprocessing.loading import load_trials
 from mindgrid.study.config import load_study
 from mindgrid.study.preprocess import Preprocess
 from mindgrid.study.simulation import Simulation
 from mindgrid.study.study import Study
 from mindgrid.study.window import Window
-from mindgrid.windows.cutting import cut_windows
-from mindgrid.windows.loading import load_trials
 
 CHANNELS = ("C3", "C4", "P3", "P4", "O1", "O2")
 

@@ -11,10 +11,10 @@ import pytest
 from lab import CHANNELS, RATE, saved_model, signals, study_of
 
 from mindgrid.errors import MindgridError
+from mindgrid.io.formats import open_recording
 from mindgrid.live.listening import Listener
 from mindgrid.live.lsl import Description
 from mindgrid.models.archive import load_model
-from mindgrid.recordings.formats import open_recording
 
 ISOLATED = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 CAUSAL = {"bandpass": [8, 30], "causal": True}

@@ -8,8 +8,8 @@ from lab import CHANNELS, RATE, saved_model, signals, study_of, write_edf
 from scipy.signal import resample_poly
 
 from mindgrid.errors import MindgridError
+from mindgrid.io.formats import open_recording
 from mindgrid.models.archive import load_model
-from mindgrid.recordings.formats import open_recording
 
 CAUSAL = {"reference": "average", "bandpass": [8, 30], "causal": True}
 

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mindgrid.preprocessing.windows import INDEX
 from mindgrid.splits.by_trial import ByTrial
 from mindgrid.splits.design import Design, Slot
 from mindgrid.splits.forward import Forward
 from mindgrid.splits.holdout import Holdout
 from mindgrid.splits.inner import Inner
-from mindgrid.windows.windows import INDEX
 
 
 def recorded(*files, blocks=1):

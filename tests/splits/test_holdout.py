@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from mindgrid.preprocessing.windows import INDEX
 from mindgrid.splits.design import Design
 from mindgrid.splits.holdout import Holdout
-from mindgrid.windows.windows import INDEX
 
 
 def windows_of(n_trials):

@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mindgrid.errors import MindgridError
+from mindgrid.preprocessing.windows import INDEX
 from mindgrid.splits.across_subjects import AcrossSubjects
 from mindgrid.splits.by_session import BySession
 from mindgrid.splits.by_trial import ByTrial
 from mindgrid.splits.design import Design
 from mindgrid.splits.forward import Forward
 from mindgrid.splits.random_halves import RandomHalves
-from mindgrid.windows.windows import INDEX
 
 
 def recorded(*days, windows=4, lost=(), subject="1"):

@@ -8,11 +8,11 @@ from recording_files import noise, write_edf
 from study_folder import SMALL, StudyFolder
 
 from mindgrid.errors import MindgridError
+from mindgrid.io.recording import Recording
+from mindgrid.preprocessing.checks import absent_channels
 from mindgrid.project import ROOT
-from mindgrid.recordings.recording import Recording
 from mindgrid.study.config import load_study
 from mindgrid.study.plain import as_config, from_plain, to_plain
-from mindgrid.windows.checks import absent_channels
 from mindgrid.workflow.planning.plan import Plan
 from mindgrid.workflow.planning.samples import Samples
 

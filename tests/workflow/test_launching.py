@@ -36,7 +36,7 @@ def run(job):
     if job.title == "failing":
         raise ValueError("no good")
     if job.title == "importing":
-        for name in ("mindgrid.recordings.units", "own_module"):
+        for name in ("mindgrid.io.units", "own_module"):
             print(name in sys.modules)
             __import__(name)
 """

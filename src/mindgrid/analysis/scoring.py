@@ -9,7 +9,7 @@ import numpy as np
 
 from mindgrid.evaluation.results import unit_numbers
 from mindgrid.evaluation.run import run
-from mindgrid.statistics.trial_accuracy import against_chance, trial_accuracy
+from mindgrid.stats.trial_accuracy import against_chance, trial_accuracy
 
 if TYPE_CHECKING:
     import pandas as pd

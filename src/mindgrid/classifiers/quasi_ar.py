@@ -11,7 +11,7 @@ from mindgrid.classifiers.stretches import as_windows, order_problem
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.features.feature import Feature, Layout
 from mindgrid.features.scaling import centre_and_scale
-from mindgrid.recordings.channels import canonical
+from mindgrid.io.channels import canonical
 from mindgrid.study.papers import QUASI_AR_2008
 from mindgrid.study.parameters import parameter
 

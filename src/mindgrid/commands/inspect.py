@@ -17,10 +17,10 @@ from mindgrid.datasets.draft import Usable, by_events, draft_config, draft_sheet
 from mindgrid.datasets.entries import Entry
 from mindgrid.datasets.sheet_rows import read_rows
 from mindgrid.errors import MindgridError
-from mindgrid.recordings.files import format_of, is_bundle
-from mindgrid.recordings.folders import recordings_in
-from mindgrid.recordings.formats import open_recording
-from mindgrid.recordings.recording import Recording
+from mindgrid.io.files import format_of, is_bundle
+from mindgrid.io.folders import recordings_in
+from mindgrid.io.formats import open_recording
+from mindgrid.io.recording import Recording
 from mindgrid.study.reading import Reading
 
 OPTIONS = {
@@ -211,7 +211,7 @@ def _conclude(
 @contextlib.contextmanager
 def _quietly() -> Iterator[None]:
     """Show a file's warnings with the file, and not a second time."""
-    logger = logging.getLogger("mindgrid.recordings.formats")
+    logger = logging.getLogger("mindgrid.io.formats")
     logger.disabled = True
     try:
         yield

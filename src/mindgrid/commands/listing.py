@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from mindgrid.io.files import format_of
+from mindgrid.io.recording import Recording
 from mindgrid.naming import listed, natural
-from mindgrid.recordings.files import format_of
-from mindgrid.recordings.recording import Recording
 from mindgrid.text import tidy
 
 

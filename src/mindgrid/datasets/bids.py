@@ -18,12 +18,12 @@ from mindgrid.datasets.dataset import Found, TrialSet
 from mindgrid.datasets.entries import Entries, Entry, folded, selected, spellings
 from mindgrid.datasets.entry_spans import find_trials
 from mindgrid.errors import MindgridError, suggest
+from mindgrid.io.assembling import as_recording
+from mindgrid.io.channels import canonical
+from mindgrid.io.files import FORMATS, format_of
+from mindgrid.io.formats import read_contents
+from mindgrid.io.recording import Recording
 from mindgrid.naming import folder_name, listed, natural
-from mindgrid.recordings.assembling import as_recording
-from mindgrid.recordings.channels import canonical
-from mindgrid.recordings.files import FORMATS, format_of
-from mindgrid.recordings.formats import read_contents
-from mindgrid.recordings.recording import Recording
 from mindgrid.study.reading import Reading
 
 if TYPE_CHECKING:

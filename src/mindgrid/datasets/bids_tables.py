@@ -10,11 +10,11 @@ from pathlib import Path
 
 from mindgrid.datasets.cells import readings
 from mindgrid.errors import MindgridError, suggest
-from mindgrid.recordings.annotations import annotated
-from mindgrid.recordings.channels import canonical, is_site
-from mindgrid.recordings.contents import Contents
-from mindgrid.recordings.markers import ABOUT_MARKERS, MARKER, STATE, label_of
-from mindgrid.recordings.recording import Event
+from mindgrid.io.annotations import annotated
+from mindgrid.io.channels import canonical, is_site
+from mindgrid.io.contents import Contents
+from mindgrid.io.markers import ABOUT_MARKERS, MARKER, STATE, label_of
+from mindgrid.io.recording import Event
 from mindgrid.text import number
 
 Record = dict[str, str]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
-from mindgrid.recordings.recording import Recording
+from mindgrid.io.recording import Recording
 
 BEYOND_LIMIT = "trials_per_task leaves it out"
 

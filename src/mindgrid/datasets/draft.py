@@ -18,8 +18,8 @@ from mindgrid.datasets.draft_cues import GRAZ, MOST_LABELS, Cue, steps_between, 
 from mindgrid.datasets.draft_names import guess, in_time
 from mindgrid.datasets.entries import Entry, folded
 from mindgrid.datasets.selection import BLOCK_SECONDS
+from mindgrid.io.recording import Recording
 from mindgrid.naming import natural, spreadsheet_bytes, spreadsheet_text
-from mindgrid.recordings.recording import Recording
 from mindgrid.storage import write_bytes
 from mindgrid.study.reading import Reading
 from mindgrid.text import tidy

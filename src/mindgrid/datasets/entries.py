@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 from mindgrid.datasets.dataset import Dataset, TrialSet
 from mindgrid.datasets.labels import is_subtype
+from mindgrid.io.files import files_of
 from mindgrid.naming import natural
-from mindgrid.recordings.files import files_of
 from mindgrid.text import tidy
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from mindgrid.datasets.dataset import Found, Lost, Span, TrialSet
 from mindgrid.datasets.labels import matching, near_misses
 from mindgrid.datasets.selection import blocks, evenly_spaced
 from mindgrid.errors import MindgridError
-from mindgrid.recordings.recording import Event, Recording
+from mindgrid.io.recording import Event, Recording
 from mindgrid.study.reading import Reading
 from mindgrid.text import tidy
 

@@ -15,7 +15,7 @@ from mindgrid.datasets.download import DownloadError, addresses, fetch
 from mindgrid.datasets.keirn_aunon_files import ROWS, UnreadableError, read_trials
 from mindgrid.datasets.selection import first
 from mindgrid.errors import MindgridError
-from mindgrid.recordings.recording import Recording
+from mindgrid.io.recording import Recording
 from mindgrid.study.papers import KEIRN_AUNON_1990
 
 if TYPE_CHECKING:

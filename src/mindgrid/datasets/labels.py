@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 
-from mindgrid.recordings.markers import labels_in
-from mindgrid.recordings.recording import Event
+from mindgrid.io.markers import labels_in
+from mindgrid.io.recording import Event
 from mindgrid.text import tidy
 
 ALIKE = 0.8

@@ -18,8 +18,8 @@ from mindgrid.datasets.dataset import Found, TrialSet
 from mindgrid.datasets.entries import Entries, Entry, folded, spellings
 from mindgrid.datasets.entry_spans import find_trials
 from mindgrid.errors import MindgridError, suggest
+from mindgrid.io.formats import open_recording
 from mindgrid.naming import folder_name
-from mindgrid.recordings.formats import open_recording
 from mindgrid.storage import write_bytes
 from mindgrid.study.config import MOABB
 

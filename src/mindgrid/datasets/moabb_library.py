@@ -11,7 +11,7 @@ import numpy as np
 
 from mindgrid.datasets.entry_spans import INSTANT
 from mindgrid.errors import MindgridError, suggest
-from mindgrid.recordings.assembling import reporting
+from mindgrid.io.assembling import reporting
 from mindgrid.storage import atomically
 
 CITATION = (

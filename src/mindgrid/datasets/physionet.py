@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from mindgrid.datasets.dataset import Dataset, TrialSet
 from mindgrid.datasets.download import DownloadError, addresses, fetch
 from mindgrid.errors import MindgridError
-from mindgrid.recordings.formats import open_recording
-from mindgrid.recordings.recording import Recording
+from mindgrid.io.formats import open_recording
+from mindgrid.io.recording import Recording
 from mindgrid.storage import sha256
 
 if TYPE_CHECKING:

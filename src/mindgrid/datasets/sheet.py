@@ -14,8 +14,8 @@ from mindgrid.datasets.entry_spans import find_trials
 from mindgrid.datasets.repeats import repeats
 from mindgrid.datasets.sheet_rows import Row, read_rows
 from mindgrid.errors import MindgridError
+from mindgrid.io.formats import open_recording
 from mindgrid.naming import folder_name, listed, natural
-from mindgrid.recordings.formats import open_recording
 from mindgrid.text import tidy
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from pathlib import Path
 from mindgrid.datasets.cells import Table, readings
 from mindgrid.datasets.entries import Entry, folded
 from mindgrid.errors import MindgridError, suggest
-from mindgrid.recordings.files import format_of, main_file, unknown_format
+from mindgrid.io.files import format_of, main_file, unknown_format
 from mindgrid.text import number, tidy
 
 COLUMNS = ("path", "subject", "task", "session", "onset", "duration", "sampling_rate")

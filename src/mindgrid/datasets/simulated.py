@@ -13,7 +13,7 @@ from mindgrid.datasets import protocols
 from mindgrid.datasets.dataset import Dataset, Found, Span, TrialSet
 from mindgrid.datasets.selection import evenly_spaced
 from mindgrid.datasets.synthesis import Head, Rhythm, synthesise
-from mindgrid.recordings.recording import Event, Recording
+from mindgrid.io.recording import Event, Recording
 from mindgrid.seeds import generator
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mindgrid.errors import MindgridError
+from mindgrid.io.channels import canonical
 from mindgrid.naming import listed
-from mindgrid.recordings.channels import canonical
 
 
 class Described(NamedTuple):

@@ -13,7 +13,7 @@ from mindgrid.errors import MindgridError
 from mindgrid.estimators.epochs import Described, described_by, from_epochs, parts_of
 from mindgrid.estimators.wrapping import MethodEstimator
 from mindgrid.features.feature import Layout
-from mindgrid.recordings.channels import canonical
+from mindgrid.io.channels import canonical
 
 
 class MissingRateError(MindgridError):

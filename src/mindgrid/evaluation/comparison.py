@@ -9,8 +9,8 @@ import numpy as np
 from mindgrid.arrays import Floats, Ints
 from mindgrid.classifiers.classifier import Examples
 from mindgrid.features.feature import Layout
+from mindgrid.preprocessing.windows import Index
 from mindgrid.splits.design import Design
-from mindgrid.windows.windows import Index
 
 
 def tasks_label(tasks: Sequence[str]) -> str:

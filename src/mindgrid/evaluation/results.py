@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from mindgrid.datasets.dataset import Span
     from mindgrid.evaluation.comparison import Comparison
     from mindgrid.features.feature import Feature
+    from mindgrid.preprocessing.trials import Trials
+    from mindgrid.preprocessing.windows import Windows
     from mindgrid.study.study import Study
-    from mindgrid.windows.trials import Trials
-    from mindgrid.windows.windows import Windows
 
 Row = Mapping[str, Any]
 """A row of `runs`, or of any table that has its labels."""

@@ -10,10 +10,10 @@ import numpy as np
 
 from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError
+from mindgrid.io.units import microvolts_in
 from mindgrid.live import lsl
 from mindgrid.models.decoder import Decoder, Feed
 from mindgrid.models.model import Model
-from mindgrid.recordings.units import microvolts_in
 from mindgrid.study.reading import Reading
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from mindgrid.errors import MindgridError
+from mindgrid.io.channels import Kind
 from mindgrid.naming import listed
-from mindgrid.recordings.channels import Kind
 
 KINDS: dict[str, Kind] = dict.fromkeys(
     ("ecg", "emg", "misc", "aux", "stim", "trigger", "marker", "markers"), "other"

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from mindgrid.io.recording import Recording
 from mindgrid.live import lsl
-from mindgrid.recordings.recording import Recording
-from mindgrid.windows.referencing import marked_bad
+from mindgrid.preprocessing.referencing import marked_bad
 
 CHUNK_SECONDS, PAUSE_SECONDS, LINGER_SECONDS = 0.02, 1.0, 1.0
 

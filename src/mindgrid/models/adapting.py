@@ -11,21 +11,21 @@ from mindgrid.datasets.dataset import Span
 from mindgrid.datasets.entry_spans import around_events, matching
 from mindgrid.datasets.selection import blocks
 from mindgrid.errors import MindgridError, suggest
+from mindgrid.io.assembling import as_recording
+from mindgrid.io.contents import Contents, unknown_rate
+from mindgrid.io.examining import examined
+from mindgrid.io.formats import read_contents
+from mindgrid.io.raw import from_epochs, from_raw
+from mindgrid.io.recording import Recording
 from mindgrid.models.events import task_of
 from mindgrid.models.recipe import Recipe
 from mindgrid.naming import listed
-from mindgrid.recordings.assembling import as_recording
-from mindgrid.recordings.contents import Contents, unknown_rate
-from mindgrid.recordings.examining import examined
-from mindgrid.recordings.formats import read_contents
-from mindgrid.recordings.raw import from_epochs, from_raw
-from mindgrid.recordings.recording import Recording
+from mindgrid.preprocessing.cutting import cut_windows
+from mindgrid.preprocessing.eye_removal import eye_sources
+from mindgrid.preprocessing.loading import load_trials
+from mindgrid.preprocessing.windows import Windows
 from mindgrid.study.preprocess import Preprocess
 from mindgrid.study.reading import Reading
-from mindgrid.windows.cutting import cut_windows
-from mindgrid.windows.eye_removal import eye_sources
-from mindgrid.windows.loading import load_trials
-from mindgrid.windows.windows import Windows
 
 logger = logging.getLogger(__name__)
 

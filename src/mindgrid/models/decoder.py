@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike
 from mindgrid.arrays import Fitted, Floats
 from mindgrid.errors import MindgridError
 from mindgrid.evaluation.decisions import Evidence, commands
+from mindgrid.io.assembling import as_recording
+from mindgrid.io.channels import Kind
+from mindgrid.io.contents import WHOLE, Contents
 from mindgrid.models.adapting import adapted
 from mindgrid.models.recipe import Recipe
-from mindgrid.recordings.assembling import as_recording
-from mindgrid.recordings.channels import Kind
-from mindgrid.recordings.contents import WHOLE, Contents
+from mindgrid.preprocessing.streaming import Batch, WindowStream
 from mindgrid.study.reading import Reading
-from mindgrid.windows.streaming import Batch, WindowStream
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,9 +8,9 @@ from dataclasses import replace
 from mindgrid.datasets import protocols
 from mindgrid.datasets.labels import matching
 from mindgrid.errors import MindgridError
+from mindgrid.io.recording import Event, Recording
 from mindgrid.models.recipe import Recipe
 from mindgrid.naming import listed
-from mindgrid.recordings.recording import Event, Recording
 
 logger = logging.getLogger(__name__)
 

@@ -15,9 +15,9 @@ from mindgrid.models.archive import write_model
 from mindgrid.models.model import typical_spread
 from mindgrid.models.recipe import Recipe, own_code_in
 from mindgrid.naming import slug
+from mindgrid.preprocessing.cutting import cut_windows
 from mindgrid.seeds import seed_of
 from mindgrid.study.reading import Reading
-from mindgrid.windows.cutting import cut_windows
 
 if TYPE_CHECKING:
     import pandas as pd

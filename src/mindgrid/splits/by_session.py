@@ -7,10 +7,10 @@ import numpy as np
 
 from mindgrid.arrays import Ints
 from mindgrid.errors import suggest
+from mindgrid.preprocessing.windows import Index
 from mindgrid.splits.design import Design, Sessions
 from mindgrid.splits.split import Split
 from mindgrid.study.parameters import parameter
-from mindgrid.windows.windows import Index
 
 
 @dataclass(frozen=True, kw_only=True)

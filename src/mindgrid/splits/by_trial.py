@@ -6,12 +6,12 @@ import numpy as np
 
 from mindgrid.arrays import Ints
 from mindgrid.errors import MindgridError
+from mindgrid.preprocessing.windows import Index
 from mindgrid.seeds import generator, seed_of
 from mindgrid.splits.dealing import Deck, decks, in_block, too_few_trials
 from mindgrid.splits.design import Design, Sessions
 from mindgrid.splits.split import Split
 from mindgrid.study.parameters import parameter
-from mindgrid.windows.windows import Index
 
 
 @dataclass(frozen=True, kw_only=True)

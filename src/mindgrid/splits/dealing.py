@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mindgrid.arrays import Ints
+from mindgrid.preprocessing.windows import Index
 from mindgrid.splits.design import Design, Sessions
-from mindgrid.windows.windows import Index
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mindgrid.arrays import Ints
+from mindgrid.preprocessing.windows import Index
 from mindgrid.splits.dealing import block, decks, too_few_trials
 from mindgrid.splits.design import Design, Sessions
 from mindgrid.splits.split import Split
 from mindgrid.study.parameters import parameter
-from mindgrid.windows.windows import Index
 
 
 @dataclass(frozen=True, kw_only=True)

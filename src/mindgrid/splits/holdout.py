@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 
 from mindgrid.arrays import Ints
+from mindgrid.preprocessing.windows import Index
 from mindgrid.seeds import generator, seed_of
 from mindgrid.splits.dealing import Deck, decks, too_few_trials
 from mindgrid.splits.design import Design, Sessions
 from mindgrid.splits.split import Split
 from mindgrid.study.parameters import parameter
-from mindgrid.windows.windows import Index
 
 FEWEST_UNITS = 3
 """With fewer, a stretch of consecutive trials is tested."""

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from mindgrid.arrays import Ints
 from mindgrid.errors import MindgridError
+from mindgrid.preprocessing.windows import Index
 from mindgrid.splits.dealing import block, decks, in_block
 from mindgrid.splits.design import Design, Sessions
 from mindgrid.splits.overlap import overlapping
 from mindgrid.splits.split import Split
 from mindgrid.study.parameters import parameter
-from mindgrid.windows.windows import Index
 
 
 @dataclass(frozen=True, kw_only=True)

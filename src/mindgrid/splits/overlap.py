@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mindgrid.windows.windows import Index
+from mindgrid.preprocessing.windows import Index
 
 
 def overlapping(windows: Index, others: Index, length: float) -> NDArray[np.bool_]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from mindgrid.arrays import Ints
+from mindgrid.preprocessing.windows import Index
 from mindgrid.splits.design import Design, Sessions
 from mindgrid.study.method import Method
-from mindgrid.windows.windows import Index
 
 
 @dataclass(frozen=True, kw_only=True)

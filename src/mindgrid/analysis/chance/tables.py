@@ -11,8 +11,8 @@ from mindgrid.analysis.recommendation.nested import choices
 from mindgrid.analysis.recommendation.testable import testable
 from mindgrid.analysis.wording import splits_text
 from mindgrid.evaluation.results import varying_views
-from mindgrid.statistics.significance import holm
-from mindgrid.statistics.trial_accuracy import against_chance, trial_accuracy
+from mindgrid.stats.significance import holm
+from mindgrid.stats.trial_accuracy import against_chance, trial_accuracy
 
 if TYPE_CHECKING:
     from mindgrid.evaluation.results import Results

@@ -12,8 +12,8 @@ from mindgrid.analysis.analysis import Analysis, Table, once, significance_level
 from mindgrid.analysis.comparisons.points import compared_runs
 from mindgrid.analysis.recommendation.group import group_verdict
 from mindgrid.analysis.recommendation.verdict import NOT_SHOWN, SUPPORTED, verdicts
-from mindgrid.statistics.contrasts import Contrast, Scores, contrasts
-from mindgrid.statistics.significance import averaged, holm, paired, wilcoxon
+from mindgrid.stats.contrasts import Contrast, Scores, contrasts
+from mindgrid.stats.significance import averaged, holm, paired, wilcoxon
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -20,10 +20,10 @@ from mindgrid.errors import MindgridError
 from mindgrid.evaluation.comparison import Comparison
 from mindgrid.features.feature import Layout
 from mindgrid.features.raw import Raw
+from mindgrid.preprocessing.windows import INDEX
 from mindgrid.splits.by_trial import ByTrial
 from mindgrid.splits.design import Design, Slot
 from mindgrid.splits.split import Split
-from mindgrid.windows.windows import INDEX
 
 if TYPE_CHECKING:
     import pandas as pd

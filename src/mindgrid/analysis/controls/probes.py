@@ -8,8 +8,8 @@ import numpy as np
 
 from mindgrid.arrays import Floats
 from mindgrid.datasets.dataset import Span
-from mindgrid.recordings.recording import Recording
-from mindgrid.windows.eyes import eye_signals
+from mindgrid.io.recording import Recording
+from mindgrid.preprocessing.eyes import eye_signals
 
 BRAIN_BANDS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))
 HIGH_BANDS = ((45, 70), (70, 120), (120, 250))

@@ -14,8 +14,8 @@ import numpy as np
 from mindgrid.arrays import Floats
 from mindgrid.evaluation.comparison import Comparison
 from mindgrid.features.feature import Feature, compute_in_batches
+from mindgrid.preprocessing.trials import Trials
 from mindgrid.seeds import generator
-from mindgrid.windows.trials import Trials
 
 Band = tuple[float, float]
 

@@ -17,7 +17,7 @@ from mindgrid.analysis.recommendation.verdict import SUPPORTED
 from mindgrid.analysis.transfer_rate.tables import bits_per_decision
 from mindgrid.arrays import Floats
 from mindgrid.classifiers.pairing import trial_followers, whole_trial_readers
-from mindgrid.statistics.significance import paired
+from mindgrid.stats.significance import paired
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mindgrid.arrays import Floats, Ints
-from mindgrid.statistics.significance import Estimate, paired
-from mindgrid.statistics.trial_accuracy import CROSS_VALIDATION_FACTOR
+from mindgrid.stats.significance import Estimate, paired
+from mindgrid.stats.trial_accuracy import CROSS_VALIDATION_FACTOR
 
 if TYPE_CHECKING:
     import pandas as pd

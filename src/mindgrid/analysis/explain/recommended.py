@@ -22,13 +22,13 @@ from mindgrid.features.feature import Layout, compute_in_batches
 from mindgrid.seeds import generator, seed_of
 from mindgrid.splits.by_trial import ByTrial
 from mindgrid.splits.split import Split
-from mindgrid.statistics.trial_accuracy import against_chance, trial_accuracy
+from mindgrid.stats.trial_accuracy import against_chance, trial_accuracy
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from mindgrid.evaluation.results import Results
-    from mindgrid.windows.trials import Trials
+    from mindgrid.preprocessing.trials import Trials
 
 MOST_FOLDS = 5
 """Of `by_trial`. More folds test the same trials at a higher price."""

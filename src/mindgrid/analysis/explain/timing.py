@@ -13,8 +13,8 @@ from mindgrid.arrays import Floats, Ints
 from mindgrid.classifiers.classifier import Examples
 from mindgrid.datasets.dataset import Span
 from mindgrid.errors import MindgridError
-from mindgrid.windows.loading import load_trials
-from mindgrid.windows.trials import Trial
+from mindgrid.preprocessing.loading import load_trials
+from mindgrid.preprocessing.trials import Trial
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,8 +11,8 @@ import numpy as np
 from mindgrid.arrays import Floats
 from mindgrid.autoregressive.kalman import LONGEST_TRIAL, stacked
 from mindgrid.errors import MindgridError, suggest
-from mindgrid.recordings.channels import canonical
-from mindgrid.windows.cutting import usable_starts
+from mindgrid.io.channels import canonical
+from mindgrid.preprocessing.cutting import usable_starts
 
 if TYPE_CHECKING:
     from mindgrid.evaluation.results import Results

@@ -8,7 +8,7 @@ from mindgrid.analysis.analysis import Finding
 from mindgrid.analysis.wording import subjects_text
 from mindgrid.evaluation.comparison import tasks_label
 from mindgrid.naming import listed
-from mindgrid.windows.trials import Trial, Trials
+from mindgrid.preprocessing.trials import Trial, Trials
 
 _DRIFT = "accuracy may reflect drift or electrode contact"
 _SHUFFLE = (

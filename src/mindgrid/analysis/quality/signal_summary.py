@@ -7,12 +7,12 @@ import numpy as np
 
 from mindgrid.arrays import Floats
 from mindgrid.datasets.selection import evenly_spaced
+from mindgrid.preprocessing.cutting import usable_starts
+from mindgrid.preprocessing.trials import Trials
 from mindgrid.study.plain_names import plain_name
 from mindgrid.study.preprocess import Preprocess
 from mindgrid.study.view import VIEW
 from mindgrid.study.window import Window
-from mindgrid.windows.cutting import usable_starts
-from mindgrid.windows.trials import Trials
 
 HIGHEST_HZ = 100
 MAX_SEGMENTS = 200

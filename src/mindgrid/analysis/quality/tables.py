@@ -12,16 +12,16 @@ from mindgrid.analysis.quality.confounds import cautions, confounded_pairs
 from mindgrid.analysis.quality.signal_summary import spectrum, traces, view_in_words
 from mindgrid.analysis.wording import subjects_text
 from mindgrid.naming import listed
+from mindgrid.preprocessing.cutting import usable_starts
 from mindgrid.study.plain_names import subject_name
 from mindgrid.study.view import VIEW
-from mindgrid.windows.cutting import usable_starts
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from mindgrid.evaluation.results import Results
+    from mindgrid.preprocessing.trials import Trials
     from mindgrid.study.view import View
-    from mindgrid.windows.trials import Trials
 
 REASONS = {
     "flat": "flat",

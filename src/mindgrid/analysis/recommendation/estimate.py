@@ -10,7 +10,7 @@ from mindgrid.analysis.analysis import once
 from mindgrid.analysis.recommendation.nested import Choice, choices, unseen_predictions
 from mindgrid.analysis.recommendation.testable import designs
 from mindgrid.analysis.scoring import tested
-from mindgrid.statistics.trial_accuracy import against_chance, trial_accuracy
+from mindgrid.stats.trial_accuracy import against_chance, trial_accuracy
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -24,7 +24,7 @@ from mindgrid.analysis.recommendation.verdict import (
     verdicts,
 )
 from mindgrid.analysis.wording import subjects_text
-from mindgrid.statistics.significance import Estimate, holm, paired, stouffer
+from mindgrid.stats.significance import Estimate, holm, paired, stouffer
 
 if TYPE_CHECKING:
     import pandas as pd

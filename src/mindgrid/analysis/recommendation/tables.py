@@ -23,7 +23,7 @@ from mindgrid.errors import MindgridError, suggest
 from mindgrid.splits.by_trial import ByTrial
 from mindgrid.splits.inner import Inner, PooledInner
 from mindgrid.splits.split import Split
-from mindgrid.statistics.significance import holm
+from mindgrid.stats.significance import holm
 from mindgrid.study.parameters import parameter
 from mindgrid.study.registry import TABLES
 

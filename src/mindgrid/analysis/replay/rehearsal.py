@@ -13,8 +13,8 @@ from mindgrid.evaluation.decisions import NOTHING, Evidence, Rule, commands
 from mindgrid.evaluation.results import Results, Row, pipeline_of
 from mindgrid.evaluation.run import fit, score
 from mindgrid.features.feature import compute_in_batches
+from mindgrid.preprocessing.streaming import WindowStream
 from mindgrid.seeds import seed_of
-from mindgrid.windows.streaming import WindowStream
 
 INNER_PARTS, N_THRESHOLDS = 4, 400
 LEAST_REST_MINUTES = 1 / 3

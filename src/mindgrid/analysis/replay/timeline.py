@@ -10,7 +10,7 @@ import numpy as np
 
 from mindgrid.arrays import Floats, Ints
 from mindgrid.datasets.dataset import Span
-from mindgrid.recordings.recording import Recording
+from mindgrid.io.recording import Recording
 
 REST, OTHER = -1, -2
 """In place of a task's number: nothing was asked, or something that the model does not know."""

@@ -14,9 +14,9 @@ from mindgrid import parquet
 from mindgrid.arrays import Floats
 from mindgrid.evaluation.comparison import Comparison
 from mindgrid.features.feature import Layout
+from mindgrid.preprocessing.trials import Trial, Trials
+from mindgrid.preprocessing.windows import INDEX, Index
 from mindgrid.splits.design import Design, Slot
-from mindgrid.windows.trials import Trial, Trials
-from mindgrid.windows.windows import INDEX, Index
 
 Place = Sequence[str]
 """An item's key, and the file that holds it."""

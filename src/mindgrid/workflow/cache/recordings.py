@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from mindgrid.datasets.dataset import Span, TrialSet
+from mindgrid.preprocessing.loading import excluding
 from mindgrid.study import registry
-from mindgrid.windows.loading import excluding
 
 
 def trial_sets_of(work: Mapping[str, Any]) -> list[TrialSet]:
@@ -28,7 +28,7 @@ def spans_of(work: Mapping[str, Any]) -> list[list[Span]]:
 @contextmanager
 def readers_silenced() -> Iterator[None]:
     """Keep the readers' warnings out of the log. Every plan repeats them, from its outlines."""
-    logger = logging.getLogger("mindgrid.recordings")
+    logger = logging.getLogger("mindgrid.io")
     level = logger.level
     logger.setLevel(logging.ERROR)
     try:

@@ -14,11 +14,11 @@ from mindgrid.analysis.section import read_sections
 from mindgrid.datasets.dataset import Span
 from mindgrid.evaluation.comparison import Comparison, tasks_label
 from mindgrid.evaluation.results import Row, unit_numbers
+from mindgrid.preprocessing.cutting import cut_windows
+from mindgrid.preprocessing.trials import Trials
+from mindgrid.preprocessing.windows import Windows
 from mindgrid.study.study import Study
 from mindgrid.study.view import VIEW, View
-from mindgrid.windows.cutting import cut_windows
-from mindgrid.windows.trials import Trials
-from mindgrid.windows.windows import Windows
 from mindgrid.workflow.cache.files import comparison_of, read_scores, read_trials
 from mindgrid.workflow.cache.recordings import spans_of
 

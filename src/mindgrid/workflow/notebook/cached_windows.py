@@ -15,7 +15,7 @@ import pandas as pd
 from mindgrid import parquet
 from mindgrid.errors import MindgridError
 from mindgrid.evaluation.comparison import tasks_label
-from mindgrid.windows.windows import INDEX
+from mindgrid.preprocessing.windows import INDEX
 from mindgrid.workflow.cache.files import named_values, read_scores
 
 _INDEX = list(INDEX.names or ())

@@ -18,11 +18,11 @@ import numpy as np
 from mindgrid.datasets.entries import folded
 from mindgrid.datasets.entry_spans import ROUNDING
 from mindgrid.errors import MindgridError
+from mindgrid.io.contents import Contents
+from mindgrid.io.markers import label_of
+from mindgrid.io.raw import from_epochs, from_raw
+from mindgrid.io.units import microvolts_in
 from mindgrid.naming import folder_name, listed, natural, slug
-from mindgrid.recordings.contents import Contents
-from mindgrid.recordings.markers import label_of
-from mindgrid.recordings.raw import from_epochs, from_raw
-from mindgrid.recordings.units import microvolts_in
 from mindgrid.storage import atomically, write_bytes
 from mindgrid.study.reading import Reading
 from mindgrid.study.study import Study

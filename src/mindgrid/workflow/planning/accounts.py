@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from mindgrid.datasets.account import Account
 from mindgrid.datasets.dataset import BEYOND_LIMIT
+from mindgrid.io.channels import kind_of
 from mindgrid.naming import listed, natural
-from mindgrid.recordings.channels import kind_of
 from mindgrid.study.plain_names import subject_name
 from mindgrid.workflow.planning.inputs import BadChannels, Header, Source
 

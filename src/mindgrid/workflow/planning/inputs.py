@@ -9,11 +9,11 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from mindgrid.datasets.dataset import Dataset, Found, TrialSet
+from mindgrid.io.recording import Recording
 from mindgrid.naming import natural
-from mindgrid.recordings.recording import Recording
+from mindgrid.preprocessing.loading import excluding
+from mindgrid.preprocessing.mending import bad_channels, fillable
 from mindgrid.text import tidy
-from mindgrid.windows.loading import excluding
-from mindgrid.windows.mending import bad_channels, fillable
 from mindgrid.workflow.cache.checksums import Checksums, Memo
 from mindgrid.workflow.cache.keys import code_key, digest
 from mindgrid.workflow.cache.recordings import readers_silenced

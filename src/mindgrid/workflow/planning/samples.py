@@ -9,8 +9,8 @@ from pathlib import Path
 
 from mindgrid.datasets.dataset import Dataset, TrialSet
 from mindgrid.errors import MindgridError, suggest
+from mindgrid.io.channels import canonical
 from mindgrid.naming import natural
-from mindgrid.recordings.channels import canonical
 from mindgrid.study import registry
 from mindgrid.study.config import BUILT_IN, MOABB
 from mindgrid.study.reading import Reading

@@ -8,10 +8,10 @@ from mindgrid.datasets.account import Account
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.features.feature import Layout
 from mindgrid.naming import listed, natural
+from mindgrid.preprocessing.checks import absent_channels
+from mindgrid.preprocessing.limits import too_long
 from mindgrid.study.plain_names import subject_name
 from mindgrid.study.view import View
-from mindgrid.windows.checks import absent_channels
-from mindgrid.windows.limits import too_long
 from mindgrid.workflow.planning.accounts import account_of, channel_lines, warnings_of
 from mindgrid.workflow.planning.inputs import BadChannels, Header, Inputs, Source
 from mindgrid.workflow.planning.left_out import LeftOut

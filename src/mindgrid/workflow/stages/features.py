@@ -6,11 +6,11 @@ import numpy as np
 
 from mindgrid.errors import MindgridError
 from mindgrid.features.feature import Feature, Layout, compute_in_batches
+from mindgrid.preprocessing.cutting import cut_windows
+from mindgrid.preprocessing.trials import Trials
+from mindgrid.preprocessing.windows import Windows
 from mindgrid.splits.design import Slot
 from mindgrid.study.plain import from_plain
-from mindgrid.windows.cutting import cut_windows
-from mindgrid.windows.trials import Trials
-from mindgrid.windows.windows import Windows
 from mindgrid.workflow.cache.files import FeatureSet, read_trials, write_features
 from mindgrid.workflow.job import Job
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from mindgrid.preprocessing.loading import load_settings
 from mindgrid.study.plain import from_plain
-from mindgrid.windows.loading import load_settings
 from mindgrid.workflow.cache.files import write_trials
 from mindgrid.workflow.cache.recordings import spans_of, trial_sets_of
 from mindgrid.workflow.job import Job

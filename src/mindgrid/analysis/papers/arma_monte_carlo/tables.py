@@ -15,7 +15,7 @@ from mindgrid.autoregressive.arma import corner_orders
 from mindgrid.errors import MindgridError
 from mindgrid.project import PUBLISHED
 from mindgrid.seeds import generator
-from mindgrid.statistics.significance import paired
+from mindgrid.stats.significance import paired
 from mindgrid.study.parameters import parameter
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from mindgrid.analysis.analysis import Analysis, Finding, Table, significance_level
 from mindgrid.classifiers.quasi_ar import LinearAr, QuasiAr
 from mindgrid.naming import listed
-from mindgrid.statistics.significance import averaged, holm, paired
+from mindgrid.stats.significance import averaged, holm, paired
 
 if TYPE_CHECKING:
     import pandas as pd

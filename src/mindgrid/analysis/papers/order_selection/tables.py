@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from mindgrid.evaluation.results import Results
-    from mindgrid.windows.windows import Windows
+    from mindgrid.preprocessing.windows import Windows
 
 MOST_WINDOWS = 100
 """Of each subject and task, evenly spread. More would hardly move the curves."""

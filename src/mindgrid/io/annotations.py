@@ -1,0 +1,41 @@
+"""Which annotations are events, and which mark a break in time or bad signal."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Iterable
+
+from mindgrid.io.contents import Contents
+from mindgrid.io.recording import Event
+
+BREAK = re.compile(
+    r"(?i)(bad |edge )?boundary|(new segment|dc correction)/.*|amplifier (dis|re)connected"
+)
+"""Annotations by which EEGLAB, BrainVision, ANT and MNE mark a break in time."""
+_MISSING = re.compile(r"(?i)bad_acq_skip|bad_disconnection")
+_BAD = re.compile(r"(?i)bad(?![a-z])")
+# MNE exports its annotations to BrainVision as markers of these types.
+_MARKER_TYPE = re.compile(r"(?i)^(comment|stimulus|response)/")
+
+
+def annotated(
+    contents: Contents, labels: Iterable[str], onsets: Iterable[float], durations: Iterable[float]
+) -> Contents:
+    """Add annotations, timed in seconds, as events, gaps and bad stretches."""
+    events, gaps, bad = list(contents.events), list(contents.gaps), list(contents.bad)
+    for label, onset, duration in zip(labels, onsets, durations, strict=True):
+        text = _MARKER_TYPE.sub("", label)
+        start = round(onset * contents.rate)
+        length = round(duration * contents.rate) if math.isfinite(duration) else 0
+        # A break is put at the sample after it, or half-way between two samples.
+        after = math.ceil(onset * contents.rate - 0.25)
+        if BREAK.fullmatch(text):
+            gaps.append(after)  # EEGLAB's duration is that of what was cut out.
+        elif _MISSING.fullmatch(text):
+            gaps += [after, after + length]
+            bad.append((after, after + length))
+        elif _BAD.match(text):
+            bad.append((start, start + length))
+        else:
+            events.append(Event(str(label), start, start + length))
+    return dataclasses.replace(contents, events=events, gaps=gaps, bad=bad)

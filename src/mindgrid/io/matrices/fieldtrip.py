@@ -1,0 +1,87 @@
+"""FieldTrip's raw data. MNE's reader needs the original file's header, and trials of one length."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mindgrid.errors import MindgridError
+from mindgrid.io.contents import Contents
+from mindgrid.io.markers import label_of
+from mindgrid.io.matrices.matlab import Struct, scalar, structs, text
+from mindgrid.io.recording import Event
+from mindgrid.io.tables.columns import from_columns
+from mindgrid.study.reading import Reading
+
+
+def is_fieldtrip(value: Any) -> bool:
+    """Return whether a variable is FieldTrip's struct of raw data."""
+    return isinstance(value, Mapping) and {"trial", "time", "label"} <= value.keys()
+
+
+def from_fieldtrip(path: Path, data: Struct, reading: Reading) -> Contents:
+    """Lay the trials end to end. `recordings.label_column` counts the columns of `trialinfo`."""
+    labels = [text(label) for label in np.ravel(np.array(data["label"], dtype=object))]
+    trials, times = _cells(data["trial"]), _cells(data["time"])
+    if len(trials) == 1 and trials[0].ndim == 3:  # Trials that were kept in one array.
+        trials, times = list(trials[0]), times * len(trials[0])
+    bounds = np.cumsum([0, *map(len, times)]).tolist()
+    rate = scalar(data.get("fsample"))
+    if not rate > 0:
+        rate = round((len(times[0]) - 1) / float(np.ptp(times[0])), 6)
+
+    header = data["hdr"] if isinstance(data.get("hdr"), Mapping) else {}
+    about = [np.ravel(header.get(key, [])) for key in ("label", "chanunit")]
+    units = {text(label): text(unit) for label, unit in zip(*about, strict=False)}
+    events = _of_trials(path, data, reading, times, bounds) or _of_signal(data, len(trials))
+    contents = from_columns(
+        path,
+        dataclasses.replace(reading, label_column=None) if events else reading,
+        labels=labels,
+        units=[units.get(label, "").replace("unknown", "") for label in labels],
+        columns=list(np.hstack([np.reshape(trial, (len(labels), -1)) for trial in trials])),
+        rate=rate,
+        gaps=bounds,
+        events=events,
+    )
+    is_even = len(trials) > 1 and len(set(map(len, times))) == 1
+    return dataclasses.replace(contents, epoch=bounds[1] if is_even else 0)
+
+
+def _cells(value: Any) -> list[Any]:
+    is_cell = isinstance(value, list) or value.dtype == object
+    return [np.asarray(item) for item in value] if is_cell else [value]
+
+
+def _of_trials(
+    path: Path, data: Struct, reading: Reading, times: list[Any], bounds: list[int]
+) -> list[Event]:
+    table = np.asarray(data.get("trialinfo", []))
+    if not table.size or table.size % len(times) or table.dtype.kind not in "iufU":
+        return []
+    table, column = table.reshape(len(times), -1), reading.label_column or "1"
+    if not (column.isdecimal() and 1 <= int(column) <= table.shape[1]):
+        raise MindgridError(
+            f"{path} has no column '{column}' in its trialinfo. Give recordings.label_column as a "
+            f"number from 1 to {table.shape[1]}."
+        )
+    return [
+        Event(label, bounds[i] + int(np.abs(times[i]).argmin()), bounds[i + 1])
+        for i, value in enumerate(table[:, int(column) - 1])
+        if (label := label_of(value))
+    ]
+
+
+def _of_signal(data: Struct, n_trials: int) -> list[Event]:
+    """Return the events of a continuous recording, where its configuration lists them."""
+    if n_trials > 1 or not isinstance(config := data.get("cfg"), Mapping):
+        return []
+    first = int(np.ravel(data.get("sampleinfo", 1))[0])
+    return [
+        Event(label, round(sample) - first, round(sample) - first)
+        for event in structs(config.get("event"))
+        if np.isfinite(sample := scalar(event.get("sample")))
+        and (label := text(event.get("value")) or text(event.get("type")))
+    ]

@@ -1,0 +1,126 @@
+"""From MNE's objects to `Contents`."""
+
+import dataclasses
+from bisect import bisect_left
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mindgrid.arrays import Floats
+from mindgrid.io.annotations import annotated
+from mindgrid.io.channels import Kind
+from mindgrid.io.contents import WHOLE, Contents, Reader, cut_short, truncated
+from mindgrid.io.markers import label_of
+from mindgrid.io.recording import Event
+
+_TYPES = {"stim": "a trigger line", "misc": "miscellaneous", "bio": "a body signal"}
+
+
+def from_raw(raw: Any) -> Contents:
+    """Describe an `mne.io.Raw`, without reading its samples."""
+    factors = _factors(raw)
+
+    def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
+        start, stop, _ = span.indices(raw.n_times)
+        signals: Floats = raw.get_data(positions, start, stop, verbose="error")
+        return np.multiply(signals, factors[positions], out=None if raw.preload else signals)
+
+    notes = raw.annotations
+    contents = _described(raw, int(raw.n_times), read)
+    return annotated(contents, notes.description, notes.onset - raw.first_time, notes.duration)
+
+
+def from_epochs(epochs: Any, label_column: str | None = None) -> Contents:
+    """Describe `mne.Epochs` as one signal, with an event at each epoch's time 0.
+
+    `label_column` may name a column of their metadata.
+    """
+    if not epochs.preload and not epochs._bad_dropped:
+        epochs = epochs.copy().drop_bad(verbose="error")
+    length, factors = len(epochs.times), _factors(epochs)
+    cue = int(np.clip(round(-epochs.tmin * epochs.info["sfreq"]), 0, length - 1))
+    if labelled := epochs.metadata is not None and label_column in epochs.metadata:
+        labels = [[label_of(value)] for value in epochs.metadata[label_column]]
+    else:
+        names = epochs.event_id.items()
+        labels = [[name for name, own in names if own == code] for code in epochs.events[:, 2]]
+
+    def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
+        start, stop, _ = span.indices(len(labels) * length)
+        some = epochs.get_data(
+            positions, item=slice(start // length, -(-stop // length)), verbose="error"
+        )
+        return factors[positions] * np.hstack(some)[:, start % length :][:, : stop - start]
+
+    events = [
+        Event(own[0], epoch * length + cue, (epoch + 1) * length, tuple(own[1:]))
+        for epoch, own in enumerate(labels)
+        if own and own[0]
+    ]
+    contents = _described(epochs, len(labels) * length, read)
+    # A trigger line also holds the events before and after an epoch's own.
+    return dataclasses.replace(
+        contents, events=events, epoch=length, labelled=labelled or not label_column
+    )
+
+
+def _factors(data: Any) -> Floats:
+    return np.array([[1.0 if kind == "stim" else 1e6] for kind in data.get_channel_types()])
+
+
+def _described(data: Any, n_times: int, read: Reader) -> Contents:
+    types = data.get_channel_types()
+    # MNE calls every channel EEG that it knows nothing about, and `create_info` calls it misc.
+    # So neither type says anything, unless a position or other channels' types bear it out.
+    unknown = "eeg" if "eeg" in types else "misc"
+    kinds: dict[int, Kind] = {
+        i: "eog" if kind == "eog" else "other" for i, kind in enumerate(types) if kind != unknown
+    }
+    reasons = {i: f"the file types it as {_TYPES.get(types[i], types[i].upper())}" for i in kinds}
+    for i, channel in enumerate(data.info["chs"]):
+        if types[i] == "eeg" and np.nan_to_num(channel["loc"][:3]).any():
+            kinds[i] = "eeg"
+    return Contents(
+        labels=list(data.ch_names),
+        rate=float(data.info["sfreq"]),
+        n_times=n_times,
+        read=read,
+        kinds=kinds,
+        reasons=reasons,
+        triggers=[i for i, kind in enumerate(types) if kind == "stim"],
+        bad_channels=[i for i, name in enumerate(data.ch_names) if name in data.info["bads"]],
+        loaded=bool(data.preload),
+    )
+
+
+def readable(path: Path, contents: Contents) -> Contents:
+    """Shorten a recording to the samples that its file still holds."""
+    whole, n_times = contents.read, contents.n_times
+
+    def fails(sample: int) -> bool:
+        try:
+            whole([0], slice(sample, sample + 1))
+        except (ValueError, RuntimeError, AssertionError, AttributeError, IndexError, EOFError):
+            return True
+        return False
+
+    if not n_times or not fails(n_times - 1):
+        return contents
+    return shortened(path, contents, bisect_left(range(n_times), True, key=fails))
+
+
+def shortened(path: Path, contents: Contents, held: int) -> Contents:
+    """Keep the first `held` samples of those that a file declares, and say what is lost."""
+    whole, n_times = contents.read, contents.n_times
+    if held >= n_times:
+        return contents
+    if not held:
+        raise truncated(path, "it holds none of its samples")
+
+    def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
+        return whole(positions, slice(*span.indices(held)))
+
+    lost = f"the last {(n_times - held) / contents.rate:g} s that it lists"
+    warnings = [*contents.warnings, cut_short(held / contents.rate, lost)]
+    return dataclasses.replace(contents, n_times=held, read=read, warnings=warnings)

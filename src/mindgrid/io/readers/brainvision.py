@@ -1,0 +1,150 @@
+"""BrainVision: a header, a marker file and a data file.
+
+MNE's reader takes a unit that it does not know for volts, and stops at harmless flaws, such as a
+comment that no longer lists the channels.
+"""
+
+import dataclasses
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from mindgrid.arrays import Floats
+from mindgrid.errors import MindgridError
+from mindgrid.io.annotations import annotated
+from mindgrid.io.channels import Kind, is_site
+from mindgrid.io.contents import (
+    MAX_LOADED_BYTES,
+    WHOLE,
+    Contents,
+    Reader,
+    check_size,
+    cut_short,
+    multiplexed,
+    truncated,
+)
+from mindgrid.io.files import brainvision_parts, header_text, sections_of
+from mindgrid.study.reading import Reading
+from mindgrid.text import number
+
+DTYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+
+
+def read(path: Path, reading: Reading) -> Contents:
+    """Open a recording by its header."""
+    sections = sections_of(header_text(path))
+    keys = {
+        key.lower(): value.upper()
+        for name in ("common infos", "binary infos", "ascii infos")
+        for key, value in re.findall(r"(?m)^(\w+)[ \t]*=[ \t]*(\S*)", sections.get(name, ""))
+    }
+    n, interval = (number(keys.get(key, "")) for key in ("numberofchannels", "samplinginterval"))
+    if not (n and interval) or keys.get("datatype", "TIMEDOMAIN") != "TIMEDOMAIN":
+        raise MindgridError(f"{path} is no BrainVision header of a signal. Export it again.")
+    data, markers = brainvision_parts(path)
+    if not data.is_file():
+        raise MindgridError(f"{path} needs {data.name} beside it. Copy that file too.")
+    rate, is_text = 1e6 / interval, keys.get("dataformat") == "ASCII"
+    # An .ahdr stores one more channel than it lists.
+    stored = int(n) + (path.suffix.lower() == ".ahdr")
+    samples, n_times, lost = (_text if is_text else _binary)(data.absolute(), keys, stored, rate)
+
+    entries = _entries(sections.get("channel infos", ""), int(n))
+    channels = [entries.get(i, [""] * 4) for i in range(int(n))]
+    gains = np.array([[number(resolution) or 1.0] for _, _, resolution, _ in channels])
+
+    def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
+        values = samples(positions, span)
+        values *= gains[positions]
+        return values
+
+    labels = [name.replace("\\1", ",") for name, *_ in channels]
+    places = _entries(sections.get("coordinates", ""), int(n))
+    placed = {i: bool(number(radius)) for i, (radius, *_) in places.items()}
+    kinds: dict[int, Kind] = {
+        i: "eeg" if has_place else "other"
+        for i, has_place in placed.items()
+        if any(placed.values()) and not is_site(labels[i])
+    }
+    text = header_text(markers) if markers.is_file() else ""
+    found = re.findall(r"(?m)^Mk\d+ *=([^,\n]*),([^,\n]*), *(\d+),? *(\d*)", text)
+    if beyond := sum(int(position) > n_times + 1 for _, _, position, _ in found):
+        lost.append(f"the signal at its last {beyond} marker{'s' * (beyond > 1)}")
+    warnings = [cut_short(n_times / rate, "; ".join(lost))] * bool(lost)
+    if not markers.is_file() and keys.get("markerfile"):
+        warnings.append(f"Its marker file {markers.name} is missing, and its events with it.")
+    contents = Contents(
+        labels=labels,
+        units=[unit or "µV" for *_, unit in channels],
+        rate=rate,
+        n_times=n_times,
+        read=read,
+        kinds=kinds,
+        reasons=dict.fromkeys(kinds, "it has no position on the head, unlike the electrodes"),
+        warnings=warnings,
+        loaded=is_text,
+    )
+    if (length := int(keys.get("segmentdatapoints") or n_times)) < n_times and not lost:
+        contents = dataclasses.replace(contents, epoch=length * (n_times % length == 0))
+    return annotated(
+        contents,
+        [f"{kind}/{text}".replace("\\1", ",") for kind, text, _, _ in found],
+        [(int(position) - 1) / rate for _, _, position, _ in found],
+        [int(size or 0) / rate for *_, size in found],
+    )
+
+
+def _entries(section: str, n: int) -> dict[int, list[str]]:
+    """Return the first four fields of each channel, by its position."""
+    return {
+        int(place) - 1: [field.strip() for field in f"{entry},,,".split(",")[:4]]
+        for place, entry in re.findall(r"(?im)^Ch(\d+) *=(.*)", section)
+        if 0 < int(place) <= n
+    }
+
+
+def _binary(
+    data: Path, keys: Mapping[str, str], n: int, rate: float
+) -> tuple[Reader, int, list[str]]:
+    """Return the stored numbers, how many each channel has, and what the file lacks."""
+    if (kind := keys.get("binaryformat", "INT_16")) not in DTYPES:
+        raise MindgridError(f"{data} has samples of the type {kind}. Export it as IEEE_FLOAT_32.")
+    dtype = np.dtype("<>"[keys.get("usebigendianorder") == "YES"] + DTYPES[kind])
+    offset = int(keys.get("dataoffset") or 0)
+    size = data.stat().st_size - offset - int(keys.get("trailersize") or 0)
+    n_times, rest = divmod(size, n * dtype.itemsize)
+    lost = ["part of a sample, and whatever followed it"] * bool(rest)
+    if n_times < (declared := int(keys.get("datapoints") or 0)):
+        lost = [f"{(declared - n_times) / rate:g} s that its header declares"]
+    is_by_channel = keys.get("dataorientation") == "VECTORIZED"
+    if lost and is_by_channel:
+        raise truncated(data, "it holds one channel after another, and the last is not whole")
+
+    def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
+        if not is_by_channel:
+            return multiplexed(data, dtype, (n_times, n), positions, span, offset)
+        stored = np.memmap(data, dtype, "r", offset, (n, n_times))
+        return np.array(stored[positions, span], dtype=np.float64)
+
+    return read, n_times, lost
+
+
+def _text(
+    data: Path, keys: Mapping[str, str], n: int, rate: float
+) -> tuple[Reader, int, list[str]]:
+    check_size(data, MAX_LOADED_BYTES // 4)
+    text = header_text(data).replace(",", "." if keys.get("decimalsymbol") == "," else " ")
+    lines, columns = (int(keys.get(key) or 0) for key in ("skiplines", "skipcolumns"))
+    rows = [np.array(line.split()[columns:], float) for line in text.splitlines()[lines:] if line]
+    is_by_channel = keys.get("dataorientation") == "VECTORIZED"
+    lost = ["its last line"] * (not is_by_channel and len(rows[-1]) < n)
+    stored = np.array(rows) if is_by_channel else np.array(rows[: len(rows) - len(lost)]).T
+    if len(stored) != n:
+        raise truncated(data, f"it has {len(stored)} of its {n} channels")
+
+    def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
+        return np.asarray(stored[positions, span])
+
+    return read, stored.shape[1], lost

@@ -1,0 +1,182 @@
+"""EEGLAB: a `.set` file, with its samples inside or in an `.fdt` file.
+
+The struct is read here, because MNE's reader loses the times of the events within an epoch, and
+loads every epoch in double precision.
+"""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mindgrid.arrays import Floats
+from mindgrid.errors import MindgridError
+from mindgrid.io.annotations import BREAK, annotated
+from mindgrid.io.channels import Kind
+from mindgrid.io.contents import WHOLE, Contents, cut_short, multiplexed, truncated
+from mindgrid.io.files import check_sources
+from mindgrid.io.markers import label_of
+from mindgrid.io.matrices.matlab import Struct, load_mat, scalar, structs, text
+from mindgrid.io.recording import Event
+from mindgrid.study.reading import Reading
+
+OTHER_TYPES = ("ecg", "ekg", "emg", "misc", "stim", "trig", "resp", "gsr", "bio", "aux", "temp")
+NEAR_SECONDS, NEAR_SAMPLES = 0.05, 5
+"""How far resampling, or correcting a trigger's delay, may move a cue from an epoch's time 0."""
+
+
+def read(path: Path, reading: Reading) -> Contents:
+    """Open a continuous or epoched data set."""
+    variables = load_mat(path)
+    eeg = variables.get("EEG", variables)
+    if not is_eeglab(eeg := eeg.get("EEG", eeg) if isinstance(eeg, Mapping) else eeg):
+        raise MindgridError(f"{path} is not one EEGLAB data set. Save it again with pop_saveset.")
+    return from_eeglab(path, eeg, reading)
+
+
+def is_eeglab(value: Any) -> bool:
+    """Return whether a variable is EEGLAB's struct."""
+    return isinstance(value, Mapping) and {"data", "srate", "nbchan", "pnts"} <= value.keys()
+
+
+def from_eeglab(path: Path, eeg: Struct, reading: Reading) -> Contents:
+    """Describe EEGLAB's struct. `recordings.label_column` may name a field of its events."""
+    contents = _with_channels(_samples(path, eeg), structs(eeg.get("chanlocs")))
+    listed = [e for e in structs(eeg.get("event")) if np.isfinite(scalar(e.get("latency")))]
+    field, fields = "type", {key.casefold(): key for event in listed for key in event}
+    if named := fields.get((reading.label_column or "").casefold()):
+        field, contents = named, dataclasses.replace(contents, labelled=True)
+    # A boundary stays one, whichever field labels the other events.
+    labels = [
+        own if BREAK.fullmatch(own := text(event.get("type"))) else text(event.get(field))
+        for event in listed
+    ]
+    places = [scalar(event["latency"]) - 1 for event in listed]
+    if contents.epoch:
+        found = list(zip(labels, places, strict=True)) or _listed_by_epoch(eeg, contents)
+        return _at_time_zero(contents, eeg, found, reading)
+    kept = [i for i, label in enumerate(labels) if label]
+    return annotated(
+        contents,
+        [labels[i] for i in kept],
+        [places[i] / contents.rate for i in kept],
+        [scalar(listed[i].get("duration")) / contents.rate for i in kept],
+    )
+
+
+def _samples(path: Path, eeg: Struct) -> Contents:
+    n, length, rate = int(eeg["nbchan"]), int(eeg["pnts"]), float(eeg["srate"])
+    n_epochs, data = int(eeg.get("trials", 1)), eeg["data"]
+    n_times, warnings = length * n_epochs, []
+    if isinstance(data, str):
+        own, named = path.with_suffix(".fdt"), path.parent / Path(data).name
+        if not (source := (own if own.is_file() else named).absolute()).is_file():
+            raise MindgridError(f"{path} needs its .fdt file beside it. Copy that file too.")
+        check_sources(path.with_suffix(".set"), [source])
+        held = source.stat().st_size // (4 * n)
+        if (held := held - held % length if n_epochs > 1 else held) < n_times:
+            if not held:
+                raise truncated(source, "it holds no whole sample or epoch")
+            lost = f"{(n_times - held) / rate:g} s of {source.name}, and the events in them"
+            n_times, warnings = held, [cut_short(held / rate, lost)]
+    else:
+        data = np.reshape(data, (n, n_times), order="F")
+
+    def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
+        if not isinstance(data, str):
+            return np.asarray(data[positions, span], dtype=np.float64, order="C")
+        return multiplexed(source, "<f4", (n_times, n), positions, span)
+
+    return Contents(
+        labels=[f"EEG {i:03d}" for i in range(n)],
+        rate=rate,
+        n_times=n_times,
+        read=read,
+        epoch=length if n_epochs > 1 else 0,
+        warnings=warnings,
+        loaded=not isinstance(data, str),
+    )
+
+
+def _with_channels(contents: Contents, channels: Sequence[Struct]) -> Contents:
+    if len(channels) != len(contents.labels):
+        return contents
+    types = [text(channel.get("type")).casefold() for channel in channels]
+    kinds: dict[int, Kind] = {}
+    for i, (kind, channel) in enumerate(zip(types, channels, strict=True)):
+        if "eog" in kind or kind.startswith(OTHER_TYPES):
+            kinds[i] = "eog" if "eog" in kind else "other"
+        elif np.nan_to_num([scalar(channel.get(axis)) for axis in "XYZ"]).any():
+            kinds[i] = "eeg"
+    labels = [text(channel.get("labels")) for channel in channels]
+    return dataclasses.replace(
+        contents,
+        labels=[label or number for label, number in zip(labels, contents.labels, strict=True)],
+        kinds=kinds,
+        reasons={i: f"the file types it as {types[i].upper()}" for i in kinds},
+    )
+
+
+def _listed_by_epoch(eeg: Struct, contents: Contents) -> list[tuple[str, float]]:
+    """Return the events of a data set that lists them only for each epoch, in milliseconds."""
+    found = []
+    for i, epoch in enumerate(structs(eeg.get("epoch"))):
+        labels = np.ravel(np.array(epoch.get("eventtype", []), dtype=object))
+        times = np.ravel(epoch.get("eventlatency", np.zeros(len(labels))))
+        for label, time in zip(labels, times, strict=False):
+            place = (float(time) / 1000 - scalar(eeg.get("xmin", 0))) * contents.rate
+            found.append((label_of(label), i * contents.epoch + place))
+    return found
+
+
+def _at_time_zero(
+    contents: Contents, eeg: Struct, found: Sequence[tuple[str, float]], reading: Reading
+) -> Contents:
+    """Give each epoch the events at its time 0. The others may be those of its neighbours."""
+    length, n_epochs = contents.epoch, int(eeg["trials"])
+    zero = -scalar(eeg.get("xmin", 0)) * contents.rate
+    within: list[list[tuple[str, float]]] = [[] for _ in range(n_epochs)]
+    for label, place in found:
+        epoch = int(np.clip((place + 0.5) // length, 0, n_epochs - 1))
+        if label and not BREAK.fullmatch(label):
+            within[epoch].append((label, abs(place - epoch * length - zero)))
+    cues = [[label for label, off in own if off <= 1] for own in within]
+    warnings = list(contents.warnings)
+    near, moved = max(NEAR_SECONDS * contents.rate, NEAR_SAMPLES), 0
+    for epoch, own in enumerate(within):
+        if not cues[epoch] and (least := min((off for _, off in own), default=np.inf)) <= near:
+            cues[epoch], moved = [label for label, off in own if off == least], moved + 1
+    if moved:
+        warnings.append(f"In {moved} of its {n_epochs} epochs, the cue is a few samples off 0 s.")
+    if any(within) and moved < n_epochs == cues.count([]) + moved:
+        cues = [[min(own, key=lambda event: event[1])[0]] if own else [] for own in within]
+        warnings.append("No epoch has an event at 0 s, so each is labelled by the nearest one.")
+    elif any(cues) and (n := cues.count([])):
+        warnings.append(f"{n} of its {n_epochs} epochs have no event at 0 s, and so no label.")
+
+    marks = eeg["reject"] if isinstance(eeg.get("reject"), Mapping) else {}
+    rejected = {
+        int(i) for key in ("rejmanual", "rejglobal") for i in np.flatnonzero(marks.get(key, []))
+    }
+    cue = int(np.clip(round(zero), 0, length - 1))
+    events = [
+        Event(
+            label,
+            epoch * length + cue,
+            (epoch + 1) * length,
+            # MNE joins the labels of all events in an epoch, and configs may name that.
+            aliases=("/".join(one for one, _ in own),) * (len(own) > 1),
+            rejected="the file marks its epoch as rejected" * (epoch in rejected),
+        )
+        for epoch, own in enumerate(within)
+        for label in cues[epoch]
+    ]
+    return dataclasses.replace(
+        contents,
+        events=events,
+        bad=[(epoch * length, (epoch + 1) * length) for epoch in rejected],
+        warnings=warnings,
+        labelled=contents.labelled or (bool(events) and not reading.label_column),
+    )

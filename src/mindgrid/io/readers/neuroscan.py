@@ -1,0 +1,91 @@
+"""Neuroscan's `.cnt`, whose header does not say whether a sample has 16 or 32 bits."""
+
+import dataclasses
+import shutil
+import struct
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from mindgrid.errors import MindgridError
+from mindgrid.io.contents import MAX_LOADED_BYTES, Contents, check_size, cut_short
+from mindgrid.io.raw import from_raw
+from mindgrid.study.reading import Reading
+
+HEADER, CHANNEL = 900, 75
+"""Bytes of the general header, and of each channel's."""
+N_CHANNELS, N_SAMPLES, TABLE, BLOCK = 370, 864, 886, 894
+"""Where the header has each. The table of events follows the samples."""
+
+
+def read(path: Path, reading: Reading) -> Contents:
+    """Open a continuous recording."""
+    with path.open("rb") as file:
+        header = file.read(HEADER)
+    n = int.from_bytes(header[N_CHANNELS:][:2], "little")
+    first, size = HEADER + CHANNEL * n, path.stat().st_size
+    if not n or size <= first:
+        raise MindgridError(f"{path} is neither Neuroscan's nor ANT's .cnt. Export it again.")
+    declared, table, block = (
+        struct.unpack_from("<i", header, at)[0] for at in (N_SAMPLES, TABLE, BLOCK)
+    )
+    end = table if first < table <= size < 2e9 else size
+    if declared > 0 and table - first in (2 * n * declared, 4 * n * declared):
+        width = (table - first) // (n * declared)
+    else:
+        width = _width(path, first, end, n, block)
+    if size >= 2e9 or _has_table(path, table, first):
+        contents = from_raw(_open(path, width, recount=size < 2e9))
+    else:
+        contents = _without_table(path, end - (end - first) % (n * max(width, block)), width)
+    # Every channel has a place on the screen, which MNE takes for one on the head.
+    return dataclasses.replace(contents, kinds={})
+
+
+def _open(path: Path, width: int, recount: bool = True, preload: bool = False) -> Any:
+    return mne.io.read_raw_cnt(
+        path,
+        data_format="int16" if width == 2 else "int32",
+        recompute_n_samples=recount,
+        preload=preload,
+        verbose="error",
+    )
+
+
+def _width(path: Path, first: int, end: int, n: int, block: int) -> int:
+    """Return the bytes of a sample. In 32 bits, the upper half of each barely moves."""
+    halves = np.fromfile(path, "<i2", min((end - first) // 4, 500 * n) * 2, offset=first)
+    if block > 4:  # Each channel has that many bytes in a row.
+        steps = np.diff(halves.reshape(-1, 2).astype(float), axis=0)
+    else:
+        frames = halves[: len(halves) - len(halves) % (2 * n)].reshape(-1, n, 2)
+        steps = np.diff(frames.astype(float), axis=0).reshape(-1, 2)
+    lower, upper = np.median(np.abs(steps), axis=0)
+    return 4 if upper < 0.1 * lower else 2
+
+
+def _has_table(path: Path, table: int, first: int) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(table, 0))
+        tag = file.read(9)
+    length = int.from_bytes(tag[1:5], "little")
+    return table > first and len(tag) == 9 and table + 9 + length <= path.stat().st_size
+
+
+def _without_table(path: Path, end: int, width: int) -> Contents:
+    """Load a file that breaks off, from a copy that ends in an empty table, as MNE needs."""
+    check_size(path, MAX_LOADED_BYTES // 4)
+    with tempfile.TemporaryDirectory() as folder:
+        with shutil.copyfile(path, Path(folder) / "whole.cnt").open("r+b") as file:
+            file.seek(TABLE)
+            file.write(struct.pack("<i", end))
+            file.seek(end)
+            file.write(struct.pack("<Bii", 2, 0, 0))
+        contents = from_raw(_open(Path(file.name), width, preload=True))
+    lost = "all its events, which are stored at the end, and any later signal"
+    return dataclasses.replace(
+        contents, warnings=[cut_short(contents.n_times / contents.rate, lost)]
+    )

@@ -1,0 +1,65 @@
+"""Persyst: a layout, and a file of samples.
+
+MNE's reader needs a patient's birth date and the date of the test, which an anonymised layout
+lacks, and takes no notice of pauses.
+"""
+
+import dataclasses
+import re
+from pathlib import Path
+
+import numpy as np
+
+from mindgrid.arrays import Floats
+from mindgrid.errors import MindgridError
+from mindgrid.io.annotations import annotated
+from mindgrid.io.contents import WHOLE, Contents, cut_short, multiplexed
+from mindgrid.io.files import header_text, persyst_data, sections_of
+from mindgrid.study.reading import Reading
+
+DTYPES: dict[str, np.dtype] = {"0": np.dtype("<i2"), "7": np.dtype("<i4")}
+
+
+def read(path: Path, reading: Reading) -> Contents:
+    """Open a recording by its layout."""
+    sections = sections_of(header_text(path))
+
+    def pairs(section: str) -> list[tuple[str, str]]:
+        return re.findall(r"(?m)^(.+?) *= *(.*?) *$", sections.get(section, ""))
+
+    info = {key.lower(): value for key, value in pairs("fileinfo")}
+    if info.get("datatype") not in DTYPES or not {"samplingrate", "waveformcount"} <= set(info):
+        raise MindgridError(f"{path} is no Persyst layout of 16 or 32 bits. Export it again.")
+    if not (data := persyst_data(path).absolute()).is_file():
+        raise MindgridError(f"{path} needs {data.name} beside it. Copy that file too.")
+    n, rate, dtype = (
+        int(info["waveformcount"]),
+        float(info["samplingrate"]),
+        DTYPES[info["datatype"]],
+    )
+    offset, gain = int(info.get("headerlength", 0)), float(info.get("calibration", 1))
+    n_times, rest = divmod(data.stat().st_size - offset, n * dtype.itemsize)
+    names = {int(place) - 1: name for name, place in pairs("channelmap")}
+
+    def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
+        return gain * multiplexed(data, dtype, (n_times, n), positions, span, offset)
+
+    clock = np.reshape(np.array(pairs("sampletimes"), dtype=float), (-1, 2))
+    # The clock is a computer's, and is often written in whole seconds.
+    paused = np.abs(np.diff(clock[:, 1] - clock[:, 0] / rate)) > 1
+    contents = Contents(
+        labels=[names.get(i, f"CH{i + 1}") for i in range(n)],
+        units=["uV" * ("calibration" in info)] * n,
+        rate=rate,
+        n_times=n_times,
+        read=read,
+        gaps=clock[1:, 0][paused].astype(int).tolist(),
+    )
+    if rest:
+        warning = cut_short(n_times / rate, "part of a sample, and whatever followed it")
+        contents = dataclasses.replace(contents, warnings=[warning])
+    notes = re.findall(
+        r"(?m)^([-\d.]+),([-\d.]+),[^,]*,[^,]*,(.*?) *$", sections.get("comments", "")
+    )
+    onsets, durations = ([float(note[place]) for note in notes] for place in (0, 1))
+    return annotated(contents, [note[2] for note in notes], onsets, durations)

@@ -1,0 +1,207 @@
+"""XDF, as Lab Streaming Layer records it: one stream of EEG, and any streams of markers."""
+
+import dataclasses
+import io
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyxdf
+
+from mindgrid.arrays import Floats
+from mindgrid.errors import MindgridError, suggest
+from mindgrid.io.channels import is_site, kind_of
+from mindgrid.io.contents import (
+    MAX_LOADED_BYTES,
+    Contents,
+    check_size,
+    cut_short,
+    truncated,
+)
+from mindgrid.io.markers import MARKER, label_of
+from mindgrid.io.readers.marker_streams import fields_of, is_field, labels_of
+from mindgrid.io.recording import Event
+from mindgrid.io.tables.columns import from_columns
+from mindgrid.io.timing import nominal, rate_and_gaps
+from mindgrid.study.reading import Reading
+from mindgrid.text import tidy
+
+Stream = dict[str, Any]
+
+OUTSIDE, IN_GAP = "it lies outside the signal", "it falls in a gap of the signal"
+
+
+def read(path: Path, reading: Reading) -> Contents:
+    """Load the EEG stream, with each marker at its nearest sample."""
+    check_size(path, MAX_LOADED_BYTES)
+    is_cut = (whole := _whole_chunks(path)) < path.stat().st_size
+    with path.open("rb") as file:
+        source = io.BytesIO(file.read(whole)) if is_cut else path
+    streams, is_damaged = _load(source)
+    if is_cut and all(map(_holds_markers, streams)):
+        raise truncated(path, "it ends within its first samples")
+    signal = _signal(path, streams, reading.signal)
+    times, samples = signal["time_stamps"], signal["time_series"]
+    measured, gaps = rate_and_gaps(times)
+    rate = float(_field(signal["info"], "nominal_srate")) or nominal(measured)
+    warnings = [cut_short(len(times) / rate, "its last chunk, and whatever followed")] * is_cut
+    warnings += ["Part of it is damaged. Lost: the samples and markers there."] * is_damaged
+    if abs(measured - rate) > 0.05 * rate:
+        warnings.append(
+            f"It states {rate:g} Hz, which is used. Its timestamps give {measured:.4g}."
+        )
+
+    channels = _channels(signal)
+    labels, types = ([_field(one, key) for one in channels] for key in ("label", "type"))
+    markers = [s for s in streams if s is not signal and _holds_markers(s)]
+    events = _events(path, markers, reading.label_column, labels, times, rate)
+    lost = [event for event in events if event.rejected]
+    warnings += _losses(lost, len(events))
+    others = [i for i, kind in enumerate(types) if kind.casefold() not in ("", "eeg", "exg")]
+    if len(set(types)) == 1 and kind_of(types[0]) == "eeg":
+        others = []  # A word such as `signal` on every channel tells none from another.
+    contents = from_columns(
+        path,
+        dataclasses.replace(reading, label_column=None) if events else reading,
+        labels=labels,
+        units=[_field(channel, "unit") for channel in channels],
+        columns=list(samples.T),
+        kinds={i: "eog" if "eog" in types[i].casefold() else "other" for i in others},
+        reasons={i: f"the stream types it as {types[i]}" for i in others},
+        rate=rate,
+        gaps=gaps.tolist(),
+        events=[event for event in events if not event.rejected],
+    )
+    return dataclasses.replace(contents, lost=lost, warnings=[*warnings, *contents.warnings])
+
+
+def _load(source: Path | io.BytesIO) -> tuple[list[Stream], bool]:
+    """Return the streams that have samples, and whether pyxdf skipped a damaged part."""
+    logger, levels = logging.getLogger("pyxdf.pyxdf"), [0]
+
+    def note(record: logging.LogRecord) -> bool:
+        levels.append(record.levelno)
+        return False
+
+    logger.addFilter(note)
+    try:
+        # Smoothing the timestamps would hide every gap of under 500 samples.
+        streams, _ = pyxdf.load_xdf(source, dejitter_timestamps=False)
+    finally:
+        logger.removeFilter(note)
+    return [each for each in streams if len(each["time_stamps"])], max(levels) >= logging.ERROR
+
+
+def _whole_chunks(path: Path) -> int:
+    """Return the bytes up to the end of the last chunk that is whole."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        if file.read(4) != b"XDF:":
+            raise MindgridError(f"{path} is not in the format that its name says. Export it again.")
+        end = file.tell()
+        while width := file.read(1):
+            if width[0] not in (1, 4, 8):
+                if width.strip(b"\0") or file.read().strip(b"\0"):  # A crash leaves zeros.
+                    raise MindgridError(f"{path} is damaged at byte {end}. Copy it again.")
+                break
+            length = int.from_bytes(file.read(width[0]), "little")
+            if not length or file.tell() + length > size:
+                break
+            end = file.seek(length, os.SEEK_CUR)
+    return end
+
+
+def _field(element: Any, name: str) -> Any:
+    """Return the first child of an XML element as pyxdf gives it, or an empty string."""
+    return (element.get(name) or [""])[0] or "" if isinstance(element, dict) else ""
+
+
+def _channels(stream: Stream) -> list[Any]:
+    described = _field(_field(stream["info"], "desc"), "channels")
+    channels, n = described.get("channel", []) if described else [], len(stream["time_series"][0])
+    return channels if len(channels) == n else [None] * n
+
+
+def _holds_markers(stream: Stream) -> bool:
+    kind, name, values = (_field(stream["info"], key) for key in ("type", "name", "channel_format"))
+    if values == "string" or kind.casefold() == "eeg":
+        return values == "string"
+    irregular = float(_field(stream["info"], "nominal_srate")) == 0
+    series = stream["time_series"]
+    has_codes = irregular and series.shape[1] == 1 and (series == np.rint(series)).all()
+    return bool(MARKER.search(kind) or (irregular and MARKER.search(name)) or has_codes)
+
+
+def _signal(path: Path, streams: Sequence[Stream], wanted: str | None) -> Stream:
+    signals = [s for s in streams if not _holds_markers(s) and len(s["time_stamps"]) > 1]
+    names = [_field(stream["info"], "name") for stream in signals]
+    if wanted:
+        found = [s for s, name in zip(signals, names, strict=True) if tidy(name) == tidy(wanted)]
+    else:
+        typed = [s for s in signals if _field(s["info"], "type").casefold() == "eeg"]
+        placed = [s for s in signals if any(is_site(_field(c, "label")) for c in _channels(s))]
+        found = typed or placed or signals
+    if len(found) == 1:
+        return found[0]
+    if not signals:
+        raise MindgridError(f"{path} holds no stream of samples. List the file with the EEG.")
+    what = f"named '{wanted}'" if wanted else "that could be the EEG"
+    raise MindgridError(
+        f"{path} has {len(found) or 'no'} streams {what}. Name one as recordings.signal. "
+        + suggest(wanted or "", names)
+    )
+
+
+def _events(
+    path: Path,
+    streams: Sequence[Stream],
+    wanted: str | None,
+    columns: Sequence[str],
+    times: Floats,
+    rate: float,
+) -> list[Event]:
+    """Return the markers of some streams. Those with no place in the signal are rejected."""
+    times, events, known = np.maximum.accumulate(times), [], list(columns)
+    for stream in streams:
+        name = _field(stream["info"], "name")
+        names = [_field(one, "label") or str(n) for n, one in enumerate(_channels(stream), 1)]
+        stamped = list(_markers(stream))
+        fields = [fields_of(values, names) for _, values in stamped]
+        known += [name, *dict.fromkeys(key for own in fields for key in own)]
+        labels = labels_of(fields, None if wanted and is_field(name, wanted) else wanted)
+        for (time, values), own in zip(stamped, labels, strict=True):
+            after = int(np.clip(np.searchsorted(times, time), 1, len(times) - 1))
+            sample = min(after - 1, after, key=lambda i: abs(times[i] - time))
+            reason = IN_GAP if times[0] < time < times[-1] else OUTSIDE
+            reason *= bool(abs(times[sample] - time) >= max(0.1, 1 / rate))
+            for label, alias in own:
+                aliases = tuple(sorted({alias, label_of(values[0])} - {label, "", f"1={label}"}))
+                events.append(Event(label, sample, sample, aliases, reason))
+    if wanted and not any(is_field(one, wanted) for one in known):
+        raise MindgridError(
+            f"{path} has no field, stream or channel '{wanted}', which recordings.label_column "
+            f"names. {suggest(wanted, filter(None, known))}"
+        )
+    return events
+
+
+def _markers(stream: Stream) -> Iterator[tuple[float, Sequence[Any]]]:
+    """Yield each marker and its time. A stream with a steady rate is a trigger line."""
+    steady, last = float(_field(stream["info"], "nominal_srate")) > 0, None
+    steady = steady and np.median(np.diff(stream["time_stamps"], append=np.inf)) < 0.05
+    for time, values in zip(stream["time_stamps"], stream["time_series"], strict=True):
+        now = list(values)
+        if not steady or (now != last and any(label_of(v) not in ("", "0") for v in now)):
+            yield time, now
+        last = now
+
+
+def _losses(lost: Sequence[Event], n_events: int) -> Iterator[str]:
+    if n := sum(event.rejected == OUTSIDE for event in lost):
+        cause = " They may be on another clock than the EEG." * (n == n_events)
+        yield f"{n} of its {n_events} markers lie outside the signal, and are left out.{cause}"
+    if n := sum(event.rejected == IN_GAP for event in lost):
+        yield f"{n} of its {n_events} markers fall in gaps of the signal, and are left out."

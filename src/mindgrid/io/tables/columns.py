@@ -1,0 +1,176 @@
+"""Which columns of a table or an array are EEG, and which are clocks, counters and labels."""
+
+import contextlib
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from mindgrid.arrays import Floats
+from mindgrid.errors import MindgridError, suggest
+from mindgrid.io.channels import Kind, is_site, kind_of
+from mindgrid.io.contents import WHOLE, Contents, runs
+from mindgrid.io.markers import ABOUT_MARKERS, MARKER, STATE, Column, markers, states
+from mindgrid.io.recording import Event
+from mindgrid.io.sorting import NAMED
+from mindgrid.io.tables.clock import TIME, timed
+from mindgrid.io.tables.devices import brainflow_labels, marked_bad, openvibe_events
+from mindgrid.io.timing import skipped
+from mindgrid.io.waveform import LEVELS, PULSES, STEPS, is_counter, shape_of, without_noise
+from mindgrid.study.reading import Reading
+from mindgrid.text import tidy
+
+Role = Literal["signal", "time", "counter", "state", "marker", "other"]
+
+REASONS = {
+    "time": "it is a clock",
+    "counter": "it counts the samples",
+    "state": "it holds labels",
+    "marker": "it holds markers",
+    "other": "its values are not those of an electrode",
+}
+_COUNTER = re.compile(r"(?i)(?<![a-z])(index|idx|counter|sample[ _]?(n\w*|index)?)$")
+_NUMBERED = re.compile(r"(?i)(?:(?:e[ex]g|channel|chan|ch|electrode)[\W_]*)+\d+")
+_DERIVED = re.compile(r"(?i)^(FE|MC|PM)\.|^sampling rate$")
+"""What Emotiv makes of the EEG, and the column in which OpenViBE once kept its rate."""
+_UNIT = re.compile(r"(?i)[ _(\[]([uµμmn]?V|(micro|milli)?volts?)[)\]]?$")
+
+EXAMINED = 20_000
+"""Samples from which an unnamed column's role is told."""
+
+
+def from_columns(
+    path: Path,
+    reading: Reading,
+    *,
+    labels: Sequence[str],
+    columns: Sequence[Column],
+    units: Sequence[str] = (),
+    kinds: Mapping[int, Kind] | None = None,
+    reasons: Mapping[int, str] | None = None,
+    rate: float | None = None,
+    gaps: Sequence[int] | None = None,
+    events: Sequence[Event] = (),
+) -> Contents:
+    """Describe columns of one length. A label is empty where the file has none.
+
+    `rate` is what the file states. Where `gaps` is left out, a time column gives them.
+    """
+    labels = brainflow_labels(path, labels, columns) or labels
+    roles = [_role(label, column) for label, column in zip(labels, columns, strict=True)]
+    signals = [i for i, role in enumerate(roles) if role == "signal"]
+    numbers = {i: f"CH{place}" for place, i in enumerate(signals, 1)}
+    names = [label or numbers.get(i, f"Column {i + 1}") for i, label in enumerate(labels)]
+    unnamed = [i for i, role in enumerate(roles) if role == "state" and not STATE.search(labels[i])]
+    counts = [i for i in unnamed if columns[i].dtype.kind in "iuf" and is_counter(columns[i])]
+    roles = ["other" if i in counts else role for i, role in enumerate(roles)]
+    labelled = [i for i, role in enumerate(roles) if role in ("state", "marker")]
+    # Beside other events, a constant such as a gain is a setting, and labels nothing.
+    settings = [i for i in labelled if _is_setting(labels[i], columns[i])]
+    if events or labelled != settings:
+        labelled = [i for i in labelled if i not in settings]
+        roles = ["other" if i in settings else role for i, role in enumerate(roles)]
+    if reading.label_column and not events:
+        labelled = [_find(path, names, reading.label_column)]
+        roles[labelled[0]] = "marker" if roles[labelled[0]] == "marker" else "state"
+    clean = {i: codes for i in labelled if (codes := _if_noisy(columns[i])) is not None}
+    roles = ["marker" if i in clean else role for i, role in enumerate(roles)]
+    # Two trials in a row may have one label.
+    numbering = [c for n, c in zip(names, columns, strict=True) if n.lower() in ("trial", "epoch")]
+    edges = [start for column in numbering[:1] for _, start, _ in runs(column)]
+    found = [e for i in labelled if roles[i] == "state" for e in states(columns[i], edges)]
+    lines = {names[i]: clean.get(i, columns[i]) for i in labelled if roles[i] == "marker"}
+    by_name = dict(zip(names, columns, strict=True))
+
+    if gaps is None:
+        clocks = [(names[i], columns[i]) for i, role in enumerate(roles) if role == "time"]
+        rate, gaps = timed(path, clocks, rate, reading.sampling_rate)
+    counters = [columns[i] for i, role in enumerate(roles) if role == "counter"]
+
+    found += openvibe_events(by_name, lines, rate or 0.0) or markers(lines, edges)
+
+    kept = [i for i, column in enumerate(columns) if column.dtype.kind in "biuf"]
+    sorts: dict[int, Kind] = {i: "other" for i in kept if roles[i] != "signal"}
+    sorts |= kinds or {}
+    why = {i: REASONS[roles[i]] for i in kept if roles[i] != "signal"}
+    why |= {i: NAMED for i in why if roles[i] == "other" and kind_of(names[i]) == "other"}
+    why |= reasons or {}
+    stated = units or [unit[1] if (unit := _UNIT.search(label)) else "" for label in labels]
+
+    def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
+        return np.array([columns[kept[place]][span] for place in positions], dtype=np.float64)
+
+    return Contents(
+        labels=[names[i] for i in kept],
+        units=[stated[i] for i in kept],
+        kinds={place: sorts[i] for place, i in enumerate(kept) if i in sorts},
+        reasons={place: why[i] for place, i in enumerate(kept) if i in why},
+        shapes={kept.index(i): STEPS for i in counts},
+        rate=rate or 0.0,
+        n_times=len(columns[0]),
+        read=read,
+        events=[*events, *found],
+        gaps=[*gaps, *(gap for counter in counters for gap in skipped(counter.astype(float)))],
+        bad=marked_bad(by_name),
+        labelled=True,
+        has_units=False,
+        loaded=True,
+    )
+
+
+def _role(label: str, column: Column) -> Role:
+    if is_site(label) or kind_of(label) == "eog" or _NUMBERED.fullmatch(label):
+        return "signal"
+    if _DERIVED.search(label):
+        return "other"
+    if TIME.search(label):
+        return "time"
+    if STATE.search(label):
+        return "state"
+    if MARKER.search(label):
+        return "other" if ABOUT_MARKERS.search(label) else "marker"
+    if column.dtype.kind not in "biuf":
+        return "time" if re.search(r"\d:\d\d:\d\d", str(column[0])) else "state"
+
+    values = np.asarray(column[:EXAMINED], dtype=np.float64)
+    if len(values) < 20 or not np.isfinite(values).all():
+        return "signal" if not label or np.isfinite(values).mean() > 0.5 else "other"
+    steps = np.diff(values)
+    whole = bool((values == np.rint(values)).all())
+    if whole and np.median(steps) in (1, 2) and (steps == np.median(steps)).mean() > 0.9:
+        return "counter" if not label or _COUNTER.search(label) else "other"
+    if label and kind_of(label) == "other":
+        return "other"
+    if (steps >= 0).all() and (steps > 0).mean() > 0.05:
+        return "other" if label else "time"
+    if whole and np.abs(values).max() < 2**16 and (steps != 0).mean() < 0.05:
+        # An unnamed constant may be a dead electrode, which the quality check shows.
+        return "state" if steps.any() or (label and not label[-1].isdigit()) else "signal"
+    return "signal"
+
+
+def _if_noisy(column: Column) -> Column | None:
+    """Return the codes of a column that holds an analogue trigger line."""
+    if 2 * np.count_nonzero(column[1:] != column[:-1]) > len(column):
+        with contextlib.suppress(ValueError):
+            values = np.nan_to_num(column.astype(np.float64))
+            if (shape := shape_of(values)) in (PULSES, LEVELS):
+                return without_noise(values, shape)
+    return None
+
+
+def _is_setting(label: str, column: Column) -> bool:
+    is_named = STATE.search(label) or MARKER.search(label)
+    return not is_named and column.dtype.kind in "biuf" and bool((column == column[:1]).all())
+
+
+def _find(path: Path, names: Sequence[str], wanted: str) -> int:
+    for i, name in enumerate(names):
+        if tidy(name).casefold() == tidy(wanted).casefold():
+            return i
+    raise MindgridError(
+        f"{path} has no column '{wanted}', which recordings.label_column names. "
+        + suggest(wanted, names)
+    )

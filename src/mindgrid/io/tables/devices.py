@@ -1,0 +1,116 @@
+"""What is known of the tables that some devices and programs export."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from mindgrid.io.contents import runs
+from mindgrid.io.markers import Column, label_of, labels_in
+from mindgrid.io.recording import Event
+from mindgrid.text import number
+
+BRAINFLOW = {
+    **dict.fromkeys((7, 8, 15), (4,)),  # Muse, Ganglion
+    **dict.fromkeys((11, 12, 25), (4, 8)),  # BrainBit, Neurosity, PiEEG
+    **dict.fromkeys((13, 14, 17, 19, 24), (8,)),  # Unicorn, Cyton
+    22: (8, 16),
+    32: (16,),  # Cyton with Daisy
+    34: (24,),
+    **dict.fromkeys((35, 36, 38, 62), (32,)),  # FreeEEG32, ANT
+    **dict.fromkeys((70, 94), (64,)),  # ANT
+}
+"""How many EEG channels a board has, by its number of columns. The last two are time and marker."""
+UNICORN = 19
+"""The columns of the one board that has no counter before its EEG."""
+
+
+def exported_labels(above: Sequence[str], width: int) -> list[str]:
+    """Name the columns of Emotiv's and the OpenBCI GUI's files that have no row of names."""
+    text = "\n".join(above)
+    if listed := re.search(r"(?i)\blabels: *([^,;\t\n\"]+)", text):
+        return listed[1].split()
+    if "OpenBCI" not in text or width <= 4:
+        return []
+    stated = re.search(r"(?i)number of channels\D*(\d+)", text)
+    n = int(stated[1]) if stated else max(n for n in (4, 8, 16) if n <= max(width - 4, 4))
+    last = ["Timestamp (Formatted)", "Timestamp"][: max(width - n - 4, 0)]
+    names = ["Sample Index", *(f"EXG Channel {i}" for i in range(n))]
+    names += [f"Accel Channel {i}" for i in range(3)]
+    names += [f"Other {i}" for i in range(width - len(names) - len(last))]
+    return [*names, *last][:width]
+
+
+def brainflow_labels(path: Path, labels: Sequence[str], columns: Sequence[Column]) -> list[str]:
+    """Name the columns of a table in one of BrainFlow's layouts, as the OpenBCI GUI does."""
+    if any(label and not label.isdigit() for label in labels) or len(columns) < 4:
+        return []
+    if not len(columns[0]) or any(column.dtype.kind not in "iuf" for column in columns):
+        return []
+    # pandas adds a column that numbers the rows, and leaves it unnamed.
+    above = ["Row"] * (list(labels[:2]) == ["", "0"])
+    heads = [column[:1000] for column in columns[len(above) :]]
+    width, is_named = len(heads), path.name.startswith("BrainFlow-RAW")
+    first = int(width != UNICORN)
+    is_counted = not first or (heads[0] == np.rint(heads[0])).all()
+    is_timed = 9e8 < heads[-2][0] < 4e9 and (heads[-1] == 0).mean() > 0.5
+    if not (is_named or (is_counted and is_timed)):
+        return []
+
+    def ends_after(n: int) -> bool:
+        """What follows the EEG is an accelerometer in g or a spare input, and not more of it."""
+        after = heads[first + n]
+        is_last = n == BRAINFLOW[width][-1]
+        is_plain = is_named or first + n == width - 2 or width in (8, 62, 94)
+        return not np.ptp(after) or bool(
+            (is_last and is_plain) or ((is_last or width > 12) and np.abs(after).max() <= 16)
+        )
+
+    if n := next(filter(ends_after, BRAINFLOW.get(width, ())), 0):
+        names = ["Sample Index"] * first + [f"EXG Channel {i}" for i in range(n)]
+        names += [f"Accel Channel {i}" for i in range(3 if width in (15, 19, 24, 25, 32) else 0)]
+        names += [f"Other {i}" for i in range(width - len(names) - 2)]
+    elif is_timed and (columns[-1][1:] * columns[-1][:-1] == 0).all():
+        names = [""] * (width - 2)  # An unknown board, or a table whose labels are instants.
+    else:
+        return []
+    return [*above, *names, "Timestamp", "Marker Channel"]
+
+
+def openvibe_events(
+    columns: Mapping[str, Column], lines: Mapping[str, Column], rate: float
+) -> list[Event]:
+    """Return the events of OpenViBE's `Event Id`, each at its own date and with its duration."""
+    by_name = {name.casefold(): column for name, column in columns.items()}
+    clock = next(iter(columns.values()))
+    is_used = "event id" in map(str.casefold, lines)
+    if not (is_used and "event date" in by_name and clock.dtype.kind == "f"):
+        return []
+
+    def seconds(name: str, row: int, n: int) -> list[float | None]:
+        cells = str(by_name[name][row]).split(":") if name in by_name else []
+        return [number(cell) for cell in cells] if len(cells) == n else [None] * n
+
+    events = []
+    for row in np.flatnonzero(by_name["event id"] != "").tolist():
+        labels = labels_in(cell := by_name["event id"][row])
+        aliases = (label_of(cell),) * (len(labels) > 1)
+        times = (seconds(name, row, len(labels)) for name in ("event date", "event duration"))
+        for label, date, duration in zip(labels, *times, strict=True):
+            start = row if date is None else row + round((date - clock[row]) * rate)
+            events.append(Event(label, start, start + round((duration or 0) * rate), aliases))
+    return events
+
+
+def marked_bad(columns: Mapping[str, Column]) -> list[tuple[int, int]]:
+    """Return the samples that Emotiv made up for lost ones, or that the Unicorn calls invalid."""
+    bad = []
+    for name, column in columns.items():
+        if column.dtype.kind not in "biuf":
+            continue
+        if re.fullmatch(r"(?i)(eeg\.)?interpolated", name):
+            bad += [(start, stop) for is_bad, start, stop in runs(column > 0) if is_bad]
+        elif re.fullmatch(r"(?i)validation indicator", name) and column.any():
+            bad += [(start, stop) for is_bad, start, stop in runs(column == 0) if is_bad]
+    return bad

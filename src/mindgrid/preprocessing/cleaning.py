@@ -1,0 +1,76 @@
+"""Reference, eye removal and flaws of a signal that arrives in chunks, from its past alone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mindgrid.arrays import Floats
+from mindgrid.io.recording import Recording
+from mindgrid.preprocessing.eye_removal import EyeRemover
+from mindgrid.preprocessing.flaws import FLAT_SAMPLES, FLAT_SECONDS, Mask
+from mindgrid.study.preprocess import Preprocess
+
+
+class Cleaner:
+    """What `preprocess.causal` does before the filters, in a study and in a live decoder alike."""
+
+    def __init__(
+        self, recording: Recording, channels: Sequence[str], preprocess: Preprocess
+    ) -> None:
+        groups = [preprocess.references(name, recording.channels) for name in channels]
+        removes = preprocess.remove_eyes and set(channels) & set(recording.channels)
+        self._remover = EyeRemover(recording, channels, preprocess) if removes else None
+        sources = self._remover.sources if self._remover else ()
+        self.needed = tuple(dict.fromkeys([*channels, *(n for g in groups for n in g), *sources]))
+        """The rows that `push` takes."""
+        self._sources = [self.needed.index(name) for name in sources]
+        self._members = np.array(
+            [[name in group for name in self.needed] for group in groups], dtype=np.float64
+        )
+        self._drawn_on = self._members.any(axis=0)
+        self._average = preprocess.reference_names == ("average",)
+        own = np.arange(len(self.needed)) < len(channels)
+        self._watched = own | (self._drawn_on & (preprocess.reference_names == ("laplacian",)))
+        self._vital = own | (self._drawn_on & (not self._average))
+        self._vital[self._sources] = True
+
+        self._shortest = max(FLAT_SAMPLES, round(FLAT_SECONDS * recording.rate))
+        self._last = np.full((len(self.needed), 1), np.nan)
+        self._repeats = np.zeros((self._watched.sum(), 1), dtype=np.int64)
+
+    def restart(self) -> None:
+        """Note a gap."""
+        if self._remover:
+            self._remover.restart()
+
+    def push(self, rows: Floats, marked: Mask) -> tuple[Floats, dict[str, Mask]]:
+        """Return the channels, (n_channels, n_times), and the unusable samples by reason."""
+        finite = np.isfinite(rows)
+        rows = np.where(finite, rows, np.nan)
+        before = np.hstack([self._last, rows[:, :-1]])
+        self._last = rows[:, -1:].copy()
+        lost = ~np.all(finite[self._vital], axis=0)
+        if self._average:
+            # The mean jumps where a channel leaves or joins it, so the filters must start again.
+            now, then = finite[self._drawn_on], np.isfinite(before[self._drawn_on])
+            lost |= (now != then).any(axis=0) & then.any(axis=0)
+        flat = self._flat((rows == before)[self._watched])
+        flaws = {"non-finite": lost, "flat": flat, "marked bad": marked}
+
+        signals = rows[: len(self._members)]
+        if self._drawn_on.any():
+            counts = np.maximum(self._members @ finite, 1)
+            signals = signals - self._members @ np.where(finite, rows, 0) / counts
+        if self._remover:
+            signals = self._remover.push(signals, rows[self._sources], lost | flat | marked)
+        return signals, flaws
+
+    def _flat(self, repeats: Mask) -> Mask:
+        """Mark a flat stretch from the sample at which it has lasted long enough to be one."""
+        if not repeats.any():
+            self._repeats[:] = 0
+            return np.zeros(repeats.shape[1], dtype=bool)
+        time = np.arange(1, repeats.shape[1] + 1)
+        counts = time - np.maximum.accumulate(np.where(repeats, -self._repeats, time), axis=1)
+        self._repeats = counts[:, -1:].copy()
+        return np.any(counts >= self._shortest - 1, axis=0)

@@ -1,0 +1,230 @@
+"""Filters and resampling that never reach across a gap or an unusable stretch."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from mindgrid.arrays import Floats
+from mindgrid.preprocessing.flaws import stretches
+from mindgrid.study.preprocess import BUTTERWORTH_ORDER, RESAMPLING_REACH, Preprocess
+
+NOTCH_WIDTH_HZ = 2.0
+MAX_HARMONICS = 20
+
+
+def resampling_ratio(rate: float, preprocess: Preprocess) -> Fraction:
+    """Return new samples per old sample, as a fraction small enough for a polyphase filter."""
+    return Fraction((preprocess.resample or rate) / rate).limit_denominator(2000)
+
+
+def resampled(sample: int, ratio: Fraction) -> int:
+    """Return the first new sample that is not before an old one."""
+    return -(-sample * ratio.numerator // ratio.denominator)
+
+
+def first_spoilt(sample: int, ratio: Fraction, preprocess: Preprocess) -> int:
+    """Return the first new sample that a flaw spoils. Under `causal`, none before the flaw is."""
+    return resampled(sample, ratio) if preprocess.causal else int(sample * ratio)
+
+
+def filter_channel(
+    signal: Floats,
+    rate: float,
+    preprocess: Preprocess,
+    gaps: Sequence[int],
+    unusable: Sequence[tuple[int, int]],
+) -> Floats:
+    """Notch, band-pass and resample one channel, shape (n_times,), stretch by stretch.
+
+    Stretches end at `gaps` and at the edges of the `unusable` ranges, which come out as NaN.
+    Without a filter to apply, the signal is returned as it is.
+    """
+    ratio = resampling_ratio(rate, preprocess)
+    if not (preprocess.notch or any(preprocess.band) or ratio != 1):
+        return signal
+    usable = np.ones(len(signal), dtype=bool)
+    for start, stop in unusable:
+        usable[start:stop] = False
+    if preprocess.causal:
+        causal, pieces = CausalFilter(rate, preprocess), []
+        for piece in np.split(np.where(usable, signal, np.nan), list(gaps)):
+            causal.restart()
+            pieces.append(causal.push(piece[None])[0])
+        return np.concatenate(pieces)
+    edges = {0, len(signal), *gaps, *(edge for stretch in unusable for edge in stretch)}
+
+    result = np.full(resampled(len(signal), ratio), np.nan)
+    for start, stop in pairwise(sorted(edges)):
+        if usable[start]:
+            stretch = _zero_phase(signal[start:stop], rate, preprocess.band, preprocess.notch)
+            place = slice(resampled(start, ratio), resampled(stop, ratio))
+            result[place] = stretch if ratio == 1 else _resample(stretch, start, ratio)
+    return result
+
+
+class CausalFilter:
+    """Notch, band-pass and resampling that use only the past, on chunks of any size.
+
+    After a gap, or a sample that is not finite in any channel, it starts as if the next sample had
+    always been there. So an amplifier's offset does not make it ring.
+    """
+
+    def __init__(self, rate: float, preprocess: Preprocess) -> None:
+        self._sections = _sections(rate, preprocess.band, preprocess.notch)
+        self.ratio = resampling_ratio(rate, preprocess)
+        self.n_times = 0
+        """How many samples have gone in."""
+        self._spoilt = -1
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the past."""
+        self._state: Floats | None = None
+        self._past: Floats | None = None
+
+    def push(self, chunk: Floats) -> Floats:
+        """Map (n_channels, n_times) to the new samples that it completes, NaN where unusable."""
+        begun, ratio = self.n_times, self.ratio
+        self.n_times += chunk.shape[1]
+        first = resampled(begun, ratio)
+        result = np.full((len(chunk), resampled(self.n_times, ratio) - first), np.nan)
+        finite = np.all(np.isfinite(chunk), axis=0)
+        for start, stop in (
+            [(0, len(finite))] if finite.size and finite.all() else stretches(finite)
+        ):
+            if start:
+                self._lose(begun + start - 1)
+            new = self._resample(self._filter(chunk[:, start:stop]), begun + start)
+            at = resampled(begun + start, ratio)
+            # A flaw that falls between two new samples must still show.
+            new[:, : max(0, self._spoilt + 1 - at)] = np.nan
+            result[:, at - first : at - first + new.shape[1]] = new
+        if not finite[-1:].all():
+            self._lose(self.n_times - 1)
+        return result
+
+    def _lose(self, sample: int) -> None:
+        self.restart()
+        self._spoilt = resampled(sample, self.ratio)
+
+    def _filter(self, stretch: Floats) -> Floats:
+        if not len(self._sections):
+            return np.array(stretch)
+        from scipy.signal import sosfilt, sosfilt_zi
+
+        if self._state is None:
+            self._state = sosfilt_zi(self._sections)[:, None] * stretch[:, :1]
+        filtered, self._state = sosfilt(self._sections, stretch, zi=self._state)
+        return filtered
+
+    def _resample(self, stretch: Floats, start: int) -> Floats:
+        if self.ratio == 1:
+            return stretch
+        from scipy.signal import upfirdn
+
+        up, down = self.ratio.numerator, self.ratio.denominator
+        taps = up * _antialias(up, down)
+        reach = len(taps) // up + 1
+        if self._past is None:
+            self._past = np.repeat(stretch[:, :1], reach + down, axis=1)
+        known = np.hstack([self._past, stretch])
+        self._past = known[:, -(reach + down) :].copy()
+        # The old and the new grid meet at every multiple of `down`.
+        origin = (start - reach) // down * down
+        first, last = (resampled(n - origin, self.ratio) for n in (start, start + stretch.shape[1]))
+        return upfirdn(taps, known[:, reach + down - (start - origin) :], up, down)[:, first:last]
+
+
+def _zero_phase(
+    signal: Floats, rate: float, band: tuple[float | None, float | None], notch: float | None
+) -> Floats:
+    if not (notch or any(band)):
+        return signal
+    from scipy.signal import sosfilt
+
+    # The padding lets the slowest part of the filter settle before the signal starts.
+    slowest = min(hz for hz in (*band, notch and NOTCH_WIDTH_HZ) if hz)
+    padding = min(len(signal) - 1, round(3 * rate / slowest))
+    lines = _lines(rate, notch) / rate
+    before, after = (_lead_in(x, padding, lines, round(rate / 2)) for x in (signal, signal[::-1]))
+    padded = np.concatenate([before, signal, after[::-1]])
+    # This is `sosfiltfilt`, which would spend half its time on solving for the same steady state.
+    sections, steady = _sections(rate, band, notch), _steady_state(rate, band, notch)
+    for _ in range(2):
+        padded = sosfilt(sections, padded, zi=steady * padded[0])[0][::-1]
+    return padded[padding:][: len(signal)]
+
+
+@lru_cache(maxsize=8)
+def _steady_state(
+    rate: float, band: tuple[float | None, float | None], notch: float | None
+) -> Floats:
+    from scipy.signal import sosfilt_zi
+
+    return sosfilt_zi(_sections(rate, band, notch))
+
+
+def _lead_in(signal: Floats, n: int, lines: Floats, n_fitted: int) -> Floats:
+    """Return `n` samples to put before a signal: its mirror image, with the hum continued.
+
+    Mirrored hum would jump in phase, and a notch would ring after each gap. SciPy's point
+    reflection would turn the noise in the first sample into a step.
+    `lines` are in cycles per sample, and are fitted to the first `n_fitted` samples.
+    """
+    hum = np.zeros(2 * n + 1)
+    if len(lines) and n >= n_fitted:
+        time = np.arange(-n, n + 1)
+        phases = 2 * np.pi * np.outer(time, lines)
+        basis = np.column_stack([np.cos(phases), np.sin(phases), time / n, np.ones(len(time))])
+        weights = np.linalg.lstsq(basis[n : n + n_fitted], signal[:n_fitted], rcond=1e-3)[0]
+        hum = basis[:, :-2] @ weights[:-2]
+    return (signal[: n + 1] - hum[n:])[:0:-1] + hum[:n]
+
+
+def _lines(rate: float, notch: float | None) -> Floats:
+    """Return the line frequency and those of its harmonics that the signal can hold."""
+    lines = (notch or np.inf) * np.arange(1.0, MAX_HARMONICS + 1)
+    return lines[lines < rate / 2]
+
+
+@lru_cache(maxsize=8)
+def _sections(rate: float, band: tuple[float | None, float | None], notch: float | None) -> Floats:
+    from scipy.signal import butter, iirnotch
+
+    sections = [
+        np.concatenate(iirnotch(hz, hz / NOTCH_WIDTH_HZ, fs=rate)) for hz in _lines(rate, notch)
+    ]
+    if any(band):
+        kind = "bandpass" if all(band) else "highpass" if band[0] else "lowpass"
+        edges = band if all(band) else band[0] or band[1]
+        sections.extend(butter(BUTTERWORTH_ORDER, edges, kind, fs=rate, output="sos"))
+    return np.array(sections)
+
+
+def _resample(signal: Floats, start: int, ratio: Fraction) -> Floats:
+    """Resample a stretch that begins at sample `start` onto the whole recording's new grid."""
+    from scipy.signal import resample_poly
+
+    up, down = ratio.numerator, ratio.denominator
+    lead = start % down
+    padded = np.pad(signal, (lead, 0), mode="edge")
+    result = resample_poly(padded, up, down, window=_antialias(up, down), padtype="edge")
+    return result[resampled(lead, ratio) :]
+
+
+@lru_cache(maxsize=8)
+def _antialias(up: int, down: int) -> Floats:
+    """Return SciPy's default low-pass, with a gain of exactly 1 at 0 Hz in every phase.
+
+    Unequal gains would turn an amplifier's offset, which can be 60,000 µV, into a ripple.
+    """
+    from scipy.signal import firwin
+
+    taps = firwin(
+        2 * RESAMPLING_REACH * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 5.0)
+    )
+    phase = np.arange(len(taps)) % up
+    return taps / (up * np.bincount(phase, weights=taps)[phase])
