@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Concatenate, Literal, ParamSpec, TypeVar
 
 from mindgrid.study.method import Method
@@ -33,6 +33,13 @@ class Table:
     """Plain text: what the numbers are, and how to read them."""
     frame: pd.DataFrame
     """Flat: one header row, and no index worth keeping."""
+    printed: tuple[str, ...] = ()
+    """The few columns that a paper would print, for Markdown and LaTeX. Left out: all.
+
+    Those that the frame lacks are skipped. Adjacent `low_…` and `high_…` print as one interval.
+    """
+    headings: Mapping[str, str] = field(default_factory=dict)
+    """Headings for the columns whose names do not explain themselves."""
     decimals: int = 2
     """For Markdown, LaTeX and the report. CSV keeps every digit."""
     shown: bool = True
@@ -54,7 +61,10 @@ class Finding:
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis(Method, ABC):
-    """One section of the report. Its figures are drawn by `figures.py` beside its module.
+    """One section of the report.
+
+    Its figures are yielded by a function `draw(tables)`, which takes its tables' frames by name.
+    That function is in the analysis's module or, if that is `tables.py`, in `figures.py` beside it.
 
     The planner imports this class, so its module imports pandas and SciPy only when it runs.
     """
@@ -84,7 +94,16 @@ class Analysis(Method, ABC):
     @classmethod
     def figures_module(cls) -> str:
         """Return the name of the module that draws its figures, which need not exist."""
-        return f"{cls.__module__.rpartition('.')[0]}.figures"
+        package, _, module = cls.__module__.rpartition(".")
+        return f"{package}.figures" if module == "tables" else cls.__module__
+
+    def methods_sentences(self, study: Study, tables: Mapping[str, pd.DataFrame]) -> str | None:
+        """Return what the methods paragraph says of this analysis, judged from its tables.
+
+        "[@Varma 2006]" cites the entry of `citations` with that first author and year. The
+        default, None, adds `describe()` and all citations to the sentence "We report …".
+        """
+        return None
 
     def extra_splits(self, study: Study) -> tuple[Split, ...]:
         """Return splits to train for this analysis alone, on comparisons of the fewest classes.

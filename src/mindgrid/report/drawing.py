@@ -14,26 +14,33 @@ from mindgrid.analysis.section import Section
 from mindgrid.naming import slug
 from mindgrid.report.plain_words import plain_frame
 from mindgrid.study import registry
+from mindgrid.study.figures import Figures
 from mindgrid.viz.figure import Figure, use_theme
 
 _NOTICE_INCHES = 3 / 16
 
 
-def draw_section(section: Section) -> Iterator[Figure]:
+def draw_section(section: Section, settings: Figures | None = None) -> Iterator[Figure]:
     """Yield the figures of an analysis, if it has any. Their labels come to them in words."""
     if not section.tables:
         return
     module = registry.load("analysis", section.name).figures_module()
-    if importlib.util.find_spec(module):
-        use_theme()
+    if importlib.util.find_spec(module) and hasattr(importlib.import_module(module), "draw"):
+        use_theme(settings)
         tables = {table.name: plain_frame(table.frame) for table in section.tables}
         yield from importlib.import_module(module).draw(tables)
 
 
+def figure_files(name: str, settings: Figures) -> list[str]:
+    """Return the names of the files that `save_figure` writes for a figure."""
+    return [f"{slug(name)}.{suffix}" for suffix in settings.suffixes]
+
+
 def save_figure(
-    figure: Figure, folder: Path, dpi: int, notices: Sequence[str]
+    figure: Figure, folder: Path, settings: Figures | int, notices: Sequence[str]
 ) -> dict[str, object]:
     """Write a PNG and a PDF, with the notices above. Returns what the report needs to show it."""
+    dpi = settings if isinstance(settings, int) else settings.dpi
     canvas, name = figure.canvas, slug(figure.name)
     width, height = canvas.get_size_inches()
     with warnings.catch_warnings():

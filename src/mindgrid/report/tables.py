@@ -20,6 +20,12 @@ _LATEX = str.maketrans(
 )
 
 
+def table_files(table: Table) -> list[str]:
+    """Return the names of the files that `save_table` writes."""
+    suffixes = ("csv", "md", "tex") if table.shown else ("csv",)
+    return [f"{table.name}.{suffix}" for suffix in suffixes]
+
+
 def save_table(table: Table, folder: Path, notices: Sequence[str]) -> None:
     """Write `<name>.csv` and, for a table that people read, `.md` and `.tex`."""
     texts = {"csv": as_csv(table, notices)}

@@ -63,6 +63,14 @@ def plain_name(label: str) -> str:
     return ", ".join(map(_phrase, _items(label)))
 
 
+def pipeline_name(label: str) -> str:
+    """Turn an unnamed pipeline's label into words. A name that the user gave stays as it is."""
+    parts = label.split(" + ")
+    if len(parts) != 2 or not all(re.fullmatch(r"[a-z][a-z0-9_]*(\(.*\))?", p) for p in parts):
+        return label
+    return " + ".join(map(plain_name, parts))
+
+
 def subject_name(name: str, *, capital: bool = True) -> str:
     """Return "Subject 3", but "sub-01" or "subjectc" as they are."""
     named = re.match(r"(?i)sub(j|[-_ 0-9])|participant|patient|person", name)

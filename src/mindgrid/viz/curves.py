@@ -1,14 +1,16 @@
 """Accuracy against something, for one subject or for many."""
 
-from typing import Any
+from __future__ import annotations
 
-import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
+from typing import TYPE_CHECKING, Any
 
 from mindgrid.study.plain_names import subject_name
 from mindgrid.viz.figure import COLOURS, MARKERS, PALETTE, mark_chance
 from mindgrid.viz.labels import shortened
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 MOST_NAMED = len(COLOURS)
 FEWEST_FOR_A_BAND = 4
@@ -19,6 +21,8 @@ def accuracy_curves(
     axes: Axes, frame: pd.DataFrame, group: pd.DataFrame | None, x: str, *, log: bool = False
 ) -> str:
     """Draw each subject's curve, and the group's. Returns a sentence for the caption."""
+    from matplotlib.ticker import NullLocator
+
     subjects = list(frame.groupby("subject", sort=False))
     few = len(subjects) < FEWEST_FOR_A_BAND
     for place, (subject, own) in enumerate(subjects):

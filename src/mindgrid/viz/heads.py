@@ -1,17 +1,18 @@
 """Values on the head, seen from above with the nose up."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PatchCollection
-from matplotlib.colors import Normalize
-from matplotlib.patches import Circle
 
 from mindgrid.arrays import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 FEWEST_FOR_A_MAP = 12
 """Between fewer electrodes, a smooth map would be invention. They are drawn as discs."""
@@ -46,6 +47,10 @@ def heads(axes: Axes, maps: Sequence[tuple[str, pd.Series, float]], columns: int
 
     They share one `Axes`, as each further one would cost more than all the drawing.
     """
+    from matplotlib.collections import LineCollection, PatchCollection
+    from matplotlib.colors import Normalize
+    from matplotlib.patches import Circle
+
     turn = np.linspace(0, 2 * np.pi, 60)
     outline = [np.column_stack([np.cos(turn), np.sin(turn)]), [[-0.15, 1], [0, 1.15], [0.15, 1]]]
     lines, dots = [], []

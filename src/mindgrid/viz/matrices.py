@@ -1,12 +1,16 @@
 """A confusion matrix."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
 
 from mindgrid.viz.labels import shortened
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 
 def confusion_matrix(axes: Axes, rows: pd.DataFrame) -> None:

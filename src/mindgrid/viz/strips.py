@@ -1,17 +1,23 @@
 """A figure of many values for each of some labelled rows."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
 
 from mindgrid.viz.figure import PALETTE
 from mindgrid.viz.labels import wrapped
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
 
 def strips(axes: Axes, rows: pd.Series, values: pd.Series, colours: pd.Series) -> None:
     """Draw a dot for each value and a bar at each row's mean. `colours` holds labels."""
-    places, labels = pd.factorize(rows)
-    shades = np.array(PALETTE)[pd.factorize(colours)[0] % len(PALETTE)]
+    places, labels = rows.factorize()
+    shades = [PALETTE[number % len(PALETTE)] for number in colours.factorize()[0]]
     spread = np.random.default_rng(0).uniform(-0.22, 0.22, len(rows))
     many = len(rows) > 60 * len(labels)
     axes.scatter(
