@@ -8,6 +8,7 @@ import yaml
 
 from mindgrid.project import ROOT
 from mindgrid.study import reference, registry
+from mindgrid.study.parameters import config_fields
 from mindgrid.study.study import Study
 from mindgrid.study.validation import hints
 
@@ -30,7 +31,7 @@ def test_every_key_has_a_row_with_a_meaning_under_its_own_heading():
     for heading, cls in classes.items():
         part = page.split(f"\n{heading}\n")[1].split("\n#")[0]
         rows = {line.split("`")[1]: line for line in part.splitlines() if line.startswith("| `")}
-        assert set(rows) == {field.name for field in dataclasses.fields(cls)}, heading
+        assert set(rows) == {field.name for field in config_fields(cls)}, heading
         assert all(len(row.split(" | ")[-1]) > 10 for row in rows.values()), heading
         # A dataclass without a docstring gets its signature as one.
         assert not cls.__doc__.startswith(f"{cls.__name__}("), heading

@@ -44,7 +44,8 @@ class Results(Protocol):
         `classifier`, `split` (labels), `fold`,
         `hidden_units` (nullable), `feature_method`, `classifier_method`, `split_method` (names),
         `classifier_family` (the label without hidden units), `leaky`, `n_classes`, `n_train`,
-        `n_test`, `accuracy`, `balanced_accuracy`, `details` (JSON), `simulated`.
+        `n_test`, `accuracy`, `balanced_accuracy`, `auc`, `kappa`, `details` (JSON), `simulated`,
+        `pipeline` (see `Study.pipeline_name`) and `dataset`.
         """
 
     @property

@@ -9,16 +9,20 @@ from typing import Any
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.naming import natural
 from mindgrid.study import registry
-from mindgrid.study.document import key_of, merged, read_document, without_arrays
+from mindgrid.study.document import is_null, key_of, merged, read_document, without_arrays
 from mindgrid.study.method import shown_parameters
 from mindgrid.study.study import Study
-from mindgrid.study.validation import build
+from mindgrid.study.validation import MAX_VARIANTS, build
+from mindgrid.study.view import channel_sets
 
 DEFAULTS = {
     "features": ["burg", "ar_ls", "mar_ls"],
     "classifiers": [{"method": "mlp", "hidden_units": [2, 4, 6, 8, 10, 20, 40, 60, 80, 100]}],
     "splits": ["random_halves"],
 }
+
+MAX_PAIRS = 500_000
+"""With two folds, more pairs than this exceed the limit of a million fits in a study."""
 
 MOABB = "moabb:"
 _OWN_DATA = ("sheet", "bids", "moabb")
@@ -35,7 +39,8 @@ def load_study(files: Sequence[Path], overrides: Mapping[str, Any]) -> Study:
         document = merged(document, read_document(path))
     document = merged(document, without_arrays(overrides))
     try:
-        (study,) = build(Study, merged(DEFAULTS, document), "")
+        (study,) = build(Study, merged(_defaults_for(document), document), "")
+        study = _with_methods_of_pipelines(study)
         _check(study)
     except MindgridError as error:
         source = f"{files[-1].name}: " if files else ""
@@ -44,6 +49,7 @@ def load_study(files: Sequence[Path], overrides: Mapping[str, Any]) -> Study:
     return replace(
         study,
         dataset=_locate(study.dataset, files),
+        participants=study.participants and _locate_participants(study.participants, files),
         subjects=study.subjects and tuple(sorted(set(study.subjects), key=natural)),
         tasks=study.tasks and tuple(sorted(set(study.tasks), key=natural)),
         classes=tuple(sorted(set(study.classes))),
@@ -52,6 +58,31 @@ def load_study(files: Sequence[Path], overrides: Mapping[str, Any]) -> Study:
         pairings={key: tuple(sorted(names)) for key, names in sorted(study.pairings.items())},
         analyses=tuple((standard | {a.name: a for a in study.analyses}).values()),
         jobs_by=tuple(sorted(set(study.jobs_by))),
+    )
+
+
+def _defaults_for(document: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the default methods. A study that has only named pipelines gets no others."""
+    pipelines = document.get("pipelines")
+    lists_methods = "features" in document or "classifiers" in document
+    if pipelines and not is_null(pipelines) and not lists_methods:
+        return {"splits": DEFAULTS["splits"]}
+    return DEFAULTS
+
+
+def _with_methods_of_pipelines(study: Study) -> Study:
+    """Add the methods of the named pipelines to the study's features and classifiers."""
+    features = {method.label: method for method in study.features}
+    classifiers = {method.label: method for method in study.classifiers}
+    crossed = {*features, *classifiers}
+    for pipeline in study.pipelines:
+        features.setdefault(pipeline.features.label, pipeline.features)
+        classifiers.setdefault(pipeline.classifier.label, pipeline.classifier)
+    return replace(
+        study,
+        features=tuple(features[label] for label in sorted(features, key=natural)),
+        classifiers=tuple(classifiers[label] for label in sorted(classifiers, key=natural)),
+        only_in_pipelines=tuple(sorted({*features, *classifiers} - crossed)),
     )
 
 
@@ -66,7 +97,7 @@ def _in_order(values: Iterable[Any]) -> tuple[Any, ...]:
 
 
 def _check(study: Study) -> None:
-    problems = []
+    problems = _size_problems(study)
     if min(study.classes) < 2:
         problems.append("classes: a comparison needs at least 2 tasks.")
     if not re.search(r"\w", study.study):
@@ -87,6 +118,33 @@ def _check(study: Study) -> None:
                 )
     if problems:
         raise MindgridError(*problems)
+
+
+def _size_problems(study: Study) -> list[str]:
+    """Refuse a product of long lists from their lengths, before it fills the memory."""
+    n_views = len(channel_sets(study.channels)) * len(study.preprocess) * len(study.window)
+    n_pairs = len(study.features) * len(study.classifiers)
+    problems = []
+    if n_views > MAX_VARIANTS:
+        problems.append(
+            f"`channels`, `preprocess` and `window` make {n_views:,} combinations, and the limit "
+            f"is {MAX_VARIANTS:,}. Shorten a list."
+        )
+    if n_pairs > MAX_PAIRS:
+        problems.append(
+            f"`features` and `classifiers` make {n_pairs:,} pairs, and the limit is "
+            f"{MAX_PAIRS:,}. Shorten a list."
+        )
+    return problems
+
+
+def _locate_participants(participants: str, files: Sequence[Path]) -> str:
+    """Return the table's path as seen from the working directory."""
+    path = Path(participants).expanduser()
+    for candidate in [path, *(file.parent / path for file in files)]:
+        if candidate.is_file():
+            return str(candidate)
+    raise MindgridError(f"participants: the file {path} does not exist (looked in {Path.cwd()}).")
 
 
 def _locate(dataset: str, files: Sequence[Path]) -> str:

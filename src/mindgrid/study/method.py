@@ -52,23 +52,27 @@ class Method:
 
 def shown_parameters(settings: Any, *hidden: str) -> str:
     """Return the parameters that set a dataclass apart, as in `length=2, step=1`."""
-    return ", ".join(
-        f"{field.name}={_show(value)}"
-        for field in dataclasses.fields(settings)
-        for value in [getattr(settings, field.name)]
-        if field.name not in hidden
-        and (field.metadata["labelled"] or value not in (field.default, {}))
-    )
+    shown = []
+    for field in dataclasses.fields(settings):
+        value = getattr(settings, field.name)
+        is_default = value in (field.default, {})
+        if field.name not in hidden and (field.metadata["labelled"] or not is_default):
+            shown.append(f"{field.name}={show_value(value)}")
+    return ", ".join(shown)
 
 
-def _show(value: Any, *, typed: bool = True) -> str:
-    """Drop the `.0` of a `typed` value only: among keyword arguments, 1 and 1.0 can differ."""
+def show_value(value: Any, *, typed: bool = True) -> str:
+    """Write a parameter's value as a label shows it.
+
+    The `.0` of a whole number is dropped only where the parameter has a declared type. Among the
+    free keyword arguments of a user's function, 1 and 1.0 can mean different things.
+    """
     if isinstance(value, Method):
         return value.label
     if isinstance(value, tuple | list):
-        return f"[{', '.join(_show(item, typed=typed) for item in value)}]"
+        return f"[{', '.join(show_value(item, typed=typed) for item in value)}]"
     if isinstance(value, dict):
-        items = (f"{key}: {_show(value[key], typed=False)}" for key in sorted(value))
+        items = (f"{key}: {show_value(value[key], typed=False)}" for key in sorted(value))
         return "{" + ", ".join(items) + "}"
     if isinstance(value, bool):
         return str(value).lower()

@@ -36,3 +36,8 @@ def parameter(
     if isinstance(default, dict):
         return dataclasses.field(default_factory=default.copy, metadata=metadata)
     return dataclasses.field(default=default, metadata=metadata)
+
+
+def config_fields(settings: Any) -> list[dataclasses.Field[Any]]:
+    """Return the fields of a dataclass that are keys of the config: those made by `parameter`."""
+    return [field for field in dataclasses.fields(settings) if "description" in field.metadata]

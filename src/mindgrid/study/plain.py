@@ -7,8 +7,11 @@ from typing import Any
 from mindgrid.errors import MindgridError
 from mindgrid.study import registry
 from mindgrid.study.method import Method
+from mindgrid.study.parameters import config_fields
+from mindgrid.study.study import Study
 
 TAG = "@"
+_METHOD_KEYS = ("pipelines", "features", "classifiers")
 
 
 def to_plain(value: Any) -> Any:
@@ -38,13 +41,22 @@ def from_plain(data: Any) -> Any:
 def as_config(value: Any) -> Any:
     """Return a value as it would be written in a config file, with every default filled in."""
     if dataclasses.is_dataclass(value):
-        method = {"method": value.name} if isinstance(value, Method) else {}
-        return method | {
-            f.name: as_config(_alone(getattr(value, f.name))) for f in dataclasses.fields(value)
-        }
+        config = {"method": value.name} if isinstance(value, Method) else {}
+        for field in config_fields(value):
+            config[field.name] = as_config(_alone(getattr(value, field.name)))
+        return _with_named_pipelines(value, config) if isinstance(value, Study) else config
     if isinstance(value, dict):
         return {key: as_config(item) for key, item in value.items()}
     return [as_config(item) for item in value] if isinstance(value, tuple | list) else value
+
+
+def _with_named_pipelines(study: Study, config: dict[str, Any]) -> dict[str, Any]:
+    """List pipelines by name, and keep their methods out of the lists that are crossed."""
+    config["pipelines"] = {pipeline.name: as_config(pipeline) for pipeline in study.pipelines}
+    for key, methods in [("features", study.features), ("classifiers", study.classifiers)]:
+        crossed = [method for method in methods if method.label not in study.only_in_pipelines]
+        config[key] = as_config(crossed)
+    return {key: value for key, value in config.items() if value or key not in _METHOD_KEYS}
 
 
 def _alone(value: Any) -> Any:

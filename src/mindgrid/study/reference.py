@@ -15,6 +15,8 @@ import yaml
 from mindgrid.project import ROOT
 from mindgrid.study import registry
 from mindgrid.study.method import Method
+from mindgrid.study.parameters import config_fields
+from mindgrid.study.pipelines import Pipeline
 from mindgrid.study.plain import as_config
 from mindgrid.study.study import Study
 from mindgrid.study.validation import adapter, package_of, section_of, takes_list
@@ -72,7 +74,7 @@ def schema() -> dict[str, Any]:
 def _object(cls: Any, *, has_axes: bool = False) -> dict[str, Any]:
     keys = {
         field.name: {"description": field.metadata["description"], **_value(cls, field, has_axes)}
-        for field in dataclasses.fields(cls)
+        for field in config_fields(cls)
     }
     shape: dict[str, Any] = {"type": "object", "additionalProperties": False}
     if issubclass(cls, Method):
@@ -85,6 +87,8 @@ def _value(cls: type, field: dataclasses.Field[Any], has_axes: bool) -> dict[str
     one: dict[str, Any]
     if package := package_of(cls, field):
         one = {"$ref": f"#/definitions/{package}"}
+    elif section_of(cls, field) is Pipeline:
+        return {"type": "object", "additionalProperties": _object(Pipeline)}
     elif section := section_of(cls, field):
         one = _object(section, has_axes=takes_list(cls, field))
         if not takes_list(cls, field):
@@ -104,7 +108,7 @@ def _value(cls: type, field: dataclasses.Field[Any], has_axes: bool) -> dict[str
 
 def _page() -> Iterator[str]:
     yield from ["## Study", "", *_table(Study)]
-    for field in dataclasses.fields(Study):
+    for field in config_fields(Study):
         if section := section_of(Study, field):
             yield from [f"## `{field.name}`", "", _summary(section), "", *_table(section)]
     for package, key in _KINDS.items():
@@ -118,7 +122,7 @@ def _page() -> Iterator[str]:
 
 
 def _table(cls: Any) -> Iterator[str]:
-    if fields := dataclasses.fields(cls):
+    if fields := config_fields(cls):
         yield from ["| Key | Values | Default | Meaning |", "|---|---|---|---|"]
         for field in fields:
             values, meaning = _values(cls, field), field.metadata["description"]

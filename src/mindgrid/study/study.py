@@ -6,6 +6,7 @@ from typing import Literal
 
 from mindgrid.study.method import Method
 from mindgrid.study.parameters import parameter
+from mindgrid.study.pipelines import Pipeline
 from mindgrid.study.preprocess import Preprocess
 from mindgrid.study.reading import Reading
 from mindgrid.study.simulation import Simulation
@@ -49,6 +50,12 @@ class Study:
         "resources", "`<data_dir>/<dataset>/` holds a built-in data set's files.", text=True
     )
     subjects: tuple[str, ...] | None = parameter(None, "Left out: all.", text=True, min_length=1)
+    participants: str | None = parameter(
+        None,
+        "A table with a column `subject` or `participant_id`, and any facts about each person, "
+        "for the analyses `groups` and `covariates`.",
+        text=True,
+    )
     tasks: tuple[str, ...] | None = parameter(None, "Left out: all.", text=True, min_length=1)
     trials_per_task: int | None = parameter(
         None, "At most this many trials of each task. Left out: all.", ge=1
@@ -77,9 +84,20 @@ class Study:
     window: tuple[Window, ...] = parameter(
         (Window(),), "How trials are cut into windows. Each value may be an axis."
     )
-    features: tuple[Method, ...] = parameter((), "Left out: `burg`, `ar_ls` and `mar_ls`.")
+    pipelines: tuple[Pipeline, ...] = parameter(
+        (),
+        "Named pairs of a feature method and a classifier, in place of `features` and "
+        "`classifiers` or beside them. Tables, figures and sentences use the names.",
+    )
+    features: tuple[Method, ...] = parameter(
+        (),
+        "Each is tried with each of `classifiers`. Left out: `burg`, `ar_ls` and `mar_ls`, "
+        "unless the study has only `pipelines`.",
+    )
     classifiers: tuple[Method, ...] = parameter(
-        (), "Left out: `mlp` with 2 to 10 and 20 to 100 hidden units, in five steps each."
+        (),
+        "Left out: `mlp` with 2 to 10 and 20 to 100 hidden units, in five steps each, unless "
+        "the study has only `pipelines`.",
     )
     pairings: dict[str, tuple[str, ...]] = parameter(
         {},
@@ -100,6 +118,18 @@ class Study:
     partial: bool = parameter(
         False, "Train nothing: summarise the runs that have finished, marked as incomplete."
     )
+
+    only_in_pipelines: tuple[str, ...] = ()
+    """Not a key of the config. `features` and `classifiers` hold every method that the study
+    uses. These are the labels of those that only a named pipeline asked for, and that are
+    therefore not crossed with the others."""
+
+    def pipeline_name(self, features: str, classifier: str) -> str:
+        """Return the name of a pair of labels: the user's own, or else the labels joined by +."""
+        for pipeline in self.pipelines:
+            if pipeline.labels == (features, classifier):
+                return pipeline.name
+        return f"{features} + {classifier}"
 
     @cached_property
     def views(self) -> tuple[View, ...]:

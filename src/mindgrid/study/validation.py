@@ -15,19 +15,22 @@ from mindgrid.naming import listed, natural
 from mindgrid.study import registry
 from mindgrid.study.document import as_text, is_null, key_of, typed
 from mindgrid.study.method import Method
+from mindgrid.study.parameters import config_fields
+from mindgrid.study.pipelines import Pipeline, name_variants
 from mindgrid.study.study import Study
 
 MAX_VARIANTS = 10_000
 """Of one entry. It stops a product of long lists before it is built."""
 
-_PACKAGES = {"analyses": "analysis"}
+_PACKAGES = {"analyses": "analysis", "classifier": "classifiers"}
+"""The keys whose methods are in a table of the registry with another name."""
 
 
 def build(cls: Any, given: Any, where: str, *, has_axes: bool = False) -> list[Any]:
     """Return the instances of a dataclass that a mapping describes: one, unless it has axes."""
     if not isinstance(given, Mapping):
         raise MindgridError(f"{where}: expected `key: value` pairs, not '{given}'.")
-    fields = {field.name: field for field in dataclasses.fields(cls)}
+    fields = {field.name: field for field in config_fields(cls)}
     values = {key_of(key): value for key, value in given.items()}
     prefix = f"{where}." if where else ""
     problems = [
@@ -81,6 +84,40 @@ def methods(package: str, entries: Any, where: str) -> list[Method]:
     return [found[label] for label in sorted(found, key=natural)]
 
 
+def named_pipelines(entries: Any, where: str) -> tuple[Pipeline, ...]:
+    """Return the pipelines of a mapping from names to pairs, in the user's order."""
+    if not isinstance(entries, Mapping):
+        raise MindgridError(
+            f"{where}: give each pipeline a name, as in "
+            "`pipelines: {Burg + LDA: {features: burg, classifier: lda}}`."
+        )
+    pipelines: list[Pipeline] = []
+    problems: list[str] = []
+    for key, entry in entries.items():
+        name = " ".join(str(key).split())
+        if not name:
+            problems.append(f"{where}: a pipeline's name is empty.")
+            continue
+        try:
+            pipelines += name_variants(name, build(Pipeline, entry, f"{where}.{name}"))
+        except MindgridError as error:
+            problems += error.problems
+
+    names_by_labels: dict[tuple[str, str], str] = {}
+    for pipeline in pipelines:
+        if pipeline.name in names_by_labels.values():
+            problems.append(f"{where}: two pipelines are named '{pipeline.name}'. Rename one.")
+        elif pipeline.labels in names_by_labels:
+            problems.append(
+                f"{where}: '{names_by_labels[pipeline.labels]}' and '{pipeline.name}' have the "
+                "same features and classifier. Keep one."
+            )
+        names_by_labels[pipeline.labels] = pipeline.name
+    if problems:
+        raise MindgridError(*problems)
+    return tuple(pipelines)
+
+
 def package_of(cls: type, field: dataclasses.Field[Any]) -> str | None:
     """Return the registry's table from which a field takes its methods, if it takes any."""
     for part in _parts(hints(cls)[field.name]):
@@ -129,6 +166,8 @@ def _choices(
             raise MindgridError(f"{where}: name at least one method, or leave the key out.")
         return [tuple(found)] if takes_list(cls, field) else found
     is_list = isinstance(value, list | tuple)
+    if section_of(cls, field) is Pipeline:
+        return [named_pipelines({} if is_null(value) else value, where)]
     if section := section_of(cls, field):
         if not takes_list(cls, field):
             return build(section, {} if is_null(value) else value, where)
@@ -210,6 +249,8 @@ def _hint(key: str, fields: Mapping[str, Any]) -> str:
     if key.partition(".")[0] in fields:
         return "Write a section's keys inside it, as in `{}: {{{}: …}}`.".format(*key.split(".", 1))
     near = suggest(key, fields) if fields else "It takes no parameters."
+    if key == "classifiers" and "classifier" in fields:
+        return near
     if not (homes := list(_homes(key))):
         return near
     belongs = f"belongs {', or '.join(homes)}."
@@ -218,10 +259,12 @@ def _hint(key: str, fields: Mapping[str, Any]) -> str:
 
 def _homes(key: str) -> Iterator[str]:
     """Yield the places in a config that do have a key."""
-    for field in dataclasses.fields(Study):
+    for field in config_fields(Study):
         if field.name == key:
             yield "at the top level, not indented"
-        elif (section := section_of(Study, field)) and key in _field_names(section):
+        elif (section := section_of(Study, field)) is Pipeline:
+            continue
+        elif section and key in _field_names(section):
             yield f"under `{field.name}`, as in `{field.name}: {{{key}: …}}`"
     for name, package in _method_lists():
         table = registry.TABLES[package]
@@ -231,10 +274,10 @@ def _homes(key: str) -> Iterator[str]:
 
 
 def _field_names(cls: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(cls)]
+    return [field.name for field in config_fields(cls)]
 
 
 def _method_lists() -> list[tuple[str, str]]:
     """Return each key of a study that lists methods, with their table in the registry."""
-    packages = ((field.name, package_of(Study, field)) for field in dataclasses.fields(Study))
+    packages = ((field.name, package_of(Study, field)) for field in config_fields(Study))
     return [(key, package) for key, package in packages if package]

@@ -7,7 +7,7 @@ from typing import cast
 
 from mindgrid.analysis.analysis import Analysis
 from mindgrid.classifiers.classifier import Classifier
-from mindgrid.classifiers.pairing import pipelines
+from mindgrid.classifiers.pairing import mismatched_pipelines, pipelines
 from mindgrid.errors import MindgridError
 from mindgrid.evaluation.comparison import tasks_label
 from mindgrid.features.feature import Feature, Layout
@@ -81,6 +81,7 @@ class Grid:
 
     def problems(self, subjects: Sequence[Subject]) -> Iterator[str]:
         """Yield every reason why the study could not run."""
+        yield from mismatched_pipelines(self._study)
         paired = {id(method) for pipeline in self.pipelines for method in pipeline}
         layouts = dict.fromkeys(each for s in subjects for each in s.layouts.values())
         barren = [
@@ -95,7 +96,7 @@ class Grid:
             barren = []
         methods: list[Feature | Classifier] = [*self.features, *self.classifiers]
         for method in methods:
-            if id(method) not in paired:
+            if id(method) not in paired and method.label not in self._study.only_in_pipelines:
                 other = "classifier" if isinstance(method, Feature) else "feature method"
                 yield (
                     f"{_key(method)}: no {other} of this study goes with it. Add one "
