@@ -33,6 +33,9 @@ class Examples:
     """Rises with time within a session, or is −1 where the order is unknown. Left out: the rows
     are in the order of time."""
     parts: tuple[Part, ...] = (Part(),)
+    tasks: tuple[str, ...] = ()
+    """The name of each class, in the order of the labels. SSVEP classifiers read their flicker
+    frequencies from it when they are fitted."""
 
     @property
     def people(self) -> Ints:

@@ -11,6 +11,7 @@ from mindgrid.naming import natural
 from mindgrid.study import registry
 from mindgrid.study.document import is_null, key_of, merged, read_document, without_arrays
 from mindgrid.study.method import shown_parameters
+from mindgrid.study.paradigm import paradigm_of
 from mindgrid.study.study import Study
 from mindgrid.study.validation import MAX_VARIANTS, build
 from mindgrid.study.view import channel_sets
@@ -46,6 +47,9 @@ def load_study(files: Sequence[Path], overrides: Mapping[str, Any]) -> Study:
         source = f"{files[-1].name}: " if files else ""
         raise MindgridError(*(source + problem for problem in error.problems)) from error
     standard = {name: registry.load("analysis", name)() for name in registry.STANDARD_ANALYSES}
+    if paradigm_of(study) == "ssvep" and "classes" not in document:
+        # The planner fills in the number of tasks, which only the data set may know.
+        study = replace(study, classes=())
     return replace(
         study,
         dataset=_locate(study.dataset, files),

@@ -46,6 +46,12 @@ class Study:
         "BIDS folder.",
         text=True,
     )
+    paradigm: Literal["oscillatory", "evoked", "ssvep"] | None = parameter(
+        None,
+        "The kind of experiment, which decides the controls and what `simulated` makes. In "
+        "`ssvep`, a task's name is its flicker frequency in Hz. Left out: the paradigm that the "
+        "features and classifiers are made for, or else `oscillatory`.",
+    )
     data_dir: str = parameter(
         "resources", "`<data_dir>/<dataset>/` holds a built-in data set's files.", text=True
     )
@@ -61,7 +67,10 @@ class Study:
         None, "At most this many trials of each task. Left out: all.", ge=1
     )
     classes: tuple[int, ...] = parameter(
-        (2,), "2: every pair of tasks; 3: every triple; `[2, 3]`: both.", min_length=1
+        (2,),
+        "2: every pair of tasks; 3: every triple; `[2, 3]`: both. An SSVEP study that leaves "
+        "this out compares all its tasks at once.",
+        min_length=1,
     )
     channels: tuple[str, ...] | dict[str, tuple[str, ...]] | None = parameter(
         None,
