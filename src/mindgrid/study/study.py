@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+from mindgrid.study.figures import Figures
 from mindgrid.study.method import Method
 from mindgrid.study.parameters import parameter
 from mindgrid.study.pipelines import Pipeline
@@ -24,13 +25,6 @@ Axis = Literal[
     "split",
     "fold",
 ]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Figures:
-    """How figures are saved."""
-
-    dpi: int = parameter(200, "Resolution of the PNG files.", ge=50, le=1200)
 
 
 @dataclass(frozen=True, kw_only=True)
