@@ -27,7 +27,7 @@ COLUMNS = (
     *("n_train", "n_test", "accuracy", "balanced_accuracy", "n_classes", "leaky", "simulated"),
     *("feature_method", "classifier_method", "classifier_family", "split_method", "details"),
     *VIEW,
-    *("auc", "kappa"),
+    *("auc", "kappa", "pipeline", "dataset"),
 )
 _STORED = [
     *("key", "subject", "tasks", "features", "classifier", "split", "fold", "n_train", "n_test"),
@@ -163,7 +163,11 @@ class CachedResults:
         families = {label: c.label_without("hidden_units") for label, c in classifiers.items()}
         leaky = [split.label for split in self.study.splits if getattr(split, "leaky", False)]
         views = {axis: [view.labels[axis] for view in self.study.views] for axis in VIEW}
+        pairs = list(zip(frame["features"], frame["classifier"], strict=True))
+        pipeline_names = {pair: self.study.pipeline_name(*pair) for pair in set(pairs)}
         return frame.assign(
+            pipeline=[pipeline_names[pair] for pair in pairs],
+            dataset=self.study.dataset,
             **{axis: np.array(labels, object)[frame["view"]] for axis, labels in views.items()},
             hidden_units=frame["classifier"].map(units).astype("Int64"),
             leaky=frame["split"].isin(leaky),
