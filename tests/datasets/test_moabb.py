@@ -12,7 +12,9 @@ import pytest
 from in_memory import study_results
 from own_data import QUICK, select, spans
 
+from mindgrid.datasets.moabb import is_stacked
 from mindgrid.errors import MindgridError
+from mindgrid.io.recording import Event
 
 DOWNLOAD = """
 import json, sys
@@ -45,7 +47,8 @@ def folder(tmp_path_factory, lacks):
     if not shutil.which("unshare") or subprocess.run([*offline, "true"], check=False).returncode:
         lacks("a network namespace cannot be made")
     folder = tmp_path_factory.mktemp("moabb")
-    asked = [("fakedataset", 1), ("BNCI2014001", 1), ("BNCI2014_008", 1)]
+    asked = [("fakedataset", 1), ("BNCI2014001", 1), ("Thielen2021", 1)]
+    asked += [("FakeP300", 1), ("FakeSSVEP", 1)]
     if real := os.environ.get("MINDGRID_TEST_DATA"):
         copy = folder / "resources/MNE-eegbci-data/files/eegmmidb/1.0.0"
         shutil.copytree(f"{real}/eegmmidb/S001", copy / "S001")
@@ -111,10 +114,40 @@ def test_physionets_trials_are_those_of_eegmmidb(folder, real_data, tasks):
     assert "10.1109/TBME.2004.827072" in select("moabb:PhysionetMI", **config).dataset.citations[0]
 
 
+def test_p300_epochs_keep_their_length_although_they_overlap(folder):
+    found = spans("moabb:FakeP300", subjects=[1], data_dir=str(folder / "resources"))
+    target, other = found["1", "Target"], found["1", "NonTarget"]
+    assert len(target) == len(other) == 4 * 120
+    assert {span.stop - span.start for span in target} == {3 * 128}
+    assert target[0].start < other[0].start < target[0].stop
+    assert all(span.order_known for span in target)
+
+
+def test_ssvep_tasks_are_named_by_their_frequencies(folder):
+    found = spans("moabb:FakeSSVEP", subjects=[1], data_dir=str(folder / "resources"))
+    assert {task: len(trials) for (_, task), trials in found.items()} == dict.fromkeys(
+        ["13", "17", "rest"], 40
+    )
+
+
+@pytest.mark.parametrize(
+    ("labels", "starts", "expected"),
+    [
+        ("lllrrr", [0, 700, 1400, 2600, 3300, 4000], True),  # as Cho2017's loader leaves them
+        ("abcd", [0, 700, 1400, 2100], True),
+        ("lllrrr", [0, 712, 1405, 2600, 3290, 4000], False),  # really recorded in blocks
+        ("lrrlrl", [0, 700, 1400, 2100, 2800, 3500], False),
+    ],
+)
+def test_a_run_that_a_loader_sorted_by_class_is_recognised(labels, starts, expected):
+    events = [Event(label, at, at) for label, at in zip(labels, starts, strict=True)]
+    assert is_stacked(events) is expected
+
+
 def test_a_wrong_name_or_paradigm_and_a_failed_download_say_why(folder):
     refusals = json.loads((folder / "refusals.json").read_text())
     assert "Did you mean 'BNCI2014_001'?" in refusals.pop("BNCI2014001 1")
-    assert "paradigm 'p300'" in refusals.pop("BNCI2014_008 1")
+    assert "paradigm 'cvep'" in refusals.pop("Thielen2021 1")
     assert "(no route). Try again when online" in refusals.pop("FakeDataset 2")
     assert refusals == {}
 

@@ -108,6 +108,20 @@ def test_an_interval_is_taken_around_each_event_that_has_room_for_it(sheet):
     assert {span.cue for span in spans(path, recordings=reading)["1", "left"]} == {0.5}
 
 
+def test_trials_around_events_may_overlap_and_start_before_them(sheet):
+    found = spans(sheet(EVENTFUL), tasks=["T1", "T2"], recordings={"interval": [-0.5, 3]})
+    places = [(span.onset, span.event_onset) for span in [*found["1", "T1"], *found["1", "T2"]]]
+    assert places == [(0.5, 1), (4.5, 5), (2.5, 3)]
+
+
+def test_a_trial_knows_when_its_recording_began_and_its_place_in_the_sheet(sheet):
+    rows = "path,subject,task,acq_time\nraw/b.edf,1,b,1970-01-02 00:01\nraw/é 1.edf,1,a,{}\n"
+    found = spans(sheet(rows.format("1970-01-02T01:00:00+01:00")))
+    times = [(span.started, span.time_source, span.row) for (span,) in found.values()]
+    assert times == [(86400, "sheet", 1), (86460, "sheet", 0)]
+    assert "row 3: acq_time is '03/04/2024'" in problems(sheet(rows.format("03/04/2024")))[0]
+
+
 def test_brainvision_markers_go_by_their_short_names(sheet, tmp_path):
     markers = [("Stimulus", "S  1", 0), ("Stimulus", "S 11", 128), ("Response", "R  1", 256)]
     write_brainvision(tmp_path / "a.vhdr", noise(), markers)
@@ -171,7 +185,6 @@ def test_signal_that_is_listed_twice_is_refused(sheet, tmp_path, row, message):
     ("content", "config", "message"),
     [
         (EVENTFUL, {}, "its events: T1 (2×), T2 (2×) and T3 (1×)"),
-        (EVENTFUL, {"tasks": ["T1", "T2"], "recordings": {"interval": [0, 3]}}, "in two trials"),
         (EVENTFUL + "raw/b.edf,1,\n", {"tasks": ["T1", "T2"]}, "both list raw/b.edf"),
         (EVENTFUL, {"tasks": ["T1", "T2"], "recordings": {"interval": [0, 4000]}}, "beyond"),
         (PLAIN, {}, "needs 2 trials a task"),

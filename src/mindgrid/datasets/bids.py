@@ -45,6 +45,7 @@ class Bids(Entries):
     """Tasks are the `task-` parts of the file names, or the labels of the events."""
 
     name = "bids"
+    time_source = "BIDS"
 
     def __init__(self, study: Study) -> None:
         root = Path(study.dataset)
@@ -196,7 +197,8 @@ def _in_time(folder: Path, entries: Sequence[Entry]) -> tuple[list[Entry], bool]
     times = bids_tables.acquisition_times(folder)
     sessions: dict[str, list[Entry]] = defaultdict(list)
     for entry in entries:
-        sessions[entry.session].append(entry)
+        started = times[entry.path].timestamp() if entry.path in times else None
+        sessions[entry.session].append(dataclasses.replace(entry, started=started))
     starts = {}
     for name, own in sessions.items():
         if all(entry.path in times for entry in own):

@@ -43,7 +43,34 @@ class Span:
     origin: str = ""
     """Names the file, and the row that listed it, in a message."""
     label: str = ""
-    """Of its event, as the file spells it."""
+    """The label of the trial's event, as the file spells it."""
+    event: int | None = None
+    """The sample of the trial's event, if it has one."""
+    metadata: tuple[tuple[str, str], ...] = ()
+    """The further columns of the trial's event, as pairs of name and value."""
+    shift: int = 0
+    """In a file of epochs: what to add to a sample to get its place in the original recording."""
+    started: float | None = None
+    """When the recording began, in seconds since 1970. Anonymised headers may all give one time."""
+    time_source: str = ""
+    """Where `started` comes from: `sheet`, `BIDS` or `header`."""
+    row: int | None = None
+    """The recording's place among those that a sample sheet lists for the subject."""
+    order_known: bool = True
+    """False where a loader stacked the trials by task, so that onsets say nothing about time."""
+
+    @property
+    def onset(self) -> float:
+        """Seconds from the start of the original recording to the trial's first sample."""
+        return (self.start + self.shift) / self.recording.rate
+
+    @property
+    def event_onset(self) -> float:
+        """Seconds from the start of the original recording to the event, or else to the trial."""
+        is_block = self.cut_from is not None
+        if self.event is None or is_block:
+            return self.onset
+        return (self.event + self.shift) / self.recording.rate
 
 
 class Lost(NamedTuple):

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from mindgrid.datasets.dataset import Dataset, TrialSet
 from mindgrid.datasets.labels import is_subtype
@@ -32,6 +32,8 @@ class Entry:
     onset: float | None = None
     duration: float | None = None
     rate: float | None = None
+    started: float | None = None
+    """When the sheet or a BIDS table says that the recording began, in seconds since 1970."""
     sidecars: tuple[Path, ...] = ()
     origin: str = ""
 
@@ -62,6 +64,9 @@ def selected(entry: Entry, study: Study) -> bool:
 class Entries(Dataset):
     """A data set of the user's own recordings."""
 
+    time_source: ClassVar[str] = ""
+    """What states the times of its entries: `sheet` or `BIDS`."""
+
     def __init__(self, study: Study, entries: Iterable[Entry], labels: Mapping[str, str]) -> None:
         """`labels` gives the task of each event label."""
         self._study = study
@@ -90,6 +95,10 @@ class Entries(Dataset):
         entries = [e for e in among if e.task == task or (labels and not e.task)]
         files = list(dict.fromkeys(str(file) for entry in entries for file in entry.files))
         place = {file: i for i, file in enumerate(files)}
+        rows = {}
+        if self.time_source == "sheet":
+            names = dict.fromkeys(entry.name for entry in among)
+            rows = {name: row for row, name in enumerate(names)}
         return TrialSet(
             subject=subject,
             task=task,
@@ -106,9 +115,12 @@ class Entries(Dataset):
                         "onset": entry.onset,
                         "duration": entry.duration,
                         "rate": entry.rate,
+                        "started": entry.started,
+                        "row": rows.get(entry.name),
                     }
                     for entry in entries
                 ],
+                "time_source": self.time_source,
                 "rivals": rivals,
                 "reading": asdict(replace(self._study.recordings, events={})),
                 "trials": self._study.trials_per_task,

@@ -39,14 +39,21 @@ Row = tuple[Span, Sequence[str]]
 """The stretch that an entry lists, and the labels to look for in it, if any."""
 
 
-def find_trials(trial_sets: Sequence[TrialSet], opener: Opener) -> list[Found]:
-    """Return the trials of each set: files in the order of their entries, then by time."""
+def find_trials(
+    trial_sets: Sequence[TrialSet], opener: Opener, may_overlap: bool = False
+) -> list[Found]:
+    """Return the trials of each set: files in the order of their entries, then by time.
+
+    Trials around different events may overlap if `recordings.interval` gives their length, or with
+    `may_overlap`.
+    """
     problems: list[str] = []
     opened: dict[str, Recording | None] = {}
     found = []
     for trial_set in trial_sets:
         options, files = trial_set.options, [Path(file) for file in trial_set.files]
         reading = Reading(**options["reading"])
+        may_overlap |= reading.interval is not None
         rows: dict[Recording, list[Row]] = defaultdict(list)
         for entry, origin in zip(options["entries"], trial_set.origins, strict=True):
             name, path = entry["name"], files[entry["file"]]
@@ -57,13 +64,15 @@ def find_trials(trial_sets: Sequence[TrialSet], opener: Opener) -> list[Found]:
                     own = dataclasses.replace(reading, sampling_rate=rate)
                     opened[name] = opener(path, [files[i] for i in entry["sidecars"]], name, own)
                 if recording := opened[name]:
-                    rows[recording].append((_stretch(recording, entry, origin), entry["labels"]))
+                    whole = _stretch(recording, entry, origin)
+                    whole = _with_time(whole, entry, options["time_source"])
+                    rows[recording].append((whole, entry["labels"]))
             except MindgridError as error:
                 problems += [_located(origin, path, problem) for problem in error.problems]
         found.append(_of_task(rows, options["rivals"], reading))
         if problem := _hopeless(found[-1], reading):
             problems.append(f"{trial_set.origins[0]}: {problem}")
-    problems += _overlaps(trial_sets, [each.spans for each in found])
+    problems += _overlaps(trial_sets, [each.spans for each in found], may_overlap)
     if problems:
         raise MindgridError(*problems)
     return [
@@ -106,6 +115,14 @@ def _stretch(recording: Recording, entry: Mapping[str, Any], origin: str) -> Spa
     return Span(
         recording=recording, start=start, stop=stop, session=entry["session"], origin=origin
     )
+
+
+def _with_time(span: Span, entry: Mapping[str, Any], time_source: str) -> Span:
+    """Add when the recording began. What the user states comes before the file's header."""
+    span = dataclasses.replace(span, row=entry["row"])
+    if entry["started"] is not None:
+        return dataclasses.replace(span, started=entry["started"], time_source=time_source)
+    return span
 
 
 def _of_task(
@@ -184,7 +201,7 @@ def _trial(wholes: Sequence[Span], event: Event, reading: Reading) -> Span | str
     whole = next((whole for whole in wholes if whole.start <= event.start < whole.stop), None)
     if whole is None:
         return UNLISTED
-    whole = dataclasses.replace(whole, label=tidy(event.label))
+    whole = dataclasses.replace(whole, label=tidy(event.label), event=event.start)
     if reading.interval is None:
         if event.stop - event.start <= INSTANT * rate:
             return NO_DURATION
@@ -218,22 +235,35 @@ def _hopeless(found: Found, reading: Reading) -> str | None:
     return None
 
 
-def _overlaps(trial_sets: Sequence[TrialSet], found: Sequence[Sequence[Span]]) -> Iterator[str]:
-    """Yield a problem for each file in which two trials share samples, which would leak."""
+def _overlaps(
+    trial_sets: Sequence[TrialSet], found: Sequence[Sequence[Span]], may_overlap: bool
+) -> Iterator[str]:
+    """Yield a problem for each file in which the same signal is given to two trials by mistake.
+
+    Trials around different events may overlap, as those of a P300 experiment do, because the
+    splits keep shared samples out of training. Two tasks at one event, or an event within a row
+    that has a task of its own, are contradictions.
+    """
     # A task may have a set for each comparison, and those may share trials.
     by_file: dict[str, dict[tuple[Span, str], None]] = defaultdict(dict)
     for trial_set, spans in zip(trial_sets, found, strict=True):
         for span in spans:
             by_file[span.recording.name][span, trial_set.task] = None
-    for own in by_file.values():
-        trials = sorted(own, key=lambda trial: trial[0].start)
+    for trials_of_file in by_file.values():
+        trials = sorted(trials_of_file, key=lambda trial: trial[0].start)
         rate = trials[0][0].recording.rate
         for (one, task), (other, other_task) in itertools.pairwise(trials):
-            if one.stop - other.start > max(1, ROUNDING * rate):
-                where = " and ".join(dict.fromkeys([one.origin, other.origin]))
-                yield (
-                    f"{where}: the signal from {other.start / rate:g} s to "
-                    f"{min(one.stop, other.stop) / rate:g} s is in two trials, of '{task}' and "
-                    f"'{other_task}'. Shorten recordings.interval, or use one event for each trial."
-                )
-                break
+            if one.stop - other.start <= max(1, ROUNDING * rate):
+                continue
+            advice = "Give each trial one event or one row, and one task."
+            if one.event is not None and other.event is not None and one.event != other.event:
+                if may_overlap:
+                    continue
+                advice = "If they are meant to overlap, give their length in recordings.interval."
+            where = " and ".join(dict.fromkeys([one.origin, other.origin]))
+            yield (
+                f"{where}: the signal from {other.start / rate:g} s to "
+                f"{min(one.stop, other.stop) / rate:g} s is in two trials, of '{task}' and "
+                f"'{other_task}'. {advice}"
+            )
+            break

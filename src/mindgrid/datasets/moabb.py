@@ -1,4 +1,4 @@
-"""Any motor imagery or mental task data set of MOABB, the Mother of All BCI Benchmarks.
+"""The data sets of MOABB, the Mother of All BCI Benchmarks.
 
 Only the download needs MOABB. It leaves a FIF file for each run, and lists of what there is, so
 that later plans start quickly and a cluster's nodes need neither MOABB nor a network.
@@ -7,11 +7,14 @@ that later plans start quickly and a cluster's nodes need neither MOABB nor a ne
 from __future__ import annotations
 
 import contextlib
+import itertools
 import json
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from mindgrid.datasets import moabb_library
 from mindgrid.datasets.dataset import Found, TrialSet
@@ -19,6 +22,7 @@ from mindgrid.datasets.entries import Entries, Entry, folded, spellings
 from mindgrid.datasets.entry_spans import find_trials
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.io.formats import open_recording
+from mindgrid.io.recording import Event
 from mindgrid.naming import folder_name
 from mindgrid.storage import write_bytes
 from mindgrid.study.config import MOABB
@@ -28,6 +32,8 @@ if TYPE_CHECKING:
 
 ABOUT, RUNS = "about.json", "runs.json"
 REST = "rest"
+MIN_STACKED = 4
+"""Fewer trials than this are too often in order, and evenly spaced, by chance."""
 
 
 class Moabb(Entries):
@@ -94,9 +100,17 @@ class Moabb(Entries):
         found = find_trials(
             trial_sets,
             lambda path, _, name, reading: open_recording(path, name=name, reading=reading),
+            may_overlap=True,
         )
         # No label here is misspelt, and a run may well hold only other tasks.
-        return [replace(each, near={}, opened=()) for each in found]
+        found = [replace(each, near={}, opened=()) for each in found]
+        recordings = {span.recording for each in found for span in each.spans}
+        stacked = {recording for recording in recordings if is_stacked(recording.events)}
+        marked = []
+        for each in found:
+            spans = [replace(s, order_known=s.recording not in stacked) for s in each.spans]
+            marked.append(replace(each, spans=spans))
+        return marked
 
     def download(self, files: Sequence[Path]) -> None:
         write_bytes(self._root / ABOUT, json.dumps(self._about).encode())
@@ -104,6 +118,25 @@ class Moabb(Entries):
             subject = folder.name.removeprefix("sub-")
             runs = moabb_library.save_runs(self._about["name"], subject, folder, self._data_dir)
             write_bytes(folder / RUNS, json.dumps(runs).encode())
+
+
+def is_stacked(events: Sequence[Event]) -> bool:
+    """Say whether a run was put together from epochs that were sorted by class.
+
+    Some of MOABB's loaders do that, such as Cho2017's, which puts all left trials before all right
+    ones. It shows in that each class comes in one piece, and in that the trials follow each other
+    at one distance, to the sample. The order in which they were recorded is then lost.
+    """
+    labels = [event.label for event in events]
+    n_pieces = len(list(itertools.groupby(labels)))
+    if len(events) < MIN_STACKED or not 1 < n_pieces == len(set(labels)):
+        return False
+    distances = np.diff([event.start for event in events])
+    is_usual = np.abs(distances - np.median(distances)) <= 1
+    # A loader may leave a longer pause between two classes.
+    if len(events) > n_pieces:
+        is_usual |= np.array(labels[1:]) != np.array(labels[:-1])
+    return bool(is_usual.all())
 
 
 def _load(path: Path | None) -> Any:

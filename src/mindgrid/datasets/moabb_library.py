@@ -18,27 +18,31 @@ CITATION = (
     "Jayaram V, Barachant A (2018). MOABB: trustworthy algorithm benchmarking for BCIs. Journal "
     "of Neural Engineering 15(6), 066011."
 )
-PARADIGMS = ("imagery", "rstate")
-"""MOABB's names for imagined movements and mental tasks, and for resting states."""
-FAKE = "FakeDataset"
+PARADIGMS = ("imagery", "rstate", "p300", "ssvep")
+"""MOABB's names for the paradigms that mindgrid takes. `rstate` is the resting state."""
+FAKES: dict[str, dict[str, Any]] = {
+    "FakeDataset": {},
+    "FakeP300": {"paradigm": "p300", "event_list": ("Target", "NonTarget"), "n_events": 240},
+    "FakeSSVEP": {"paradigm": "ssvep", "event_list": ("13", "17", "rest"), "n_events": 30},
+}
+"""The arguments of MOABB's `FakeDataset`, which holds noise, under a name for each paradigm."""
 
 
 def describe(name: str) -> dict[str, Any]:
     """Return a data set's own spelling, subjects, events and citations. Nothing is downloaded."""
-    dataset = _dataset(name)
-    name = type(dataset).__name__
+    name, dataset = _dataset(name)
     return {
         "name": name,
         "subjects": [str(subject) for subject in dataset.subject_list],
         "events": list(dataset.event_id),
-        "simulated": name == FAKE,
-        "citations": [CITATION] if name == FAKE else [_citation(dataset), CITATION],
+        "simulated": name in FAKES,
+        "citations": [CITATION] if name in FAKES else [_citation(dataset), CITATION],
     }
 
 
 def save_runs(name: str, subject: str, folder: Path, data_dir: Path) -> list[dict[str, Any]]:
     """Have MOABB fetch and read a subject's runs, and save each as FIF. Returns them in order."""
-    dataset = _dataset(name)
+    _, dataset = _dataset(name)
     number = next(each for each in dataset.subject_list if str(each) == subject)
     try:
         with _downloading_into(data_dir), warnings.catch_warnings(action="ignore"):
@@ -71,7 +75,8 @@ def save_runs(name: str, subject: str, folder: Path, data_dir: Path) -> list[dic
     return runs
 
 
-def _dataset(name: str) -> Any:
+def _dataset(name: str) -> tuple[str, Any]:
+    """Return MOABB's spelling of a name, and its data set."""
     try:
         with warnings.catch_warnings(action="ignore"):
             from moabb.datasets.fake import FakeDataset
@@ -80,18 +85,19 @@ def _dataset(name: str) -> Any:
         raise MindgridError(
             f"dataset: moabb:{name} needs MOABB. Install it with `pip install moabb`."
         ) from error
-    classes = {each.__name__: each for each in [*dataset_list, FakeDataset]}
+    classes = {each.__name__: each for each in dataset_list}
+    classes |= dict.fromkeys(FAKES, FakeDataset)
     spelled = next((own for own in classes if own.casefold() == name.casefold()), None)
     if spelled is None:
         raise MindgridError(f"dataset: MOABB has no data set '{name}'. {suggest(name, classes)}")
     with warnings.catch_warnings(action="ignore"):
-        dataset = FakeDataset(seed=0) if spelled == FAKE else classes[spelled]()
+        dataset = FakeDataset(seed=0, **FAKES[spelled]) if spelled in FAKES else classes[spelled]()
     if dataset.paradigm not in PARADIGMS:
         raise MindgridError(
-            f"dataset: MOABB's {spelled} is of the paradigm '{dataset.paradigm}', in which a "
-            "stimulus evokes the signal. mindgrid takes its motor imagery and mental task sets."
+            f"dataset: MOABB's {spelled} is of the paradigm '{dataset.paradigm}'. mindgrid takes "
+            "its motor imagery, mental task, resting state, P300 and SSVEP sets."
         )
-    return dataset
+    return spelled, dataset
 
 
 def _citation(dataset: Any) -> str:
@@ -129,7 +135,7 @@ def _index(name: str) -> tuple[int, str]:
 
 
 def _prepared(raw: Any, dataset: Any) -> Any:
-    """Return a run in volts, in which each trial is over by the time that the next begins."""
+    """Return a run in volts, with an annotation for each trial."""
     import mne
 
     raw.load_data(verbose="error")
@@ -140,9 +146,12 @@ def _prepared(raw: Any, dataset: Any) -> Any:
         raw.apply_function(lambda row: row * dataset.unit_factor / 1e6, picks="all")
     notes = raw.annotations
     is_trial = np.isin(notes.description.tolist(), list(dataset.event_id))
-    starts = np.append(np.unique(notes.onset[is_trial]), np.inf)
-    room = starts[np.searchsorted(starts, notes.onset, "right")] - notes.onset
-    durations = np.where(is_trial, np.minimum(notes.duration, room), notes.duration)
+    durations = notes.duration
+    # Evoked responses overlap by design. In the other paradigms, the next cue ends a trial.
+    if dataset.paradigm != "p300":
+        starts = np.append(np.unique(notes.onset[is_trial]), np.inf)
+        room = starts[np.searchsorted(starts, notes.onset, "right")] - notes.onset
+        durations = np.where(is_trial, np.minimum(durations, room), durations)
     onsets = notes.onset - raw.first_time
     raw.set_meas_date(None)
     raw.set_annotations(mne.Annotations(onsets, durations, notes.description), verbose="error")

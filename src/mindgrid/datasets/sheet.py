@@ -26,6 +26,7 @@ class Sheet(Entries):
     """Each row is a trial, a recording to cut into blocks, or a recording with events."""
 
     name = "sheet"
+    time_source = "sheet"
 
     def __init__(self, study: Study) -> None:
         path = Path(study.dataset)
@@ -70,6 +71,7 @@ def _consistent(rows: Sequence[Row]) -> list[Row]:
     tasks = spellings(row.entry.task for row in rows)
     sessions = spellings(row.entry.session for row in rows)
     rates = {row.entry.name: row.entry.rate for row in reversed(rows) if row.entry.rate}
+    starts = {row.entry.name: row.entry.started for row in reversed(rows) if row.entry.started}
     return [
         replace(
             row,
@@ -79,6 +81,7 @@ def _consistent(rows: Sequence[Row]) -> list[Row]:
                 task=tasks[folded(entry.task)],
                 session=sessions[folded(entry.session)],
                 rate=entry.rate or rates.get(entry.name),
+                started=starts.get(entry.name),
             ),
         )
         for row in rows

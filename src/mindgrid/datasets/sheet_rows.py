@@ -9,6 +9,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from pathlib import Path
 
 from mindgrid.datasets.cells import Table, readings
@@ -25,6 +26,7 @@ SYNONYMS = {
         ("samplingrate", "sample_rate", "sampling_frequency", "sfreq"), "sampling_rate"
     ),
 }
+MISSING = ("", "na", "n/a", "nan", "null", "none", "-")
 NUMBERS = ("onset", "duration", "sampling_rate")
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 """A number whose one mark could be decimal, or could group thousands."""
@@ -110,6 +112,11 @@ def _rows(sheet: Path, header: list[str], table: Table, delimiter: str) -> list[
                 numbers[column] = _number(named, column, marks)
             except MindgridError as error:
                 problems += error.problems
+        try:
+            started = _start_time(named.get("acq_time", ""))
+        except MindgridError as error:
+            started = None
+            problems += error.problems
         name = Path(os.path.relpath(path, sheet.parent)).as_posix()
         shown = path if Path(named["path"]).is_absolute() else name
         entry = Entry(
@@ -121,6 +128,7 @@ def _rows(sheet: Path, header: list[str], table: Table, delimiter: str) -> list[
             onset=numbers.get("onset") or None,
             duration=numbers.get("duration"),
             rate=numbers.get("sampling_rate"),
+            started=started,
             origin=f"{sheet.name}, row {line} ({shown})",
         )
         located = tuple(f"{sheet.name}, row {line}: {problem}" for problem in problems)
@@ -166,7 +174,7 @@ def _decimal_marks(cells: list[str], delimiter: str) -> set[str]:
 
 def _number(named: Mapping[str, str], column: str, marks: set[str]) -> float | None:
     text = named[column]
-    if folded(text) in ("", "na", "n/a", "nan", "null", "none", "-"):
+    if folded(text) in MISSING:
         return None
     unit = "Hz" if column == "sampling_rate" else "seconds"
     bare = re.sub(r"(?i)\s*hz$" if unit == "Hz" else r"(?i)\s*s(ec|econds)?$", "", text)
@@ -182,6 +190,20 @@ def _number(named: Mapping[str, str], column: str, marks: set[str]) -> float | N
         least = "0 or more" if column == "onset" else "above 0"
         raise MindgridError(f"{column} is '{text}'. Give a number of {unit}, {least}.")
     return value
+
+
+def _start_time(text: str) -> float | None:
+    """Return the value of the column `acq_time` in seconds since 1970, or None if it is empty."""
+    if folded(text) in MISSING:
+        return None
+    try:
+        time = datetime.fromisoformat(text.replace("/", "-"))
+    except ValueError as error:
+        raise MindgridError(
+            f"acq_time is '{text}'. Give the date and time with the year first, as in "
+            "2024-03-31 14:05:00."
+        ) from error
+    return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
 
 
 def _locate(folder: Path, text: str) -> Path:

@@ -12,7 +12,22 @@ class Trial:
     recording: str
     session: str
     onset: float
-    """Seconds from the start of the recording to the trial's first sample."""
+    """Seconds from the start of the original recording to the trial's first sample.
+
+    Trials of one recording may overlap.
+    """
+    started: float | None = None
+    """When the recording began, in seconds since 1970. Anonymised headers may all give one time."""
+    time_source: str = ""
+    """Where `started` comes from: `sheet`, `BIDS` or `header`."""
+    row: int | None = None
+    """The recording's place among those that a sample sheet lists for the subject."""
+    order_known: bool = True
+    """False where a loader stacked the trials by task, so that onsets say nothing about time."""
+    event_onset: float | None = None
+    """Seconds from the start of the original recording to the trial's event."""
+    metadata: tuple[tuple[str, str], ...] = ()
+    """The further columns of the trial's event, as pairs of name and value."""
     cue: float = 0.0
     """Seconds from the trial's first sample to its cue."""
     cut_from: float | None = None

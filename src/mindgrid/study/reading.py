@@ -5,6 +5,7 @@ from typing import Literal
 
 from mindgrid.errors import MindgridError
 from mindgrid.study.parameters import parameter
+from mindgrid.study.window import MAX_SECONDS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,18 +20,23 @@ class Reading:
     )
     interval: tuple[float, float] | None = parameter(
         None,
-        "A trial's `[start, stop]`, in seconds from its event. Left out: the event's own duration.",
+        "A trial's `[start, stop]`, in seconds from its event. It may start before the event, and "
+        "overlap the next trial. Left out: the event's own duration.",
     )
     block_length: float | None = parameter(
         None,
         "Cuts each file, row or event into blocks of this many seconds, which stand for trials. "
         "Left out: each is one trial.",
         gt=0,
+        le=MAX_SECONDS,
     )
-    sampling_rate: float | None = parameter(None, "Rate in Hz of files that state none.", gt=0)
+    sampling_rate: float | None = parameter(
+        None, "Rate in Hz of files that state none.", gt=0, le=1e7
+    )
     unit: Literal["V", "mV", "uV"] | None = parameter(
         None,
-        "Unit of files that state none. Left out: µV, or V where the values are too small for µV.",
+        "Unit of the EEG, whatever the files state. Left out: their own. Where they state none, "
+        "that is µV, or V where the values are too small for µV.",
     )
     channel_names: tuple[str, ...] | None = parameter(
         None,
@@ -38,6 +44,16 @@ class Reading:
         "A file that they do not fit is refused.",
         text=True,
         min_length=1,
+    )
+    channel_types: dict[str, Literal["eeg", "eog", "ecg", "emg", "misc", "stim"]] = parameter(
+        {},
+        "The types of some channels, whatever the files state, as in `{AUX1: eeg, Fp1: eog}`.",
+        text=True,
+    )
+    trigger_channel: str | None = parameter(
+        None,
+        "The channel whose codes are the events. Left out: those that the file types or names so.",
+        text=True,
     )
     label_column: str | None = parameter(
         None,
@@ -51,12 +67,23 @@ class Reading:
         "Left out: the only one that can.",
         text=True,
     )
+    entities: dict[str, str] = parameter(
+        {},
+        "Selects the files of a BIDS folder by the parts of their names, as in "
+        "`{task: imagery, desc: clean}`. Commas part several values, and `any` takes all.",
+        text=True,
+    )
 
     def __post_init__(self) -> None:
         if self.interval is not None and not self.interval[0] < self.interval[1]:
             raise MindgridError(
                 f"recordings.interval is {list(self.interval)}, which does not start before it "
                 "stops. Give [start, stop] in seconds from the event, such as [0.5, 4]."
+            )
+        if self.interval is not None and max(map(abs, self.interval)) > MAX_SECONDS:
+            raise MindgridError(
+                f"recordings.interval is {list(self.interval)}, which reaches over a day from the "
+                "event. Give [start, stop] in seconds, such as [0.5, 4]."
             )
 
     def describe(self) -> str:
