@@ -57,6 +57,8 @@ class Samples:
             }
         else:
             excluded = self._channels(excluded)
+        if not study.classes:  # An SSVEP study compares all its tasks at once.
+            study = replace(study, classes=(max(2, len(self.tasks)),))
         if not self._problems and len(self.tasks) < max(study.classes):
             self._problems.append(
                 f"classes: comparing {max(study.classes)} tasks needs as many, but the study has "
