@@ -1,5 +1,6 @@
 """The cache keeps what the studies use, and little else."""
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -63,3 +64,29 @@ def test_clean_deletes_nothing_if_it_cannot_tell_what_a_study_uses(capsys):
     before = contents(CACHE)
     assert main(["clean"]) == 1
     assert "uses.json" in capsys.readouterr().err and contents(CACHE) == before
+
+
+@pytest.mark.parametrize("moved_out", [False, True], ids=["link to a project", "two links"])
+def test_clean_keeps_the_runs_of_a_project_that_shares_the_cache(
+    tmp_path, monkeypatch, capsys, moved_out
+):
+    first, second = tmp_path / "first", tmp_path / "second"
+    (second / CACHE).parent.mkdir(parents=True)
+    first.mkdir()
+    monkeypatch.chdir(first)
+    train("small", 30)
+    shared = first / CACHE
+    if moved_out:
+        shared = shared.rename(tmp_path / "shared")
+        (first / CACHE).symlink_to(shared)
+    (second / CACHE).symlink_to(shared)
+    monkeypatch.chdir(second)
+    train("small", 20)
+    before = contents(shared)
+    for project in (second, first):
+        assert main(["clean", str(project / "results")]) == 0
+    assert contents(shared) == before and len(cached("train")) == 2
+
+    shutil.move(second, tmp_path / "elsewhere")
+    assert main(["clean", str(first / "results")]) == 1
+    assert str(second) in capsys.readouterr().err and contents(shared) == before

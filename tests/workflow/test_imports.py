@@ -94,3 +94,32 @@ def test_nothing_passes_for_current_once_the_records_are_lost():
     first_feature()
     shutil.rmtree("results/simulated/cache/imports")
     assert "features" in pending()
+
+
+def test_a_library_on_pythonpath_counts_by_its_version_and_is_not_searched(tmp_path, monkeypatch):
+    def install(version):
+        write("opt/big_net-1.dist-info/METADATA", f"Name: big-net\nVersion: {version}\n")
+        write("opt/big_net-1.dist-info/RECORD", "big_net/__init__.py,,\n")
+        write("opt/big_net/__init__.py", "power = 1")
+        keys.version.cache_clear()
+
+    install("1.0")
+    write("opt/beside_it.py", "")
+    monkeypatch.syspath_prepend(tmp_path / "opt")
+    write("mine.py", "import beside_it" + MOMENT.format("from big_net import power"))
+    (feature,) = load_study([], CONFIG).features
+    assert {file.name for file in feature.user_files()} == {"mine.py", "beside_it.py"}
+    first_feature()
+    assert "features" not in pending()
+    install("1.1")
+    assert "features" in pending()
+
+
+def test_a_comment_in_a_users_file_or_its_helper_redoes_nothing():
+    code = MOMENT.format("power = runpy.run_path('helper.py')['power']")
+    write("mine.py", code)
+    write("helper.py", "power = 1")
+    first_feature()
+    write("mine.py", code + "# A comment.")
+    write("helper.py", "'A docstring.'\npower = 1")
+    assert not {"features", "train"} & pending()

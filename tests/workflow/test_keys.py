@@ -30,8 +30,6 @@ def test_every_module_that_a_job_loads_is_behind_its_key(folder, stage):
     unhashed = {n for n, f in own.items() if f not in watched and not f.endswith("__init__.py")}
     around = ("worker", "outputs.receipts", "outputs.marks")
     assert unhashed <= {"mindgrid.study.registry", *(f"mindgrid.workflow.{n}" for n in around)}
-    if stage == "train":
-        assert not {"pandas", "scipy", "numba", "sklearn", "pydantic", "mne"} & set(loaded)
 
 
 def test_a_job_refuses_to_cache_code_that_changed_after_planning(folder):
@@ -56,10 +54,10 @@ def test_no_cached_stage_or_method_depends_on_the_report():
 
 
 def test_a_new_version_of_a_library_changes_only_the_keys_of_code_that_uses_it(monkeypatch):
-    modules = ("mindgrid.features.burg", "mindgrid.viz.figure")
+    modules = ("mindgrid.features.burg", "mindgrid.preprocessing.filtering")
     before = [code_key.__wrapped__(module) for module in modules]
     real = keys.version
-    monkeypatch.setattr(keys, "version", lambda name: "99" if name == "seaborn" else real(name))
+    monkeypatch.setattr(keys, "version", lambda name: "99" if name == "scipy" else real(name))
     after = [code_key.__wrapped__(module) for module in modules]
     assert (before[0] == after[0], before[1] == after[1]) == (True, False)
 
@@ -68,3 +66,44 @@ def test_python_refuses_to_run_a_study_with_source_that_it_loaded_before_an_edit
     monkeypatch.setattr(mindgrid, "_IMPORTED_AT", 0)
     with pytest.raises(mindgrid.MindgridError, match="Restart Python"):
         mindgrid.run_study({})
+
+
+CODE = """
+class Gain:
+    factor = 2
+    def apply(self, x):
+        try:
+            return x * self.factor
+        except TypeError:
+            pass
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "same_key"),
+    [
+        ("factor = 2", "factor = 2  # Twice.\n", True),
+        ("factor = 2", "factor = 2\n    'A docstring of an attribute.'", True),
+        ("class Gain:", "'Of the module.'\nclass Gain:\n    'Of the class.'", True),
+        ("pass", "'In place of pass.'", True),
+        ("x * self.factor", "(x\n * self.factor)", True),
+        ("factor = 2", "factor = 2.0", False),
+        ("factor = 2", "factor = '2'", False),
+        ("TypeError", "ValueError", False),
+    ],
+)
+def test_only_a_change_of_the_syntax_tree_changes_a_key(tmp_path, old, new, same_key):
+    (tmp_path / "before.py").write_text(CODE)
+    (tmp_path / "after.py").write_text(CODE.replace(old, new))
+    before, after = (keys.file_key(tmp_path / name) for name in ("before.py", "after.py"))
+    assert (before == after) == same_key
+
+
+def test_a_reader_is_behind_the_keys_of_its_own_files_alone(tmp_path):
+    files = [tmp_path / "a.edf", tmp_path / "a.lay"]
+    for file in files:
+        file.write_text("0")
+    edf, persyst = (keys.reader_modules([str(file)]) for file in files)
+    datasets = [registry.load("datasets", name).__module__ for name in registry.TABLES["datasets"]]
+    behind = imported_by("mindgrid.workflow.stages.trials", *datasets, *edf)
+    assert edf and persyst and behind >= set(edf) and behind.isdisjoint(persyst)

@@ -67,8 +67,11 @@ class OwnCode(Method):
         folder, module, _ = self._parts()
         found = set(_files_of(module, folder))
         waiting = list(filter(is_own, found))
+        searched: set[tuple[str, Path]] = set()
         while waiting:
-            for name, base in _imports_in(waiting.pop(), folder):
+            imports = set(_imports_in(waiting.pop(), folder)) - searched
+            searched |= imports
+            for name, base in imports:
                 new = set(filter(is_own, _files_of(name, base))) - found
                 found |= new
                 waiting += new

@@ -49,15 +49,53 @@ def usual_path() -> list[str]:
 
 def library_of(file: Path) -> str | None:
     """Return the import name of the installed library that a file belongs to."""
-    for site in file.parents:
-        if site.name in _SITES and str(site) in usual_path():
-            return file.relative_to(site).parts[0].partition(".")[0]
+    for site in _sites_above(file.parent, file.name):
+        if site in _absolute(tuple(usual_path()), Path.cwd()):
+            return _import_name(file.relative_to(site).parts[0])
     return None
 
 
 def is_own(file: Path) -> bool:
     """Say whether a file is Python source that is neither installed nor mindgrid's."""
-    return file.suffix == ".py" and set(_SITES).isdisjoint(file.parts) and not _is_shipped(file)
+    installed = _sites_above(file.parent, file.name)
+    return file.suffix == ".py" and not installed and not _is_shipped(file)
+
+
+@functools.cache
+def _sites_above(folder: Path, entry: str) -> tuple[Path, ...]:
+    """Return the folders into which an entry of a folder was installed, the nearest first.
+
+    A cluster's modules put libraries in folders of any name on PYTHONPATH. Such a library is known
+    by the metadata that its installer left beside it, or by being a link into site-packages.
+    """
+    is_site = folder.name in _SITES or _import_name(entry) in _installed_in(folder)
+    if not is_site and (folder / entry).is_symlink():
+        is_site = (folder / entry).resolve().parent.name in _SITES
+    further_up = _sites_above(folder.parent, folder.name) if folder.name else ()
+    return (folder, *further_up) if is_site else further_up
+
+
+@functools.cache
+def _installed_in(folder: Path) -> set[str]:
+    """Return the import names that an installer has recorded in a folder."""
+    # The egg-info of a project under development has no version, and so no hyphen, in its name.
+    patterns = ("*.dist-info/RECORD", "*.dist-info/top_level.txt", "*-*.egg-info/top_level.txt")
+    names = set()
+    for pattern in () if folder.name in _SITES else patterns:
+        with contextlib.suppress(OSError):
+            for listing in folder.glob(pattern):
+                for line in listing.read_text(errors="replace").splitlines():
+                    names.add(_import_name(line.partition("/")[0]))
+    return names - {""}
+
+
+def _import_name(entry: str) -> str:
+    return entry.partition(".")[0]
+
+
+@functools.lru_cache(maxsize=8)
+def _absolute(folders: tuple[str, ...], current: Path) -> set[Path]:
+    return {current / folder for folder in folders}
 
 
 def _is_shipped(file: Path) -> bool:

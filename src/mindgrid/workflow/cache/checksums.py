@@ -1,36 +1,15 @@
 """What planning learnt about input files, kept so that the next plan need not read them again."""
 
-import contextlib
-import json
 import time
 from pathlib import Path
-from typing import Any
 
-from mindgrid.errors import MindgridError
-from mindgrid.storage import sha256, write_bytes
-from mindgrid.workflow.cache.keys import digest
+from mindgrid.storage import sha256
+from mindgrid.workflow.cache.keys import Memo
+
+__all__ = ["Checksums", "Memo"]
 
 # A file that changed this recently could change again within its timestamps' resolution.
 _SETTLED_NS = 3_000_000_000
-
-
-class Memo:
-    """A JSON dictionary that is safe to lose: a missing or damaged file reads as empty."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.entries: dict[str, Any] = {}
-        with contextlib.suppress(OSError, ValueError, TypeError):
-            checksum, entries = json.loads(path.read_bytes())
-            self.entries = entries if checksum == digest(entries) else {}
-        self._saved = dict(self.entries)
-
-    def save(self) -> None:
-        """Write the entries if they changed, and if the disk allows."""
-        if self.entries != self._saved:
-            with contextlib.suppress(MindgridError):
-                write_bytes(self.path, json.dumps([digest(self.entries), self.entries]).encode())
-            self._saved = dict(self.entries)
 
 
 class Checksums(Memo):

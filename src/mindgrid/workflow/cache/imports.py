@@ -20,7 +20,7 @@ from mindgrid.storage import sha256, write_bytes, writing
 from mindgrid.study import own_code, tracing
 from mindgrid.study.method import Method
 from mindgrid.study.own_code import OwnCode
-from mindgrid.workflow.cache.keys import LOADED, digest, version
+from mindgrid.workflow.cache.keys import LOADED, digest, file_key, files_key, version
 from mindgrid.workflow.job import Job
 
 _LIBRARY = "library:"
@@ -60,7 +60,7 @@ class Imports:
         if not isinstance(code, OwnCode):
             return None
         if code.path not in self._keys:
-            folder = self._folder / digest(code.checksums())
+            folder = self._folder / files_key(code.user_files())
             records = {record["name"]: record for record in map(_read, folder.glob("[!.]*"))}
             now = {name: _state(record, code.home) for name, record in records.items()}
             changed = {name: now[name] for name in now if now[name] != records[name]["first"]}
@@ -99,10 +99,12 @@ def _record(code: OwnCode, folder: Path, planned: dict[str, str]) -> None:
         else:  # With no version to go by, its files count.
             loaded |= {file: None for file in loaded if loaded[file] == library}
     for file in (file for file, library in loaded.items() if not library):
-        name, state = os.path.relpath(file, code.home), tracing.checksums.get(file) or sha256(file)
-        if not (path := folder / digest(name)).exists():
+        name = os.path.relpath(file, code.home)
+        path, state = folder / digest(name), file_key(file)
+        edited_since_loading = tracing.checksums.get(file) not in (None, sha256(file))
+        if not edited_since_loading and not path.exists():
             _write(path, {"name": name, "first": state})
-        if state != planned.get(name, _read(path)["first"]):
+        if edited_since_loading or state != planned.get(name, _read(path)["first"]):
             raise MindgridError(f"{file} changed after this run began. Run the command again.")
 
 
@@ -110,7 +112,7 @@ def _state(record: dict[str, Any], home: Path) -> str:
     if "distributions" in record:
         return " ".join(map(version, record["distributions"]))
     try:
-        return sha256(os.path.normpath(home / record["name"]))
+        return file_key(Path(os.path.normpath(home / record["name"])))
     except OSError:
         return "missing"
 

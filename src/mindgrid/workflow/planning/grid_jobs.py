@@ -11,7 +11,7 @@ from mindgrid.study.method import Method
 from mindgrid.study.plain import to_plain
 from mindgrid.study.view import VIEW, View
 from mindgrid.workflow.cache.checksums import Checksums
-from mindgrid.workflow.cache.keys import code_key, digest, method_key, watched_files
+from mindgrid.workflow.cache.keys import code_key, digest, method_key, reader_modules, watched_files
 from mindgrid.workflow.cache.paths import EVERY, PATTERNS
 from mindgrid.workflow.cache.stage_cache import StageCache
 from mindgrid.workflow.job import Job
@@ -64,7 +64,7 @@ class GridJobs:
     def recordings_of(self, sources: Iterable[Source]) -> dict[str, str]:
         """Return what a job watches that opens recordings: those, and the code that reads them."""
         files = {f: self._checksums.of(f) for source in sources for f in source.trial_set.files}
-        return watched_files(type(self._dataset).__module__) | files
+        return watched_files(type(self._dataset).__module__, *reader_modules(files)) | files
 
     def add_trials(self, subject: Subject) -> None:
         """Plan one job that reads a subject's recordings, and preprocesses them for every view."""

@@ -15,7 +15,7 @@ from mindgrid.preprocessing.loading import excluding
 from mindgrid.preprocessing.mending import bad_channels, fillable
 from mindgrid.text import tidy
 from mindgrid.workflow.cache.checksums import Checksums, Memo
-from mindgrid.workflow.cache.keys import code_key, digest
+from mindgrid.workflow.cache.keys import code_key, digest, reader_modules
 from mindgrid.workflow.cache.recordings import readers_silenced
 
 MOST_LABELS = 30
@@ -77,7 +77,8 @@ class Inputs:
     def key(self, trial_set: TrialSet) -> str:
         """Hash all that decides a set's trials."""
         contents = [self._checksums.of(file) for file in trial_set.files]
-        code = code_key(type(self._dataset).__module__, "mindgrid.study.plain")
+        readers = reader_modules(trial_set.files)
+        code = code_key(type(self._dataset).__module__, "mindgrid.study.plain", *readers)
         return digest(trial_set.subject, trial_set.task, trial_set.options, contents, code)
 
     def sources(self, sets: dict[str, TrialSet]) -> dict[str, Source]:
