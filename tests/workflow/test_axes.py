@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from toy_results import found
 
-from mindgrid.analysis.axes.tables import Axes
+from mindgrid.analysis.axes import Axes
 from mindgrid.analysis.recommendation.tables import Recommendation
 from mindgrid.errors import MindgridError
 from mindgrid.study.config import load_study
