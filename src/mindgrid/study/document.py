@@ -45,11 +45,20 @@ def read_document(path: Path) -> dict[str, Any]:
 
 def merged(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Override a document key by key, inside sections too, as Snakemake's `--config` does."""
-    result = {key_of(key): value for key, value in document.items()}
-    for key, value in overrides.items():
-        old = result.get(key_of(key))
-        nested = isinstance(old, Mapping) and isinstance(value, Mapping) and value
-        result[key_of(key)] = merged(old or {}, value) if nested else value
+    return {key_of(key): value for key, value in _merged(document, overrides).items()}
+
+
+def _merged(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Keys match in any letter case. They keep their spelling, as some are the user's names."""
+    result = dict(document)
+    spellings = {key_of(key): key for key in document}
+    for given, value in overrides.items():
+        key = spellings.get(key_of(given), given)
+        old = result.get(key)
+        if isinstance(old, Mapping) and isinstance(value, Mapping) and value:
+            result[key] = _merged(old, value)
+        else:
+            result[key] = value
     return result
 
 
