@@ -7,7 +7,7 @@ from pathlib import Path
 from mindgrid.errors import MindgridError
 from mindgrid.study.registry import TARGET_ANALYSES
 from mindgrid.study.study import Study
-from mindgrid.workflow.cache.usage import free, note_use, unused
+from mindgrid.workflow.cache.usage import free, note_project, note_use, unused
 from mindgrid.workflow.job import OUTPUTS
 from mindgrid.workflow.outputs.earlier import keep_others
 from mindgrid.workflow.outputs.marks import mark
@@ -37,6 +37,7 @@ def claim(plan: Plan, study: Study | None = None) -> list[str]:
             )
     files = (Path(file).relative_to(plan.cache) for file in plan.cached_files())
     note_use(plan.folder, [file.as_posix() for file in files])
+    note_project(plan.cache)
     return notes
 
 
