@@ -13,16 +13,16 @@ from scipy.stats import ttest_rel
 from sklearn.metrics import confusion_matrix
 from toy_results import found
 
-from mindgrid.analysis.breakdown.tables import Breakdown
+from mindgrid.analysis.breakdown import Breakdown
 from mindgrid.analysis.decision_time.tables import DecisionTime, accuracy_by_windows
-from mindgrid.analysis.papers.arma_monte_carlo.tables import ArmaMonteCarlo
-from mindgrid.analysis.papers.arma_order.tables import ArmaOrder
+from mindgrid.analysis.papers.arma_monte_carlo import ArmaMonteCarlo
+from mindgrid.analysis.papers.arma_order import ArmaOrder
 from mindgrid.analysis.papers.cue_locked import cue_locked
-from mindgrid.analysis.papers.nonlinearity.tables import Nonlinearity
-from mindgrid.analysis.papers.poles.tables import Poles
-from mindgrid.analysis.papers.three_mode.tables import ThreeMode
+from mindgrid.analysis.papers.nonlinearity import Nonlinearity
+from mindgrid.analysis.papers.poles import Poles
+from mindgrid.analysis.papers.three_mode import ThreeMode
 from mindgrid.analysis.section import Section
-from mindgrid.analysis.transfer_rate.tables import TransferRate
+from mindgrid.analysis.transfer_rate import TransferRate
 from mindgrid.errors import MindgridError
 from mindgrid.preprocessing.trials import Trial, Trials
 from mindgrid.project import ROOT

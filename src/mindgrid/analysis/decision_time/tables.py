@@ -14,7 +14,7 @@ from mindgrid.analysis.recommendation.estimate import alpha_of
 from mindgrid.analysis.recommendation.group import group_verdict
 from mindgrid.analysis.recommendation.nested import Choice, choices, unseen_predictions
 from mindgrid.analysis.recommendation.verdict import SUPPORTED
-from mindgrid.analysis.transfer_rate.tables import bits_per_decision
+from mindgrid.analysis.transfer_rate import bits_per_decision
 from mindgrid.arrays import Floats
 from mindgrid.classifiers.pairing import trial_followers, whole_trial_readers
 from mindgrid.stats.significance import paired
