@@ -37,6 +37,7 @@ TABLES = {
         "tuned": "tuned:Tuned",
         "ensemble": "ensemble:Ensemble",
         "estimator": "estimator:Estimator",
+        "braindecode": "deep:Braindecode",
     },
     "splits": {
         "random_halves": "random_halves:RandomHalves",
