@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 from toy_results import found
 
-from mindgrid.analysis.comparisons import points
-from mindgrid.analysis.comparisons.tables import Comparisons
+from mindgrid.analysis import comparisons
+from mindgrid.analysis.comparisons import Comparisons
 from mindgrid.splits.across_subjects import AcrossSubjects
 from mindgrid.study.study import Study
 
@@ -18,7 +18,7 @@ PUBLISHED = Path(__file__).parents[2] / "resources/published/palaniappan-huan-20
 
 @pytest.fixture(autouse=True)
 def every_design_can_be_tested(monkeypatch):
-    monkeypatch.setattr(points, "testable", lambda _, runs: pd.Series(True, runs.index))
+    monkeypatch.setattr(comparisons, "testable", lambda _, runs: pd.Series(True, runs.index))
 
 
 def compare(runs, alpha=0.05, **columns):

@@ -6,9 +6,9 @@ import pytest
 from toy_results import NearestMean, ToyResults
 
 from mindgrid.analysis.chance.tables import Chance
-from mindgrid.analysis.comparisons.tables import Comparisons
+from mindgrid.analysis.comparisons import Comparisons
 from mindgrid.analysis.decision_time.tables import DecisionTime
-from mindgrid.analysis.leakage.tables import Leakage
+from mindgrid.analysis.leakage import Leakage
 from mindgrid.analysis.recommendation.tables import Recommendation
 from mindgrid.analysis.section import Section
 from mindgrid.report.drawing import draw_section

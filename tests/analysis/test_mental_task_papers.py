@@ -11,11 +11,10 @@ from processes import vector_process
 from scipy import stats
 from toy_results import found
 
-from mindgrid.analysis.papers.anderson_1998 import tables as anderson_1998
-from mindgrid.analysis.papers.anderson_1998.tables import Anderson1998, intervals
-from mindgrid.analysis.papers.huan_2004 import tables as huan_2004
-from mindgrid.analysis.papers.huan_2004.tables import Huan2004, best_pair_rates, method_summary
-from mindgrid.analysis.papers.order_selection.tables import OrderSelection
+from mindgrid.analysis.papers import anderson_1998, huan_2004
+from mindgrid.analysis.papers.anderson_1998 import Anderson1998, intervals
+from mindgrid.analysis.papers.huan_2004 import Huan2004, best_pair_rates, method_summary
+from mindgrid.analysis.papers.order_selection import OrderSelection
 from mindgrid.analysis.section import Section
 from mindgrid.report.drawing import draw_section, save_figure
 from mindgrid.study.config import load_study

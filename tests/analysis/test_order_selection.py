@@ -6,7 +6,7 @@ from processes import layout_of, scalar_process, vector_process
 from statsmodels.tsa.stattools import pacf_burg
 from toy_results import found
 
-from mindgrid.analysis.papers.order_selection.tables import OrderSelection, successors
+from mindgrid.analysis.papers.order_selection import OrderSelection, successors
 from mindgrid.autoregressive.order_criteria import multivariate_criteria, scalar_criteria
 from mindgrid.autoregressive.yule_walker import mar_yule_walker
 from mindgrid.preprocessing.windows import INDEX, Windows

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import entropy
 
-from mindgrid.analysis.pairs.tables import Pairs
-from mindgrid.analysis.papers.palaniappan_2007.tables import Palaniappan2007, published
+from mindgrid.analysis.pairs import Pairs
+from mindgrid.analysis.papers.palaniappan_2007 import Palaniappan2007, published
 from mindgrid.analysis.section import Section
-from mindgrid.analysis.transfer_rate.tables import TransferRate, bits_per_decision
+from mindgrid.analysis.transfer_rate import TransferRate, bits_per_decision
 from mindgrid.report.drawing import draw_section
 from mindgrid.study.study import Study
 

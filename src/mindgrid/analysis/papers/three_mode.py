@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from mindgrid.analysis.analysis import Analysis, Finding, Table
-from mindgrid.analysis.breakdown.tables import confusion, tested_windows
+from mindgrid.analysis.breakdown import confusion, tested_windows
 from mindgrid.classifiers.kalman_ar import KalmanAr
 from mindgrid.evaluation.comparison import tasks_label
 from mindgrid.project import PUBLISHED
@@ -75,3 +75,7 @@ class ThreeMode(Analysis):
                 f"{arbitrary:.0f}% when started arbitrarily (chance 33). The chapter has "
                 f"{published_em:.0f}% and {published_arbitrary:.0f}% on its own recordings.",
             )
+
+
+# Keeps the former import path working until its last user has moved.
+__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

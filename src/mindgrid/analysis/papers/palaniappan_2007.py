@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from mindgrid.analysis.analysis import Analysis, Table
-from mindgrid.analysis.pairs.tables import cell_means
+from mindgrid.analysis.pairs import cell_means
 from mindgrid.evaluation.comparison import tasks_label
 from mindgrid.project import PUBLISHED
 from mindgrid.study.papers import PALANIAPPAN_2007
+from mindgrid.viz.figure import COLUMN, Figure, mark_chance, new_canvas
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,3 +76,29 @@ class Palaniappan2007(Analysis):
                 ),
                 frame=frame.assign(difference_points=difference),
             )
+
+
+def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
+    """Yield a dot for each cell."""
+    import seaborn as sns
+
+    cells = tables["palaniappan_2007"]
+    canvas = new_canvas(1.7 * COLUMN, COLUMN)
+    axes = canvas.subplots()
+    sns.scatterplot(
+        cells, x="published_percent", y="accuracy_percent", hue="features", style="split", ax=axes
+    )
+    axes.axline((75, 75), slope=1, color="black", linewidth=0.8, label="equal")
+    mark_chance(axes, 2)
+    axes.set(xlabel="Published accuracy (%)", ylabel="Our accuracy (%)")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    yield Figure(
+        name="palaniappan_2007",
+        title="Our accuracy against the published one",
+        caption="A dot is one cell of Tables I to IV of Palaniappan and Huan (2007).",
+        canvas=canvas,
+    )
+
+
+# Keeps the former import path working until its last user has moved.
+__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

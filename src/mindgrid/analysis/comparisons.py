@@ -2,24 +2,72 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from mindgrid.analysis.analysis import Analysis, Table, once, significance_level
-from mindgrid.analysis.comparisons.points import compared_runs
+from mindgrid.analysis.pairs import with_groups
 from mindgrid.analysis.recommendation.group import group_verdict
+from mindgrid.analysis.recommendation.testable import testable
 from mindgrid.analysis.recommendation.verdict import NOT_SHOWN, SUPPORTED, verdicts
+from mindgrid.evaluation.results import varying_views
 from mindgrid.stats.contrasts import Contrast, Scores, contrasts
 from mindgrid.stats.significance import averaged, holm, paired, wilcoxon
+from mindgrid.study.method import shown_parameters
+from mindgrid.viz.figure import PAGE, PALETTE, REFERENCE, Figure, legend_handles, new_canvas
+from mindgrid.viz.labels import wrapped
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
     from mindgrid.evaluation.results import Results
     from mindgrid.splits.split import Split
+    from mindgrid.study.study import Study
+
+
+def compared_runs(results: Results) -> tuple[pd.DataFrame, list[str]]:
+    """Return the runs, and the names of their axes, which end in `features` and `classifier`.
+
+    `classifier` holds its group. Where some of a split's task comparisons can be tested, the
+    others are left out: a method could win those by reading the drift.
+    """
+    runs = with_groups(results.runs)
+    runs = runs.assign(classifier=runs["group"])
+    if not runs["leaky"].all():
+        sound = testable(results, runs)
+        runs = runs[sound | ~sound.groupby([runs["split"], runs["n_classes"]]).transform("any")]
+    axes = []
+    for section in varying_views(runs):
+        keys = _keys(results.study, section)
+        runs = runs.assign(**{key: runs[section].map(labels) for key, labels in keys.items()})
+        axes += list(keys) or [section]
+    return runs, [*axes, "features", "classifier"]
+
+
+def _keys(study: Study, section: str) -> dict[str, dict[str, str]]:
+    """Where several keys of a section are crossed, return each one's label by the section's."""
+    if section == "channels":
+        return {}
+    values = {view.labels[section]: getattr(view, section) for view in study.views}
+    if section == "window":
+        values = {k: replace(w, step=None) if w.step == w.length else w for k, w in values.items()}
+    names = [field.name for field in fields(next(iter(values.values())))]
+    keys = {
+        f"{section}.{name}": {
+            label: shown_parameters(value, *set(names) - {name}) or f"default {name}"
+            for label, value in values.items()
+        }
+        for name in names
+        if len({getattr(value, name) for value in values.values()}) > 1
+    }
+    crossed = math.prod(len(set(labels.values())) for labels in keys.values()) == len(values)
+    return keys if crossed and len(keys) > 1 else {}
+
 
 HOLDS = ("holds across subjects", "holds for these subjects")
 VERDICTS = ("none: leaky split", *HOLDS, "none: too few folds")
@@ -177,3 +225,64 @@ def _compare(scores: Scores, contrast: Contrast, alpha: float) -> tuple[dict[str
             "corrected_p": each.p_two_sided(),
         },
     )
+
+
+MOST_ROWS = 24
+CONTRAST = ["axis", "higher", "lower"]
+
+
+def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
+    """Yield a forest plot, with a panel for each split and number of classes."""
+    if "comparisons" not in tables:
+        return
+    design = ["split", "n_classes"]
+    groups = tables["comparisons"].groupby(design, sort=False)
+    by_subject = tables["comparisons_by_subject"].groupby(design)
+    most = max(MOST_ROWS // groups.ngroups, 4)
+    shown = {key: rows.nlargest(most, "difference_points").sort_index() for key, rows in groups}
+    labels = {key: list(map(_label, rows["higher"], rows["lower"])) for key, rows in shown.items()}
+    heights = [
+        len(names) * (0.1 + 0.13 * max(name.count("\n") + 1 for name in names))
+        for names in labels.values()
+    ]
+    canvas = new_canvas(PAGE, sum(heights) + 0.4 * len(heights) + 0.7)
+    all_axes = canvas.subplots(len(shown), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    for axes, (key, rows) in zip(all_axes, shown.items(), strict=True):
+        subjects = by_subject.get_group(key)
+        _forest(axes, rows, subjects)
+        axes.set_yticks(range(len(rows)), labels[key])
+        leaky = ", leaky" if subjects["leaky"].any() else ""
+        axes.set_title(wrapped(f"{key[0]}, {key[1]} classes{leaky}", 56))
+    all_axes[-1].set_xlabel("Difference in balanced accuracy (points)")
+    canvas.legend(handles=legend_handles(all_axes), loc="outside upper right", ncols=2)
+    cut = f" A panel shows its {most} largest differences." if groups.size().max() > most else ""
+    yield Figure(
+        name="comparisons",
+        title="Differences between methods",
+        caption=(
+            "Mean difference with the interval of the corrected resampled t-test, which is not "
+            f"widened for the number of comparisons.{cut}"
+        ),
+        canvas=canvas,
+    )
+
+
+def _forest(axes: Axes, rows: pd.DataFrame, subjects: pd.DataFrame) -> None:
+    place = np.arange(len(rows))
+    dots = subjects.merge(rows[CONTRAST].assign(place=place), on=CONTRAST)
+    axes.axvline(0, **REFERENCE)
+    x, y = dots["difference_points"], dots["place"]
+    axes.plot(x, y, "|", color=PALETTE[1], ms=8, mew=0.9, alpha=0.8, label="subject")
+    axes.hlines(place, rows["low_points"], rows["high_points"], PALETTE[0], linewidth=1.4, zorder=3)
+    axes.plot(rows["difference_points"], place, "o", color=PALETTE[0], ms=4.5, label="mean")
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+
+
+def _label(higher: str, lower: str) -> str:
+    if len(line := f"{higher} − {lower}") <= 56:
+        return line
+    return "\n".join(wrapped(part, 56) for part in (higher, f"− {lower}"))
+
+
+# Keeps the former import path working until its last user has moved.
+__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -17,6 +17,7 @@ from mindgrid.project import PUBLISHED
 from mindgrid.seeds import generator
 from mindgrid.stats.significance import paired
 from mindgrid.study.parameters import parameter
+from mindgrid.viz.figure import PALETTE, Figure, panels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -150,3 +151,36 @@ def _t_tests(trials: pd.DataFrame) -> pd.DataFrame:
             "p": difference.p_two_sided(),
         }
     )
+
+
+CRITERIA = {"modified": "modified", "liang": "Liang"}
+
+
+def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
+    """Yield one figure, with a line for each criterion."""
+    criteria = tables["arma_monte_carlo"].groupby("criterion")
+    canvas, (axes,) = panels(1, height=2.6)
+    for colour, marker, (criterion, name) in zip(PALETTE, "os", CRITERIA.items(), strict=False):
+        own = criteria.get_group(criterion)
+        levels = [f"{snr:g}".replace("inf", "no noise") for snr in own["snr_db"]]
+        style = {"color": colour, "marker": marker, "markersize": 4, "markeredgecolor": colour}
+        axes.plot(levels, own["hits_percent"], label=name, **style)
+        published = own["published_hits_percent"]
+        axes.plot(levels, published, ":", mfc="white", label=f"{name}, published", **style)
+    axes.set(
+        title="Simulated ARMA(2, 2) processes",
+        xlabel="Signal-to-noise ratio (dB)",
+        ylabel="Both orders right (%)",
+        ylim=(0, 102),
+    )
+    canvas.legend(loc="outside right center")
+    yield Figure(
+        name="arma_monte_carlo",
+        title="ARMA order criteria on simulated processes",
+        caption="Published: Table 3 of Fabri, Camilleri and Cassar, on their own random models.",
+        canvas=canvas,
+    )
+
+
+# Keeps the former import path working until its last user has moved.
+__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

@@ -1,1 +1,0 @@
-"""How much each axis of the grid matters."""

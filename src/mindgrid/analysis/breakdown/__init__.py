@@ -1,1 +1,0 @@
-"""Accuracy by task, session and time."""

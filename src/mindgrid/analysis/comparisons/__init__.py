@@ -1,1 +1,0 @@
-"""Paired tests between methods."""

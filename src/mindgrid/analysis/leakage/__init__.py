@@ -1,1 +1,0 @@
-"""What a split that mixes a trial's windows gains by it."""

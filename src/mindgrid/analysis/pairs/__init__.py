@@ -1,1 +1,0 @@
-"""Accuracy by tasks and method."""

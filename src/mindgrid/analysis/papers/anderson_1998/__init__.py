@@ -1,1 +1,0 @@
-"""Beside Anderson, Stolz and Shamsunder (1998)."""

@@ -1,1 +1,0 @@
-"""ARMA order criteria on simulated processes."""

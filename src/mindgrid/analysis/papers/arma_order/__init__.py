@@ -1,1 +1,0 @@
-"""The order of an ARMA model of the EEG."""

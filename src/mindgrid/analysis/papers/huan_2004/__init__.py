@@ -1,1 +1,0 @@
-"""Beside Huan and Palaniappan (2004)."""

@@ -1,1 +1,0 @@
-"""The quasi-AR model against the linear one."""

@@ -1,1 +1,0 @@
-"""Beside Palaniappan and Huan (2007)."""

@@ -1,1 +1,0 @@
-"""The poles of a time-varying model."""

@@ -1,1 +1,0 @@
-"""Beside Fabri, Camilleri and Cassar's confusion matrices."""
