@@ -30,14 +30,19 @@ _OWN_DATA = ("sheet", "bids", "moabb")
 BUILT_IN = tuple(name for name in registry.TABLES["datasets"] if name not in _OWN_DATA)
 
 
-def load_study(files: Sequence[Path], overrides: Mapping[str, Any]) -> Study:
+def load_study(
+    files: Sequence[Path], overrides: Mapping[str, Any], *, complete: bool = False
+) -> Study:
     """Read and check a study. Later files, then `overrides`, replace earlier values.
 
     Lists come back in one fixed order, so the order of a config changes nothing.
+    With `complete`, `overrides` is the whole config, as Snakemake merged it. The files then only
+    name the study and locate its relative paths.
     """
     document: dict[str, Any] = {"study": files[-1].stem} if files else {}
-    for path in files:
-        document = merged(document, read_document(path))
+    if not complete:
+        for path in files:
+            document = merged(document, read_document(path))
     document = merged(document, without_arrays(overrides))
     try:
         (study,) = build(Study, merged(_defaults_for(document), document), "")
