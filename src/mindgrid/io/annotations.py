@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from mindgrid.io.contents import Contents
 from mindgrid.io.recording import Event
@@ -19,11 +19,19 @@ _MARKER_TYPE = re.compile(r"(?i)^(comment|stimulus|response)/")
 
 
 def annotated(
-    contents: Contents, labels: Iterable[str], onsets: Iterable[float], durations: Iterable[float]
+    contents: Contents,
+    labels: Iterable[str],
+    onsets: Iterable[float],
+    durations: Iterable[float],
+    channels: Sequence[Sequence[str]] = (),
 ) -> Contents:
-    """Add annotations, timed in seconds, as events, gaps and bad stretches."""
+    """Add annotations, timed in seconds, as events, gaps and bad intervals.
+
+    `channels` holds, for each annotation, the labels of the signals that it is limited to.
+    """
+    by_channel = list(contents.bad_by_channel)
     events, gaps, bad = list(contents.events), list(contents.gaps), list(contents.bad)
-    for label, onset, duration in zip(labels, onsets, durations, strict=True):
+    for i, (label, onset, duration) in enumerate(zip(labels, onsets, durations, strict=True)):
         text = _MARKER_TYPE.sub("", label)
         start = round(onset * contents.rate)
         length = round(duration * contents.rate) if math.isfinite(duration) else 0
@@ -34,8 +42,12 @@ def annotated(
         elif _MISSING.fullmatch(text):
             gaps += [after, after + length]
             bad.append((after, after + length))
+        elif _BAD.match(text) and len(channels) and len(channels[i]):
+            by_channel += [(name, start, start + length) for name in channels[i]]
         elif _BAD.match(text):
             bad.append((start, start + length))
         else:
             events.append(Event(str(label), start, start + length))
-    return dataclasses.replace(contents, events=events, gaps=gaps, bad=bad)
+    return dataclasses.replace(
+        contents, events=events, gaps=gaps, bad=bad, bad_by_channel=by_channel
+    )

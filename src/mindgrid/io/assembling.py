@@ -4,6 +4,7 @@ import dataclasses
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from functools import cache
 from pathlib import Path
 
@@ -39,9 +40,9 @@ def as_recording(
     electrodes = [i for i, signal in enumerate(signals) if signal.kind != "other"]
     with reporting(path):
         factors, of_units = scales(contents, electrodes, reading.unit)
-    # One in doubt that the user names as a channel is in the unit of the others.
+    # In a file without units, a spare input that the user names is in the unit of the others.
     if len(usual := set(factors[electrodes])) == 1 and not any(contents.units):
-        factors[[i for i, signal in enumerate(signals) if signal.doubtful]] = usual.pop()
+        factors[:] = usual.pop()
     bad_channels = [names[i] for i in sorted(contents.bad_channels) if signals[i].kind == "eeg"]
     for i in set(contents.bad_channels) & set(electrodes):
         signals[i] = Signal(names[i], "other", "the file marks it as bad")
@@ -93,11 +94,31 @@ def as_recording(
         lost=tuple(contents.lost),
         gaps=tuple(sorted({int(gap) for gap in gaps if 0 < gap < contents.n_times})),
         bad=tuple(sorted((start, stop) for start, stop in bad if start < stop)),
+        bad_by_channel=tuple(_bad_by_channel(contents, names)),
+        start_time=_real_time(contents.start_time),
+        stamps=contents.stamps,
+        stamp_unit=contents.stamp_unit,
+        epoch_starts=tuple(contents.epoch_starts),
         epoch=contents.epoch,
         read=read,
         loaded=contents.loaded,
         warnings=warnings,
     )
+
+
+def _bad_by_channel(contents: Contents, names: Sequence[str]) -> Iterator[tuple[str, int, int]]:
+    name_of = dict(zip(map(canonical, contents.labels), names, strict=True))
+    for label, start, stop in contents.bad_by_channel:
+        start, stop = max(start, 0), min(stop, contents.n_times)
+        if start < stop and canonical(label) in name_of:
+            yield name_of[canonical(label)], start, stop
+
+
+def _real_time(time: datetime | None) -> datetime | None:
+    """Return a start time, unless it is midnight, which programs write where they know none."""
+    if time is None or (time.hour, time.minute, time.second) == (0, 0, 0):
+        return None
+    return time.replace(tzinfo=None)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -53,6 +54,12 @@ class Contents:
     lost: Sequence[Event] = ()
     gaps: Sequence[int] = ()
     bad: Sequence[tuple[int, int]] = ()
+    bad_by_channel: Sequence[tuple[str, int, int]] = ()
+    """A signal's label, and the start and stop of samples that are bad on that signal alone."""
+    start_time: datetime | None = None
+    stamps: Floats | None = None
+    stamp_unit: float = 1.0
+    epoch_starts: Sequence[int] = ()
     epoch: int = 0
     warnings: Sequence[str] = ()
     labelled: bool = False

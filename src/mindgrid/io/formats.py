@@ -72,8 +72,13 @@ def read_contents(path: Path, reading: Reading) -> Contents:
     return dataclasses.replace(contents, read=read)
 
 
+def reader_module(path: Path) -> str | None:
+    """Return the name of the one module that reads a file, or `None` if no reader takes it."""
+    return READERS.get(format_of(main_file(path)) or "")
+
+
 def _read(path: Path, reading: Reading, token: object) -> Contents:
-    if (module := READERS.get(format_of(path) or "")) is None:
+    if (module := reader_module(path)) is None:
         raise unknown_format(path)
     _latest.clear()
     contents: Contents = importlib.import_module(module).read(path, reading)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from bisect import bisect_left
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,11 @@ def from_raw(raw: Any) -> Contents:
 
     notes = raw.annotations
     contents = _described(raw, int(raw.n_times), read)
-    return annotated(contents, notes.description, notes.onset - raw.first_time, notes.duration)
+    if raw.info["meas_date"]:
+        start_time = raw.info["meas_date"] + timedelta(seconds=raw.first_time)
+        contents = dataclasses.replace(contents, start_time=start_time)
+    onsets = notes.onset - raw.first_time
+    return annotated(contents, notes.description, onsets, notes.duration, notes.ch_names)
 
 
 def from_epochs(epochs: Any, label_column: str | None = None) -> Contents:
@@ -53,15 +58,26 @@ def from_epochs(epochs: Any, label_column: str | None = None) -> Contents:
         )
         return factors[positions] * np.hstack(some)[:, start % length :][:, : stop - start]
 
-    events = [
-        Event(own[0], epoch * length + cue, (epoch + 1) * length, tuple(own[1:]))
-        for epoch, own in enumerate(labels)
-        if own and own[0]
-    ]
+    rows = [{}] * len(labels) if epochs.metadata is None else epochs.metadata.to_dict("records")
+    events = []
+    for epoch, (names, row) in enumerate(zip(labels, rows, strict=True)):
+        if names and names[0]:
+            metadata = tuple((str(key), label_of(value)) for key, value in row.items())
+            start, stop = epoch * length + cue, (epoch + 1) * length
+            events.append(Event(names[0], start, stop, tuple(names[1:]), metadata=metadata))
+    # Resampling epochs leaves their events' samples at the rate of the original recording.
+    rate = epochs.info["sfreq"]
+    original_rate = float(np.ravel(getattr(epochs, "_raw_sfreq", rate))[0])
+    starts = np.rint((epochs.events[:, 0] / original_rate + epochs.tmin) * rate).astype(int)
     contents = _described(epochs, len(labels) * length, read)
     # A trigger line also holds the events before and after an epoch's own.
     return dataclasses.replace(
-        contents, events=events, epoch=length, labelled=labelled or not label_column
+        contents,
+        events=events,
+        epoch=length,
+        epoch_starts=starts.tolist(),
+        start_time=epochs.info["meas_date"],
+        labelled=labelled or not label_column,
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from mindgrid.arrays import Floats
 
@@ -20,6 +21,8 @@ class Event:
     """Other labels that find it, such as a trigger's code with the lines that idle high."""
     rejected: str = ""
     """Why the file says that its trial is not to be used, if it does."""
+    metadata: tuple[tuple[str, str], ...] = ()
+    """The other columns of its row in a table of events, as pairs of a name and a value."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,6 +53,16 @@ class Recording:
     """Return the named channels in µV, shape (n_channels, n_times)."""
     bad: tuple[tuple[int, int], ...] = ()
     """Samples `start` to `stop` that the file itself marks as bad."""
+    bad_by_channel: tuple[tuple[str, int, int], ...] = ()
+    """A channel, and the samples `start` to `stop` that the file marks as bad on it alone."""
+    start_time: datetime | None = None
+    """When the recording began, without a time zone. Anonymised files may all state one time."""
+    stamps: Floats | None = None
+    """Each sample's time in seconds on the file's own clock, if the file has time stamps."""
+    stamp_unit: float = 1.0
+    """The seconds in one unit of the file's time column, such as 0.001 for milliseconds."""
+    epoch_starts: tuple[int, ...] = ()
+    """Each epoch's first sample in the recording that it was cut from, if the file states it."""
     epoch: int = 0
     """Samples in each epoch, where the file holds epochs and not one signal."""
     loaded: bool = False

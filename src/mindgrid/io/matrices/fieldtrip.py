@@ -12,6 +12,7 @@ from mindgrid.io.contents import Contents
 from mindgrid.io.markers import label_of
 from mindgrid.io.matrices.matlab import Struct, scalar, structs, text
 from mindgrid.io.recording import Event
+from mindgrid.io.tables.clock import Timing
 from mindgrid.io.tables.columns import from_columns
 from mindgrid.study.reading import Reading
 
@@ -42,8 +43,7 @@ def from_fieldtrip(path: Path, data: Struct, reading: Reading) -> Contents:
         labels=labels,
         units=[units.get(label, "").replace("unknown", "") for label in labels],
         columns=list(np.hstack([np.reshape(trial, (len(labels), -1)) for trial in trials])),
-        rate=rate,
-        gaps=bounds,
+        timing=Timing(rate, bounds),
         events=events,
     )
     is_even = len(trials) > 1 and len(set(map(len, times))) == 1

@@ -99,7 +99,10 @@ def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) 
     clock = [("time", own) for own in clocks if len(own) in (bounds[-1], bounds[1])][:1]
     board = not names and brainflow_labels(path, [""] * len(signal), list(signal))
     clock = [("time", signal[-2])] if board else clock
-    rate, gaps = timed(path, clock, rates[0] if rates else None, reading.sampling_rate)
+    timing = timed(path, clock, rates[0] if rates else None, reading.sampling_rate)
+    if timing.stamps is not None and len(timing.stamps) != bounds[-1]:
+        timing = timing._replace(stamps=None)  # They are the times within one epoch.
+    rate = timing.rate
 
     first = int(path.suffix.lower() == ".mat")
     events = _of_runs(list(arrays), variables, reading, [len(e) for e, _ in shaped], bounds, rate)
@@ -120,7 +123,7 @@ def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) 
     labels = next((list(map(str, v)) for v in names.values() if len(v) == len(signal)), None)
     labels = labels or _graz_labels(variables, len(signal), rate) or [""] * len(signal)
     contents = from_columns(
-        path, reading, labels=labels, columns=list(signal), rate=rate, gaps=gaps, events=events
+        path, reading, labels=labels, columns=list(signal), timing=timing, events=events
     )
     is_even = len(parts) > 1 and len(set(np.diff(bounds))) == 1
     warnings = [warning for _, own in shaped for warning in own]

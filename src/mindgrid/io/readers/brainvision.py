@@ -7,6 +7,7 @@ comment that no longer lists the channels.
 import dataclasses
 import re
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -84,6 +85,7 @@ def read(path: Path, reading: Reading) -> Contents:
         kinds=kinds,
         reasons=dict.fromkeys(kinds, "it has no position on the head, unlike the electrodes"),
         warnings=warnings,
+        start_time=_start_time(text),
         loaded=is_text,
     )
     if (length := int(keys.get("segmentdatapoints") or n_times)) < n_times and not lost:
@@ -94,6 +96,15 @@ def read(path: Path, reading: Reading) -> Contents:
         [(int(position) - 1) / rate for _, _, position, _ in found],
         [int(size or 0) / rate for *_, size in found],
     )
+
+
+def _start_time(markers: str) -> datetime | None:
+    """Return the time that the first `New Segment` marker states."""
+    found = re.search(r"(?m)^Mk\d+ *=New Segment,.*,(\d{20})", markers)
+    try:
+        return datetime.strptime(found[1], "%Y%m%d%H%M%S%f") if found else None
+    except ValueError:
+        return None
 
 
 def _entries(section: str, n: int) -> dict[int, list[str]]:

@@ -61,7 +61,7 @@ def read(path: Path, reading: Reading) -> Contents:
         warnings.append("Its header gives no length of a record. 1 s is assumed: check the rate.")
     if _number(fixed[184:192]) != records.offset:
         warnings.append("Its header misstates its own size. Nothing is lost.")
-    if not _is_time(fixed[168:184]):
+    if not _start_time(fixed[168:184]):
         warnings.append("The start date or time in its header is not valid. Nothing is lost.")
     if unscaled := [t.label for t in tracks if len(set(t.physical)) + len(set(t.digital)) < 4]:
         warnings.append(f"Its header gives no range for {listed(unscaled)}. Lost: the scale there.")
@@ -73,7 +73,9 @@ def read(path: Path, reading: Reading) -> Contents:
     if "Triggers and Status" in header_field(header, n, 16, 80) and contents.triggers:
         (status,) = contents.read([contents.triggers[0]]).astype(np.int64) & NEW_EPOCH
         gaps = (np.flatnonzero(np.diff(status) > 0) + 1).tolist()
-    contents = dataclasses.replace(contents, gaps=gaps, warnings=warnings)
+    contents = dataclasses.replace(
+        contents, gaps=gaps, warnings=warnings, start_time=_start_time(fixed[168:184])
+    )
     return _with_notes(records, notes, contents, fixed[195:197] == b"+D") if notes else contents
 
 
@@ -109,14 +111,13 @@ def _number(field: bytes) -> float:
     return number(decode(field.split(b"\0")[0])) or 0.0
 
 
-def _is_time(field: bytes) -> bool:
+def _start_time(field: bytes) -> datetime | None:
     try:
         day, month, year, *time = map(int, re.findall(rb"\d\d?", field[:8] + b" " + field[8:]))
         hour, minute, second = time
-        datetime(2000 + year, month, day, hour, minute, second)
+        return datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
     except ValueError:
-        return False
-    return True
+        return None
 
 
 def _with_notes(

@@ -14,6 +14,7 @@ import pyxdf
 from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.io.channels import is_site, kind_of
+from mindgrid.io.clock import estimate_clock, nominal
 from mindgrid.io.contents import (
     MAX_LOADED_BYTES,
     Contents,
@@ -24,8 +25,8 @@ from mindgrid.io.contents import (
 from mindgrid.io.markers import MARKER, label_of
 from mindgrid.io.readers.marker_streams import fields_of, is_field, labels_of
 from mindgrid.io.recording import Event
+from mindgrid.io.tables.clock import Timing
 from mindgrid.io.tables.columns import from_columns
-from mindgrid.io.timing import nominal, rate_and_gaps
 from mindgrid.study.reading import Reading
 from mindgrid.text import tidy
 
@@ -44,8 +45,8 @@ def read(path: Path, reading: Reading) -> Contents:
     if is_cut and all(map(_holds_markers, streams)):
         raise truncated(path, "it ends within its first samples")
     signal = _signal(path, streams, reading.signal)
-    times, samples = signal["time_stamps"], signal["time_series"]
-    measured, gaps = rate_and_gaps(times)
+    clock, samples = estimate_clock(signal["time_stamps"]), signal["time_series"]
+    measured, times = clock.rate, clock.times
     rate = float(_field(signal["info"], "nominal_srate")) or nominal(measured)
     warnings = [cut_short(len(times) / rate, "its last chunk, and whatever followed")] * is_cut
     warnings += ["Part of it is damaged. Lost: the samples and markers there."] * is_damaged
@@ -71,8 +72,7 @@ def read(path: Path, reading: Reading) -> Contents:
         columns=list(samples.T),
         kinds={i: "eog" if "eog" in types[i].casefold() else "other" for i in others},
         reasons={i: f"the stream types it as {types[i]}" for i in others},
-        rate=rate,
-        gaps=gaps.tolist(),
+        timing=Timing(rate, clock.gaps.tolist(), times),
         events=[event for event in events if not event.rejected],
     )
     return dataclasses.replace(contents, lost=lost, warnings=[*warnings, *contents.warnings])

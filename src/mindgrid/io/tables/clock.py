@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError
+from mindgrid.io.clock import estimate_clock, nominal
 from mindgrid.io.contents import MIN_RATE, unknown_rate
-from mindgrid.io.timing import nominal, rate_and_gaps
 
 TIME = re.compile(r"(?i)time|^(t|s|ms|secs?|seconds|millis\w*|zeit)([\W_]+[muµ]?s\W*)?$")
 """The names of time columns."""
@@ -25,45 +26,61 @@ _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)")
 DAY = 86_400
 
 
+class Timing(NamedTuple):
+    """The rate and gaps of a signal, and its time stamps if it has any."""
+
+    rate: float
+    gaps: Sequence[int] = ()
+    stamps: Floats | None = None
+    stamp_unit: float = 1.0
+
+    @property
+    def start_time(self) -> datetime | None:
+        """The first stamp as a date in UTC, if it is a Unix time."""
+        if self.stamps is None or not 9e8 < self.stamps[0] < 4e9:
+            return None
+        return datetime.fromtimestamp(self.stamps[0], UTC)
+
+
 def timed(
     path: Path,
     clocks: Sequence[tuple[str, NDArray[Any]]],
     stated: float | None,
     given: float | None,
-) -> tuple[float, list[int]]:
+) -> Timing:
     """Return a file's rate and gaps, from its time columns and the rate it or the user states."""
     rate = stated or given
     # Numbers are more exact than a time of day, and quicker to read.
     for name, column in sorted(clocks, key=lambda clock: clock[1].dtype.kind not in "iuf"):
-        times = _seconds(name, column, rate)
-        if times is None:
+        times, unit = _seconds(name, column, rate)
+        if unit is None:
             continue
-        measured, gaps = rate_and_gaps(times)
+        clock = estimate_clock(times * unit)
+        measured, gaps = clock.rate, clock.gaps.tolist()
         if not measured:
             continue
         if measured < MIN_RATE or rate is None:
-            return nominal(measured), gaps.tolist()
+            return Timing(nominal(measured), gaps, clock.times, unit)
         if not stated and abs(measured / rate - 1) > 0.1:
             raise MindgridError(
                 f"{path} is given a sampling_rate of {rate:g} Hz, but its timestamps say "
                 f"{nominal(measured):g} Hz. Correct the rate, or leave it out."
             )
-        return rate, gaps.tolist()
+        return Timing(rate, gaps, clock.times, unit)
     if rate is None:
         raise unknown_rate(path)
-    return rate, []
+    return Timing(rate)
 
 
-def _seconds(name: str, column: NDArray[Any], rate: float | None) -> Floats | None:
-    """Return a column in seconds, or `None` if it is no clock or its unit cannot be told."""
+def _seconds(name: str, column: NDArray[Any], rate: float | None) -> tuple[Floats, float | None]:
+    """Return a column's times, and the seconds in their unit if that can be told."""
     numeric = column.dtype.kind in "iuf"
     times = column.astype(np.float64) if numeric else _times_of_day(column)
     known = np.flatnonzero(np.isfinite(times))
     if len(known) < 2:
-        return None
+        return times, None
     times = np.interp(np.arange(len(times)), known, times[known])
-    scale = _scale(name, times, rate) if numeric else 1.0
-    return None if scale is None else (times - times[0]) * scale
+    return times, _scale(name, times, rate) if numeric else 1.0
 
 
 def _times_of_day(column: NDArray[Any]) -> Floats:

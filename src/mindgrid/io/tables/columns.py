@@ -11,13 +11,13 @@ import numpy as np
 from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.io.channels import Kind, is_site, kind_of
+from mindgrid.io.clock import skipped
 from mindgrid.io.contents import WHOLE, Contents, runs
 from mindgrid.io.markers import ABOUT_MARKERS, MARKER, STATE, Column, markers, states
 from mindgrid.io.recording import Event
 from mindgrid.io.sorting import NAMED
-from mindgrid.io.tables.clock import TIME, timed
+from mindgrid.io.tables.clock import TIME, Timing, timed
 from mindgrid.io.tables.devices import brainflow_labels, marked_bad, openvibe_events
-from mindgrid.io.timing import skipped
 from mindgrid.io.waveform import LEVELS, PULSES, STEPS, is_counter, shape_of, without_noise
 from mindgrid.study.reading import Reading
 from mindgrid.text import tidy
@@ -51,12 +51,12 @@ def from_columns(
     kinds: Mapping[int, Kind] | None = None,
     reasons: Mapping[int, str] | None = None,
     rate: float | None = None,
-    gaps: Sequence[int] | None = None,
+    timing: Timing | None = None,
     events: Sequence[Event] = (),
 ) -> Contents:
     """Describe columns of one length. A label is empty where the file has none.
 
-    `rate` is what the file states. Where `gaps` is left out, a time column gives them.
+    `rate` is what the file states. Where `timing` is left out, a time column gives it.
     """
     labels = brainflow_labels(path, labels, columns) or labels
     roles = [_role(label, column) for label, column in zip(labels, columns, strict=True)]
@@ -84,12 +84,12 @@ def from_columns(
     lines = {names[i]: clean.get(i, columns[i]) for i in labelled if roles[i] == "marker"}
     by_name = dict(zip(names, columns, strict=True))
 
-    if gaps is None:
+    if timing is None:
         clocks = [(names[i], columns[i]) for i, role in enumerate(roles) if role == "time"]
-        rate, gaps = timed(path, clocks, rate, reading.sampling_rate)
+        timing = timed(path, clocks, rate, reading.sampling_rate)
     counters = [columns[i] for i, role in enumerate(roles) if role == "counter"]
 
-    found += openvibe_events(by_name, lines, rate or 0.0) or markers(lines, edges)
+    found += openvibe_events(by_name, lines, timing.rate) or markers(lines, edges)
 
     kept = [i for i, column in enumerate(columns) if column.dtype.kind in "biuf"]
     sorts: dict[int, Kind] = {i: "other" for i in kept if roles[i] != "signal"}
@@ -108,11 +108,17 @@ def from_columns(
         kinds={place: sorts[i] for place, i in enumerate(kept) if i in sorts},
         reasons={place: why[i] for place, i in enumerate(kept) if i in why},
         shapes={kept.index(i): STEPS for i in counts},
-        rate=rate or 0.0,
+        rate=timing.rate,
+        start_time=timing.start_time,
+        stamps=timing.stamps,
+        stamp_unit=timing.stamp_unit,
         n_times=len(columns[0]),
         read=read,
         events=[*events, *found],
-        gaps=[*gaps, *(gap for counter in counters for gap in skipped(counter.astype(float)))],
+        gaps=[
+            *timing.gaps,
+            *(gap for counter in counters for gap in skipped(counter.astype(float))),
+        ],
         bad=marked_bad(by_name),
         labelled=True,
         has_units=False,
