@@ -4,12 +4,12 @@ Columns cross between NumPy and Arrow as buffers: `pyarrow.array` and `to_numpy`
 which would take longer than most jobs' work.
 """
 
-import io
 import json
+import os
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -17,13 +17,15 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from mindgrid.errors import MindgridError
-from mindgrid.storage import write_bytes
+from mindgrid.storage import atomically
 
 FORMAT_VERSION = 1
 
 _MARK = b"mindgrid-crc32:"
 _BLANK = b"0" * 8
-_GROUP_BYTES = 32_000_000
+_CHECKSUM_BYTES = 1 << 18
+"""A file is checked in pieces that fit a CPU's cache."""
+GROUP_BYTES = 8_000_000
 """Encoding or decoding a row group takes several times its size in memory."""
 
 
@@ -89,40 +91,79 @@ def to_vectors(column: pa.ChunkedArray) -> list[NDArray[Any]]:
 
 def write(path: Path, table: pa.Table, metadata: Mapping[str, Any]) -> None:
     """Write a table atomically, with `metadata` as JSON under the key `mindgrid`."""
+    write_parts(path, table.schema, [table], metadata)
+
+
+def write_parts(
+    path: Path, schema: pa.Schema, parts: Iterable[pa.Table], metadata: Mapping[str, Any]
+) -> None:
+    """Write a table that is given in parts, so that it need never be in memory whole."""
     about = json.dumps({"format_version": FORMAT_VERSION, **metadata})
-    table = table.replace_schema_metadata({"mindgrid": about})
-    strings = [field.name for field in table.schema if pa.types.is_string(field.type)]
-    sink = io.BytesIO()
-    with pq.ParquetWriter(
-        sink, table.schema, use_dictionary=strings, write_statistics=False
-    ) as writer:
-        n_rows = len(table) * _GROUP_BYTES // max(table.nbytes, _GROUP_BYTES)
-        writer.write_table(table, row_group_size=max(1, n_rows))
-        writer.add_key_value_metadata({"checksum": _MARK + _BLANK})
-    content = sink.getbuffer()
-    footer = len(content) - 8 - int.from_bytes(content[-8:-4], "little")
-    at = footer + bytes(content[footer:]).rindex(_MARK) + len(_MARK)
-    content[at : at + 8] = b"%08x" % zlib.crc32(content)
-    write_bytes(path, content)
+    schema = schema.with_metadata({"mindgrid": about})
+    strings = [field.name for field in schema if pa.types.is_string(field.type)]
+    # Blobs hold floating-point samples, which do not compress.
+    has_blobs = any(pa.types.is_large_binary(field.type) for field in schema)
+    with atomically(path) as draft, draft.open("w+b") as file:
+        with pq.ParquetWriter(
+            file,
+            schema,
+            use_dictionary=strings,
+            write_statistics=False,
+            compression="none" if has_blobs else "snappy",
+        ) as writer:
+            for part in parts:
+                n_rows = len(part) * GROUP_BYTES // max(part.nbytes, GROUP_BYTES)
+                writer.write_table(part, row_group_size=max(1, n_rows))
+            writer.add_key_value_metadata({"checksum": _MARK + _BLANK})
+        position, checksum = _checksum(file)
+        file.seek(position)
+        file.write(checksum)
 
 
 def read(path: Path, columns: Sequence[str] | None = None) -> tuple[pa.Table, dict[str, Any]]:
     """Return a table and its metadata, after checking every byte of the file."""
+    parts, metadata = read_parts(path, columns)
+    return pa.concat_tables(parts), metadata
+
+
+def read_parts(
+    path: Path, columns: Sequence[str] | None = None
+) -> tuple[Iterator[pa.Table], dict[str, Any]]:
+    """Return what `read` does, with the table in parts that are read as they are asked for."""
     try:
-        content = path.read_bytes()
+        with path.open("rb") as stream:
+            position, checksum = _checksum(stream)
+            stream.seek(position)
+            if stream.read(len(_BLANK)) != checksum:
+                raise DamagedFileError(path, "its checksum is wrong")
+        file = pq.ParquetFile(pa.OSFile(os.fspath(path)), pre_buffer=False)
     except OSError as error:
-        raise MindgridError(f"cannot read {path}: {error.strerror}.") from error
-    # Parquet's own page checksums leave out the footer, which holds the names and the metadata.
-    at, view = content.rfind(_MARK) + len(_MARK), memoryview(content)
-    checksum = zlib.crc32(view[at + 8 :], zlib.crc32(_BLANK, zlib.crc32(view[:at])))
-    if content[at : at + 8] != b"%08x" % checksum:
-        raise DamagedFileError(path, "its checksum is wrong")
-    file = pq.ParquetFile(pa.BufferReader(content))
+        raise MindgridError(f"cannot read {path}: {error.strerror or error}.") from error
     metadata = json.loads(file.schema_arrow.metadata[b"mindgrid"])
     if metadata["format_version"] > FORMAT_VERSION:
         raise MindgridError(f"{path} was written by a newer mindgrid. Upgrade to read it.")
-    groups = [file.read_row_group(n, columns, False) for n in range(file.num_row_groups)]
-    return pa.concat_tables(groups), metadata
+    groups = range(file.num_row_groups)
+    return (file.read_row_group(n, columns, use_threads=False) for n in groups), metadata
+
+
+def _checksum(file: BinaryIO) -> tuple[int, bytes]:
+    """Return where a file's checksum stands, and the CRC-32 of the file with zeros in that place.
+
+    Parquet's own page checksums leave out the footer, which holds the names and the metadata.
+    """
+    # A Parquet file ends with its footer, the footer's length in four bytes, and "PAR1".
+    size = file.seek(0, os.SEEK_END)
+    file.seek(max(0, size - 8))
+    footer_start = max(0, size - 8 - int.from_bytes(file.read(4), "little"))
+
+    file.seek(0)
+    checksum = 0
+    for start in range(0, footer_start, _CHECKSUM_BYTES):
+        checksum = zlib.crc32(file.read(min(_CHECKSUM_BYTES, footer_start - start)), checksum)
+    footer = file.read()
+    at = footer.rfind(_MARK) + len(_MARK)
+    blanked = footer[:at] + _BLANK + footer[at + len(_BLANK) :]
+    return footer_start + at, b"%08x" % zlib.crc32(blanked, checksum)
 
 
 def _offsets(cells: Sequence[Any], dtype: type) -> pa.Buffer:

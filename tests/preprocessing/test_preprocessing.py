@@ -9,7 +9,7 @@ from preprocessed import RATE, load, recording_of, signal
 from mindgrid.datasets.dataset import Span
 from mindgrid.errors import MindgridError
 from mindgrid.io.recording import Recording
-from mindgrid.preprocessing import referencing
+from mindgrid.preprocessing import scratch
 from mindgrid.preprocessing.cutting import cut_windows
 from mindgrid.preprocessing.loading import load_trials
 from mindgrid.study.preprocess import Preprocess
@@ -160,8 +160,8 @@ CAP = ("FC3", "C5", "C3", "C1", "CP3", "F3", "Cz", "O1")
     ],
 )
 def test_a_reference_reads_what_it_needs_once_and_no_more(reference, subtracted, monkeypatch):
-    monkeypatch.setattr(referencing, "BATCH_VALUES", 1)
-    monkeypatch.setattr(referencing, "BATCH_CHANNELS", 3)
+    monkeypatch.setattr(scratch, "MAX_VALUES_IN_MEMORY", 1)
+    monkeypatch.setattr(scratch, "MIN_BATCH_CHANNELS", 3)
     rows, reads = {name: noise(n) for n, name in enumerate((*CAP, "EOG", "ECG"))}, []
     result = signal(rows, Preprocess(reference=reference), ("ECG", "C3"), reads=reads)
     mean = np.mean([rows[name] for name in subtracted] or [0], axis=0)

@@ -30,38 +30,41 @@ def first_spoilt(sample: int, ratio: Fraction, preprocess: Preprocess) -> int:
     return resampled(sample, ratio) if preprocess.causal else int(sample * ratio)
 
 
-def filter_channel(
-    signal: Floats,
+def filter_channels(
+    signals: Floats,
     rate: float,
     preprocess: Preprocess,
     gaps: Sequence[int],
     unusable: Sequence[tuple[int, int]],
 ) -> Floats:
-    """Notch, band-pass and resample one channel, shape (n_times,), stretch by stretch.
+    """Notch, band-pass and resample (n_channels, n_times), one continuous segment at a time.
 
-    Stretches end at `gaps` and at the edges of the `unusable` ranges, which come out as NaN.
-    Without a filter to apply, the signal is returned as it is.
+    Segments end at `gaps` and at the edges of the `unusable` ranges, which come out as NaN.
+    Without a filter to apply, the signals are returned as they are.
     """
     ratio = resampling_ratio(rate, preprocess)
     if not (preprocess.notch or any(preprocess.band) or ratio != 1):
-        return signal
-    usable = np.ones(len(signal), dtype=bool)
+        return signals
+    n_channels, n_times = signals.shape
+    usable = np.ones(n_times, dtype=bool)
+    edges = {0, n_times, *gaps}
     for start, stop in unusable:
         usable[start:stop] = False
-    if preprocess.causal:
-        causal, pieces = CausalFilter(rate, preprocess), []
-        for piece in np.split(np.where(usable, signal, np.nan), list(gaps)):
-            causal.restart()
-            pieces.append(causal.push(piece[None])[0])
-        return np.concatenate(pieces)
-    edges = {0, len(signal), *gaps, *(edge for stretch in unusable for edge in stretch)}
+        edges |= {start, stop}
 
-    result = np.full(resampled(len(signal), ratio), np.nan)
+    if preprocess.causal:
+        causal, segments = CausalFilter(rate, preprocess), []
+        for segment in np.split(np.where(usable, signals, np.nan), list(gaps), axis=1):
+            causal.restart()
+            segments.append(causal.push(segment))
+        return np.hstack(segments)
+
+    result = np.full((n_channels, resampled(n_times, ratio)), np.nan)
     for start, stop in pairwise(sorted(edges)):
         if usable[start]:
-            stretch = _zero_phase(signal[start:stop], rate, preprocess.band, preprocess.notch)
-            place = slice(resampled(start, ratio), resampled(stop, ratio))
-            result[place] = stretch if ratio == 1 else _resample(stretch, start, ratio)
+            segment = _zero_phase(signals[:, start:stop], rate, preprocess.band, preprocess.notch)
+            samples = slice(resampled(start, ratio), resampled(stop, ratio))
+            result[:, samples] = segment if ratio == 1 else _resample(segment, start, ratio)
     return result
 
 
@@ -139,23 +142,26 @@ class CausalFilter:
 
 
 def _zero_phase(
-    signal: Floats, rate: float, band: tuple[float | None, float | None], notch: float | None
+    signals: Floats, rate: float, band: tuple[float | None, float | None], notch: float | None
 ) -> Floats:
+    """Filter (n_channels, n_times) forwards and then backwards."""
     if not (notch or any(band)):
-        return signal
+        return signals
     from scipy.signal import sosfilt
 
-    # The padding lets the slowest part of the filter settle before the signal starts.
-    slowest = min(hz for hz in (*band, notch and NOTCH_WIDTH_HZ) if hz)
-    padding = min(len(signal) - 1, round(3 * rate / slowest))
-    lines = _lines(rate, notch) / rate
-    before, after = (_lead_in(x, padding, lines, round(rate / 2)) for x in (signal, signal[::-1]))
-    padded = np.concatenate([before, signal, after[::-1]])
+    # The padding, of three periods, lets the slowest part of the filter settle before the signal.
+    n_times = signals.shape[1]
+    slowest_hz = min(hz for hz in (*band, notch and NOTCH_WIDTH_HZ) if hz)
+    padding = min(n_times - 1, round(3 * rate / slowest_hz))
+    lines, n_fitted = _line_frequencies(rate, notch) / rate, round(rate / 2)
+    before = _lead_in(signals, padding, lines, n_fitted)
+    after = _lead_in(signals[:, ::-1], padding, lines, n_fitted)
+    padded = np.hstack([before, signals, after[:, ::-1]])
     # This is `sosfiltfilt`, which would spend half its time on solving for the same steady state.
     sections, steady = _sections(rate, band, notch), _steady_state(rate, band, notch)
     for _ in range(2):
-        padded = sosfilt(sections, padded, zi=steady * padded[0])[0][::-1]
-    return padded[padding:][: len(signal)]
+        padded = sosfilt(sections, padded, zi=steady[:, None] * padded[:, :1])[0][:, ::-1]
+    return padded[:, padding : padding + n_times]
 
 
 @lru_cache(maxsize=8)
@@ -167,24 +173,26 @@ def _steady_state(
     return sosfilt_zi(_sections(rate, band, notch))
 
 
-def _lead_in(signal: Floats, n: int, lines: Floats, n_fitted: int) -> Floats:
-    """Return `n` samples to put before a signal: its mirror image, with the hum continued.
+def _lead_in(signals: Floats, n: int, lines: Floats, n_fitted: int) -> Floats:
+    """Return `n` samples to put before each signal: its mirror image, with the hum continued.
 
     Mirrored hum would jump in phase, and a notch would ring after each gap. SciPy's point
     reflection would turn the noise in the first sample into a step.
     `lines` are in cycles per sample, and are fitted to the first `n_fitted` samples.
     """
-    hum = np.zeros(2 * n + 1)
+    hum = np.zeros((len(signals), 2 * n + 1))
     if len(lines) and n >= n_fitted:
         time = np.arange(-n, n + 1)
         phases = 2 * np.pi * np.outer(time, lines)
         basis = np.column_stack([np.cos(phases), np.sin(phases), time / n, np.ones(len(time))])
-        weights = np.linalg.lstsq(basis[n : n + n_fitted], signal[:n_fitted], rcond=1e-3)[0]
-        hum = basis[:, :-2] @ weights[:-2]
-    return (signal[: n + 1] - hum[n:])[:0:-1] + hum[:n]
+        # One fit for all channels would round differently as the choice of channels changes.
+        for row, signal in enumerate(signals):
+            weights = np.linalg.lstsq(basis[n : n + n_fitted], signal[:n_fitted], rcond=1e-3)[0]
+            hum[row] = basis[:, :-2] @ weights[:-2]
+    return (signals[:, : n + 1] - hum[:, n:])[:, :0:-1] + hum[:, :n]
 
 
-def _lines(rate: float, notch: float | None) -> Floats:
+def _line_frequencies(rate: float, notch: float | None) -> Floats:
     """Return the line frequency and those of its harmonics that the signal can hold."""
     lines = (notch or np.inf) * np.arange(1.0, MAX_HARMONICS + 1)
     return lines[lines < rate / 2]
@@ -195,7 +203,8 @@ def _sections(rate: float, band: tuple[float | None, float | None], notch: float
     from scipy.signal import butter, iirnotch
 
     sections = [
-        np.concatenate(iirnotch(hz, hz / NOTCH_WIDTH_HZ, fs=rate)) for hz in _lines(rate, notch)
+        np.concatenate(iirnotch(hz, hz / NOTCH_WIDTH_HZ, fs=rate))
+        for hz in _line_frequencies(rate, notch)
     ]
     if any(band):
         kind = "bandpass" if all(band) else "highpass" if band[0] else "lowpass"
@@ -204,15 +213,15 @@ def _sections(rate: float, band: tuple[float | None, float | None], notch: float
     return np.array(sections)
 
 
-def _resample(signal: Floats, start: int, ratio: Fraction) -> Floats:
-    """Resample a stretch that begins at sample `start` onto the whole recording's new grid."""
+def _resample(signals: Floats, start: int, ratio: Fraction) -> Floats:
+    """Resample a segment that begins at sample `start` onto the whole recording's new grid."""
     from scipy.signal import resample_poly
 
     up, down = ratio.numerator, ratio.denominator
     lead = start % down
-    padded = np.pad(signal, (lead, 0), mode="edge")
-    result = resample_poly(padded, up, down, window=_antialias(up, down), padtype="edge")
-    return result[resampled(lead, ratio) :]
+    padded = np.pad(signals, ((0, 0), (lead, 0)), mode="edge") if lead else signals
+    result = resample_poly(padded, up, down, axis=1, window=_antialias(up, down), padtype="edge")
+    return result[:, resampled(lead, ratio) :]
 
 
 @lru_cache(maxsize=8)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -12,21 +13,25 @@ from mindgrid.arrays import Floats
 from mindgrid.datasets.dataset import Span
 from mindgrid.io.recording import Recording
 from mindgrid.naming import listed
+from mindgrid.preprocessing.bad_channels import bad_channels, repaired
 from mindgrid.preprocessing.checks import TaskSpans, check_distinct, check_spans
 from mindgrid.preprocessing.filtering import (
-    filter_channel,
+    filter_channels,
     first_spoilt,
     resampled,
     resampling_ratio,
 )
-from mindgrid.preprocessing.flaws import noisy, stretches
-from mindgrid.preprocessing.mending import bad_channels, mended
+from mindgrid.preprocessing.flaws import Mask, noisy, stretches
 from mindgrid.preprocessing.referencing import Referenced, read_referenced
+from mindgrid.preprocessing.scratch import Row, Scratch, StoredTrial, read_channels, stack
 from mindgrid.preprocessing.trials import Trial, Trials
 from mindgrid.study.preprocess import Preprocess
 
 logger = logging.getLogger(__name__)
 
+
+BLOCK_VALUES = 200_000
+"""Channels are filtered together in blocks of this many samples, which fit a CPU's cache."""
 
 Setting = tuple[Sequence[str], Preprocess]
 """Channels, and their preprocessing."""
@@ -64,15 +69,17 @@ def load_settings(
     cut: list[dict[Span, Trial]] = [{} for _ in settings]
     flaws: list[dict[Recording, list[tuple[str, str, str]]]] = [{} for _ in settings]
     montages: list[dict[Recording, tuple[str, ...]]] = [{} for _ in settings]
+    scratch = Scratch(_n_values(by_recording, settings))
+    checks_channels = any(preprocess.bad_channels for _, preprocess in settings)
     for recording, spans in by_recording.items():
-        held = _held(recording, settings) if settings[1:] else recording
-        bad = bad_channels(recording) if any(p.bad_channels for _, p in settings) else {}
+        held = _reading_once(recording, settings)
+        bad = bad_channels(held) if checks_channels else {}
         for place, (channels, preprocess) in enumerate(settings):
-            own = mended(held, preprocess, bad)
-            referenced = read_referenced(own, channels, preprocess)
-            montages[place][recording] = own.channels
-            flaws[place][recording] = _channel_flaws(subject, own, referenced)
-            cut[place] |= _cut(own, spans, referenced, channels, preprocess)
+            usable = repaired(held, preprocess, bad)
+            referenced = read_referenced(usable, channels, preprocess)
+            montages[place][recording] = usable.channels
+            flaws[place][recording] = _channel_flaws(subject, usable, referenced)
+            cut[place] |= _cut(usable, spans, referenced, channels, preprocess, scratch)
     for trials in cut:
         check_distinct(task_spans, trials)
         for task, its_spans in task_spans:
@@ -117,15 +124,31 @@ def excluding(spans: Sequence[Sequence[Span]], channels: Collection[str]) -> lis
     return [[replace(span, recording=reduced[span.recording]) for span in own] for own in spans]
 
 
-def _held(recording: Recording, settings: Sequence[Setting]) -> Recording:
-    """Return a recording that keeps what it reads, and reads all the settings' channels at once."""
-    rows: dict[str, Floats] = {}
-    wanted = [name for channels, _ in settings for name in channels]
+def _n_values(by_recording: Mapping[Recording, Sequence[Span]], settings: Sequence[Setting]) -> int:
+    """Return how many samples all the trials will have, over all channels and settings."""
+    n_values = 0
+    for recording, spans in by_recording.items():
+        n_times = sum(span.stop - span.start for span in spans)
+        for channels, preprocess in settings:
+            ratio = resampling_ratio(recording.rate, preprocess)
+            n_values += len(channels) * resampled(n_times, ratio)
+    return n_values
+
+
+def _reading_once(recording: Recording, settings: Sequence[Setting]) -> Recording:
+    """Return a recording that keeps what it reads, if several steps need the same channels."""
+    first = settings[0][1]
+    if len(settings) == 1 and not (first.bad_channels or first.remove_eyes):
+        return recording
+    wanted: list[str] = []
+    for channels, _ in settings:
+        wanted.extend(channels)
+    rows: dict[str, Row] = {}
 
     def read(channels: Sequence[str]) -> Floats:
-        if new := [name for name in dict.fromkeys([*wanted, *channels]) if name not in rows]:
-            rows.update(zip(new, recording.read(new), strict=True))
-        return np.array([rows[name] for name in channels])
+        unread = [name for name in dict.fromkeys([*wanted, *channels]) if name not in rows]
+        rows.update(read_channels(recording, unread))
+        return stack(rows[name] for name in channels)
 
     return replace(recording, read=read)
 
@@ -168,43 +191,75 @@ def _channel_flaws(
     return flaws
 
 
+def _filter(
+    recording: Recording,
+    referenced: Referenced,
+    preprocess: Preprocess,
+    unusable: Mapping[str, Sequence[tuple[int, int]]],
+    scratch: Scratch,
+) -> list[Row]:
+    """Filter the channels that `unusable` names, and empty `referenced` on the way."""
+    # Channels can be filtered together only if they break at the same samples.
+    groups: dict[tuple[tuple[int, int], ...], list[str]] = defaultdict(list)
+    for name, ranges in unusable.items():
+        groups[tuple(ranges)].append(name)
+
+    filtered = {}
+    block_size = max(1, BLOCK_VALUES // recording.n_times)
+    for ranges, names in groups.items():
+        for start in range(0, len(names), block_size):
+            block = names[start : start + block_size]
+            signals = stack(referenced.signals.pop(name) for name in block)
+            signals = filter_channels(signals, recording.rate, preprocess, recording.gaps, ranges)
+            filtered.update(zip(block, map(scratch.keep, signals), strict=True))
+    return [filtered[name] for name in unusable]
+
+
+def _filter_eog(recording: Recording, preprocess: Preprocess, scratch: Scratch) -> list[Row]:
+    """Return the EOG channels as the detection of blinks needs them."""
+    # A blink is detected by its steep edges, which a band-pass would blunt.
+    unfiltered = replace(preprocess, bandpass=None, reference=None)
+    eyes = read_referenced(recording, recording.eog, unfiltered)
+    unusable = {name: eyes.conditions[name].non_finite for name in recording.eog}
+    return _filter(recording, eyes, unfiltered, unusable, scratch)
+
+
+def _flaw_masks(
+    recording: Recording, referenced: Referenced, preprocess: Preprocess
+) -> dict[str, Mask]:
+    """Return, for each reason, the samples at the new rate that are unusable in any channel."""
+    ratio = resampling_ratio(recording.rate, preprocess)
+    n_times = resampled(recording.n_times, ratio)
+    masks = {
+        reason: np.zeros(n_times, dtype=bool) for reason in ("non-finite", "flat", "marked bad")
+    }
+    for start, stop, reason in set().union(*referenced.flaws.values()):
+        # Rounding outwards keeps a flaw that falls between two new samples.
+        masks[reason][first_spoilt(start, ratio, preprocess) : resampled(stop, ratio)] = True
+    return masks
+
+
 def _cut(
     recording: Recording,
     spans: Sequence[Span],
     referenced: Referenced,
     channels: Sequence[str],
     preprocess: Preprocess,
+    trial_scratch: Scratch,
 ) -> dict[Span, Trial]:
-    """Filter each channel and deal it out to the trials, emptying `referenced` on the way."""
+    """Filter a recording's channels, and cut them into trials."""
     rate, gaps = recording.rate, recording.gaps
     ratio = resampling_ratio(rate, preprocess)
     places = {span: _place(span, ratio) for span in spans}
-    eog = recording.eog if preprocess.reject_blinks else ()
-    n_rows = len(channels) + len(eog)
-    signals = {span: np.empty((n_rows, at.stop - at.start)) for span, at in places.items()}
-    masks = {
-        reason: np.zeros(resampled(recording.n_times, ratio), dtype=bool)
-        for reason in ("non-finite", "flat", "marked bad")
-    }
+    masks = _flaw_masks(recording, referenced, preprocess)
 
-    for row, name in enumerate(channels):
-        flaws = referenced.flaws[name]
-        unusable = [(start, stop) for start, stop, _ in flaws]
-        signal = filter_channel(referenced.signals.pop(name), rate, preprocess, gaps, unusable)
-        for span, place in places.items():
-            signals[span][row] = signal[place]
-        for start, stop, reason in flaws:
-            # Rounding outwards keeps a flaw that falls between two new samples.
-            masks[reason][first_spoilt(start, ratio, preprocess) : resampled(stop, ratio)] = True
-
-    # The blink rule looks for steep edges, which a band-pass would blunt.
-    unfiltered = replace(preprocess, bandpass=None, reference=None)
-    eyes = read_referenced(recording, eog, unfiltered)
-    for row, name in enumerate(eog, start=len(channels)):
-        unusable = eyes.conditions[name].non_finite
-        signal = filter_channel(eyes.signals[name], rate, unfiltered, gaps, unusable)
-        for span, place in places.items():
-            signals[span][row] = signal[place]
+    # Trials that do not fit in memory are read from the filtered channels, which must then last.
+    scratch = trial_scratch
+    if not scratch.on_disk:
+        scratch = Scratch(len(channels) * resampled(recording.n_times, ratio))
+    unusable = {name: [flaw[:2] for flaw in referenced.flaws[name]] for name in channels}
+    rows = _filter(recording, referenced, preprocess, unusable, scratch)
+    eog = _filter_eog(recording, preprocess, scratch) if preprocess.reject_blinks else []
 
     breaks = np.unique([resampled(gap, ratio) for gap in gaps]).astype(int)
     trials = {}
@@ -218,12 +273,14 @@ def _cut(
             onset=place.start / (preprocess.resample or rate),
             cue=span.cue,
             cut_from=None if span.cut_from is None else span.cut_from / rate,
-            signal=signals[span][: len(channels)],
-            eog=signals[span][len(channels) :] if eog else None,
+            signal=np.empty(0) if trial_scratch.on_disk else stack(rows, place),
+            eog=stack(eog, place) if eog else None,
             gaps=tuple((inside - place.start).tolist()),
             flaws=tuple((*s, reason) for reason, mask in flawed.items() for s in stretches(mask)),
             dropped=max(flawed, key=lambda reason: flawed[reason].sum()) if ruined else "",
         )
+        if trial_scratch.on_disk:
+            trials[span] = StoredTrial.of(trials[span], partial(stack, rows, place))
     return trials
 
 

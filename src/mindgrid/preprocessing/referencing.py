@@ -1,13 +1,12 @@
-"""Reading a recording's channels against the study's reference."""
+"""Read a recording's channels, subtract their reference, and remove eye activity."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError
 from mindgrid.io.recording import Recording
 from mindgrid.naming import listed
@@ -15,24 +14,23 @@ from mindgrid.preprocessing.cleaning import Cleaner
 from mindgrid.preprocessing.eye_removal import EyeRemover, eye_sources
 from mindgrid.preprocessing.eyes import eye_derivations
 from mindgrid.preprocessing.flaws import Condition, Mask, examine, stretches
+from mindgrid.preprocessing.scratch import Row, Scratch, read_channels, read_in_batches, stack
 from mindgrid.study.preprocess import Preprocess
 
 CHUNK_SAMPLES = 20_000
-BATCH_VALUES, BATCH_CHANNELS = 12_000_000, 8
-"""Channels are read in batches of about 100 MB, so an average of many needs little memory.
+"""Steps that need all channels at once take this many samples at a time: 10 MB of 64 channels."""
 
-Each batch is a pass over the file. Batches that kept shrinking as recordings grow would make the
-time quadratic in their length.
-"""
+Flaw = tuple[int, int, str]
+"""Samples `start` to `stop` that are unusable, and why."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Referenced:
-    """Whole channels of one recording."""
+    """Whole channels of one recording, before they are filtered."""
 
-    signals: dict[str, Floats]
-    flaws: dict[str, list[tuple[int, int, str]]]
-    """For each of `signals`, the samples that it or its reference makes unusable, and why."""
+    signals: dict[str, Row]
+    flaws: dict[str, list[Flaw]]
+    """For each of `signals`, the samples that it or its reference makes unusable."""
     conditions: dict[str, Condition]
     """Of every channel that was read."""
 
@@ -40,36 +38,13 @@ class Referenced:
 def read_referenced(
     recording: Recording, channels: Sequence[str], preprocess: Preprocess
 ) -> Referenced:
-    """Read `channels`, less their references and what `remove_eyes` takes out."""
+    """Read `channels`, and apply the settings `reference` and `remove_eyes`."""
     if preprocess.causal and channels:
-        return _from_the_past(recording, channels, preprocess)
-    referenced = _less_references(recording, channels, preprocess)
+        return _read_causally(recording, channels, preprocess)
+    referenced = _subtract_references(recording, channels, preprocess)
     if preprocess.remove_eyes and set(channels) & set(recording.channels):
         _remove_eyes(recording, referenced, preprocess)
     return referenced
-
-
-def _from_the_past(
-    recording: Recording, channels: Sequence[str], preprocess: Preprocess
-) -> Referenced:
-    cleaner, marked = Cleaner(recording, channels, preprocess), marked_bad(recording)
-    rows = dict(read_in_batches(recording, cleaner.needed))
-    conditions = {name: examine(row, recording.rate) for name, row in rows.items()}
-    masks: dict[str, Mask] = defaultdict(lambda: np.zeros(recording.n_times, dtype=bool))
-    for at, follows_gap in chunks(recording):
-        if follows_gap:
-            cleaner.restart()
-        cleaned, flaws = cleaner.push(np.array([row[at] for row in rows.values()]), marked[at])
-        for name, row in zip(channels, cleaned, strict=True):
-            rows[name][at] = row
-        for reason, mask in flaws.items():
-            masks[reason][at] = mask
-    found = sorted((*s, reason) for reason, mask in masks.items() for s in stretches(mask))
-    return Referenced(
-        signals={name: rows[name] for name in channels},
-        flaws=dict.fromkeys(channels, found),
-        conditions=conditions,
-    )
 
 
 def marked_bad(recording: Recording) -> Mask:
@@ -80,92 +55,133 @@ def marked_bad(recording: Recording) -> Mask:
     return marked
 
 
-def _remove_eyes(recording: Recording, referenced: Referenced, preprocess: Preprocess) -> None:
-    sources = dict(read_in_batches(recording, eye_sources(recording, preprocess)))
-    conditions = {name: examine(signal, recording.rate) for name, signal in sources.items()}
-    dead = {name for name in sources if conditions[name].verdict in ("flat", "non-finite")}
-    if all(np.isnan(referenced.conditions[name].spread) for name in referenced.signals):
-        return
-    # ICA can do without a dead channel that it does not need to recognise the eyes.
-    if needed := sorted(dead & {name for each in eye_derivations(recording) for name in each}):
-        raise MindgridError(
-            f"{recording.name}: preprocess.remove_eyes reads the eyes from {listed(needed)}, which "
-            "holds no signal. Name it in `exclude_channels`."
-        )
-    alive = tuple(c for c in recording.channels if c in referenced.signals or c not in dead)
-    remover = EyeRemover(replace(recording, channels=alive), list(referenced.signals), preprocess)
-    lost = {(*s, "non-finite") for name in remover.sources for s in conditions[name].non_finite}
-    bad = np.zeros(recording.n_times, dtype=bool)
-    for name, flaws in referenced.flaws.items():
-        referenced.flaws[name] = sorted({*flaws, *lost})
-        for start, stop, _ in referenced.flaws[name]:
-            bad[start:stop] = True
-    signals = list(referenced.signals.values())
-    for at, follows_gap in chunks(recording):
-        if follows_gap:
-            remover.restart()
-        eyes = np.array([sources[name][at] for name in remover.sources])
-        eyes[np.isinf(eyes)] = np.nan
-        cleaned = remover.push(np.array([signal[at] for signal in signals]), eyes, bad[at])
-        for signal, row in zip(signals, cleaned, strict=True):
-            signal[at] = row
-
-
 def chunks(recording: Recording) -> Iterator[tuple[slice, bool]]:
-    """Yield unbroken stretches of a bounded length, and whether each follows a gap."""
+    """Yield continuous segments of a bounded length, and whether each follows a gap."""
     gaps, n_times = set(recording.gaps), recording.n_times
     for start, stop in pairwise(sorted({*range(0, n_times, CHUNK_SAMPLES), *gaps, n_times})):
         yield slice(start, stop), start in gaps
 
 
-def _less_references(
+def _read_causally(
+    recording: Recording, channels: Sequence[str], preprocess: Preprocess
+) -> Referenced:
+    """Pass the recording, chunk by chunk, through the `Cleaner` that a live decoder uses."""
+    cleaner, marked = Cleaner(recording, channels, preprocess), marked_bad(recording)
+    rows = read_channels(recording, cleaner.needed)
+    conditions = {name: examine(row[:], recording.rate) for name, row in rows.items()}
+    masks: dict[str, Mask] = defaultdict(lambda: np.zeros(recording.n_times, dtype=bool))
+    for samples, follows_gap in chunks(recording):
+        if follows_gap:
+            cleaner.restart()
+        cleaned, unusable = cleaner.push(stack(rows.values(), samples), marked[samples])
+        for name, signal in zip(channels, cleaned, strict=True):
+            rows[name][samples] = signal
+        for reason, mask in unusable.items():
+            masks[reason][samples] = mask
+
+    flaws: list[Flaw] = []
+    for reason, mask in masks.items():
+        flaws.extend((start, stop, reason) for start, stop in stretches(mask))
+    return Referenced(
+        signals={name: rows[name] for name in channels},
+        flaws=dict.fromkeys(channels, sorted(flaws)),
+        conditions=conditions,
+    )
+
+
+def _subtract_references(
     recording: Recording, channels: Sequence[str], preprocess: Preprocess
 ) -> Referenced:
     """Read `channels` and those that their references need, each once, and subtract."""
     references = {name: preprocess.references(name, recording.channels) for name in channels}
-    groups = {group for group in references.values() if group}
+    needed = set(channels).union(*references.values())
     # The recording's own order keeps sums the same whichever channels are chosen.
-    needed = {*channels}.union(*groups)
     order = [name for name in recording.channels if name in needed]
     order += [name for name in channels if name not in recording.channels]
 
-    signals, conditions = {}, {}
-    sums = {group: np.zeros(recording.n_times) for group in groups}
-    counts: Counter[tuple[str, ...]] = Counter()
-    average = preprocess.reference_names == ("average",)
-    left_out = set()
+    scratch = Scratch(len(order) * recording.n_times)
+    rows, conditions = {}, {}
     for name, signal in read_in_batches(recording, order):
         conditions[name] = examine(signal, recording.rate)
-        signal[np.isinf(signal)] = np.nan
-        if name in references:
-            signals[name] = signal
-        if average and conditions[name].verdict == "non-finite":
-            left_out.add(name)
-            continue
-        for group in (group for group in groups if name in group):
-            sums[group] += signal
-            counts[group] += 1
+        if conditions[name].non_finite:
+            signal[np.isinf(signal)] = np.nan
+        rows[name] = scratch.keep(signal)
+
+    if preprocess.reference_names == ("average",):
+        # The average does without a channel that is missing for most of the recording.
+        missing = {name for name in order if conditions[name].verdict == "non-finite"}
+        for name, group in references.items():
+            references[name] = tuple(member for member in group if member not in missing)
+
+    # All means are kept before any is subtracted, as a channel can be in another's reference.
+    means: dict[tuple[str, ...], Row] = {}
+    for group in set(references.values()) - {()}:
+        total = np.zeros(recording.n_times)
+        for member in group:
+            total += rows[member][:]
+        means[group] = scratch.keep(total / len(group))
 
     flaws = {}
-    local = preprocess.reference_names == ("laplacian",)
     for name, group in references.items():
-        if counts[group]:
-            signals[name] -= sums[group] / counts[group]
-        # A flat neighbour falsifies a Laplacian. In a common reference, a flat channel is
-        # usually the electrode that the amplifier itself referred to.
-        flat = {name, *group} if local else {name}
-        non_finite = {name, *(other for other in group if other not in left_out)}
-        flaws[name] = sorted(
-            {(*stretch, "flat") for other in flat for stretch in conditions[other].flat}
-            | {(*s, "non-finite") for other in non_finite for s in conditions[other].non_finite}
-            | {(*stretch, "marked bad") for stretch in recording.bad}
-        )
+        if group:
+            rows[name][:] = rows[name][:] - means[group][:]
+        flaws[name] = _flaws(name, group, conditions, recording, preprocess)
+    signals = {name: rows[name] for name in order if name in references}
     return Referenced(signals=signals, flaws=flaws, conditions=conditions)
 
 
-def read_in_batches(recording: Recording, channels: Sequence[str]) -> Iterator[tuple[str, Floats]]:
-    size = max(BATCH_CHANNELS, BATCH_VALUES // recording.n_times)
-    for start in range(0, len(channels), size):
-        batch = channels[start : start + size]
-        for name, signal in zip(batch, recording.read(batch), strict=True):
-            yield name, np.array(signal, dtype=np.float64)
+def _flaws(
+    channel: str,
+    reference: Sequence[str],
+    conditions: Mapping[str, Condition],
+    recording: Recording,
+    preprocess: Preprocess,
+) -> list[Flaw]:
+    """Return the samples of a channel that it, its reference or the file makes unusable."""
+    flaws = {(start, stop, "marked bad") for start, stop in recording.bad}
+    for name in (channel, *reference):
+        flaws.update((start, stop, "non-finite") for start, stop in conditions[name].non_finite)
+        # A flat neighbour falsifies a Laplacian. In a common reference, a flat channel is
+        # usually the electrode that the amplifier itself referred to.
+        if conditions[name].flat and (
+            name == channel or preprocess.reference_names == ("laplacian",)
+        ):
+            flaws.update((start, stop, "flat") for start, stop in conditions[name].flat)
+    return sorted(flaws)
+
+
+def _remove_eyes(recording: Recording, referenced: Referenced, preprocess: Preprocess) -> None:
+    """Subtract eye activity from the signals in place, and add the eye channels' flaws."""
+    if all(np.isnan(referenced.conditions[name].spread) for name in referenced.signals):
+        return  # The whole recording is unusable, so there is nothing to correct.
+    sources = read_channels(recording, eye_sources(recording, preprocess))
+    conditions = {name: examine(row[:], recording.rate) for name, row in sources.items()}
+    dead = {name for name in sources if conditions[name].verdict in ("flat", "non-finite")}
+    # ICA can do without a dead channel that it does not need to recognise the eyes.
+    dead_eye_channels = sorted(dead & set().union(*eye_derivations(recording)))
+    if dead_eye_channels:
+        raise MindgridError(
+            f"{recording.name}: preprocess.remove_eyes reads the eyes from "
+            f"{listed(dead_eye_channels)}, which holds no signal. Name it in `exclude_channels`."
+        )
+    alive = tuple(c for c in recording.channels if c in referenced.signals or c not in dead)
+    remover = EyeRemover(replace(recording, channels=alive), list(referenced.signals), preprocess)
+
+    lost: set[Flaw] = set()
+    for name in remover.sources:
+        lost.update((start, stop, "non-finite") for start, stop in conditions[name].non_finite)
+    bad = np.zeros(recording.n_times, dtype=bool)
+    for name, flaws in referenced.flaws.items():
+        referenced.flaws[name] = sorted({*flaws, *lost})
+        for start, stop, _ in referenced.flaws[name]:
+            bad[start:stop] = True
+
+    rows = list(referenced.signals.values())
+    for samples, follows_gap in chunks(recording):
+        if follows_gap:
+            remover.restart()
+        eyes = stack([sources[name] for name in remover.sources], samples)
+        eyes[np.isinf(eyes)] = np.nan
+        cleaned = remover.push(stack(rows, samples), eyes, bad[samples])
+        for row, signal in zip(rows, cleaned, strict=True):
+            row[samples] = signal

@@ -1,9 +1,8 @@
 """How trials, features and scores are laid out in the cache's Parquet files."""
 
-import ctypes
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +13,18 @@ from mindgrid import parquet
 from mindgrid.arrays import Floats
 from mindgrid.evaluation.comparison import Comparison
 from mindgrid.features.feature import Layout
+from mindgrid.preprocessing.scratch import Row, Scratch, StoredTrial
 from mindgrid.preprocessing.trials import Trial, Trials
 from mindgrid.preprocessing.windows import INDEX, Index
 from mindgrid.splits.design import Design, Slot
 
 Place = Sequence[str]
 """An item's key, and the file that holds it."""
+
+_INDEX_NAMES = INDEX.names or ()
+_TRIAL_SCHEMA = pa.schema(
+    {"task": pa.string(), "signal": pa.large_binary(), "eog": pa.large_binary()}
+)
 
 MOST_COLUMNS = 256
 """More features share one column: Parquet takes 50 µs for each, and a covariance has thousands."""
@@ -114,45 +119,57 @@ def read_scores(file: str | Path) -> dict[str, tuple[Any, Any]]:
 
 def write_trials(path: Path, sets: Mapping[str, Trials], about: Mapping[str, Any]) -> None:
     """Write one row a trial, with its samples channel after channel."""
-    trials = [trial for each in sets.values() for trial in each.trials]
-    eog = [np.empty(0) if trial.eog is None else trial.eog for trial in trials]
-    columns = {
-        "task": parquet.texts([each.task for each in sets.values() for _ in each.trials]),
-        "signal": parquet.blobs([trial.signal for trial in trials]),
-        "eog": parquet.blobs(eog),
-    }
-    items = {
-        key: [_without(each, "trials"), [_without(trial, "signal", "eog") for trial in each.trials]]
-        for key, each in sets.items()
-    }
-    table = pa.Table.from_arrays(list(columns.values()), names=list(columns))
-    parquet.write(path, table, {**about, "items": items})
+    items = {}
+    for key, trials in sets.items():
+        described = [_without(trial, "signal", "eog") for trial in trials.trials]
+        items[key] = [_without(trials, "trials"), described]
+    parquet.write_parts(path, _TRIAL_SCHEMA, _trial_tables(sets), {**about, "items": items})
+
+
+def _trial_tables(sets: Mapping[str, Trials]) -> Iterator[pa.Table]:
+    """Yield the trials a few megabytes at a time."""
+    for trials in sets.values():
+        signals, eog, n_bytes = [], [], 0
+        for trial in trials.trials:
+            signals.append(trial.signal)
+            eog.append(np.empty(0) if trial.eog is None else trial.eog)
+            n_bytes += signals[-1].nbytes
+            if n_bytes > parquet.GROUP_BYTES / 4 or trial is trials.trials[-1]:
+                tasks = parquet.texts([trials.task] * len(signals))
+                columns = [tasks, parquet.blobs(signals), parquet.blobs(eog)]
+                yield pa.Table.from_arrays(columns, schema=_TRIAL_SCHEMA)
+                signals, eog, n_bytes = [], [], 0
 
 
 @lru_cache(maxsize=1)
 def read_trials(file: str) -> dict[str, Trials]:
-    """Invert `write_trials`."""
-    _return_freed_memory()
-    table, about = parquet.read(Path(file))
-    rows = zip(parquet.from_blobs(table["signal"]), parquet.from_blobs(table["eog"]), strict=True)
+    """Invert `write_trials`. The signals of a large file stay on disk until they are used."""
+    tables, about = parquet.read_parts(Path(file))
+    scratch = Scratch(Path(file).stat().st_size // np.dtype(np.float64).itemsize)
+    rows = _trial_rows(tables)
     sets = {}
-    for key, (common, each) in about["items"].items():
+    for key, (common, described) in about["items"].items():
         trials = []
-        for own, (samples, eog) in zip(each, rows, strict=False):
+        for description, (samples, eog) in zip(described, rows, strict=False):
             signal = samples.reshape(len(common["channels"]), -1)
-            rows_of_eog = eog.reshape(-1, signal.shape[1]) if eog.size else None
-            trials.append(Trial(signal=signal, eog=rows_of_eog, **_tupled(own)))
+            eog_channels = eog.reshape(-1, signal.shape[1]) if eog.size else None
+            trial = Trial(signal=signal, eog=eog_channels, **_tupled(description))
+            if scratch.on_disk:
+                row = scratch.keep(samples)
+                trial = StoredTrial.of(trial, partial(_reshaped, row, signal.shape))
+            trials.append(trial)
         sets[key] = Trials(trials=tuple(trials), **_tupled(common))
     return sets
 
 
-_INDEX_NAMES = INDEX.names or ()
+def _trial_rows(tables: Iterator[pa.Table]) -> Iterator[tuple[Floats, Floats]]:
+    for table in tables:
+        signals, eog = parquet.from_blobs(table["signal"]), parquet.from_blobs(table["eog"])
+        yield from zip(signals, eog, strict=True)
 
 
-def _return_freed_memory() -> None:
-    """glibc seldom reuses Arrow's freed buffers, so a job would grow with each subject read."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)
+def _reshaped(row: Row, shape: tuple[int, ...]) -> Floats:
+    return row[:].reshape(shape)
 
 
 def _without(value: Any, *names: str) -> dict[str, Any]:

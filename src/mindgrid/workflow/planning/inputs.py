@@ -11,8 +11,8 @@ from typing import Any
 from mindgrid.datasets.dataset import Dataset, Found, TrialSet
 from mindgrid.io.recording import Recording
 from mindgrid.naming import natural
+from mindgrid.preprocessing.bad_channels import bad_channels, fillable
 from mindgrid.preprocessing.loading import excluding
-from mindgrid.preprocessing.mending import bad_channels, fillable
 from mindgrid.text import tidy
 from mindgrid.workflow.cache.checksums import Checksums, Memo
 from mindgrid.workflow.cache.keys import code_key, digest, reader_modules

@@ -1,5 +1,8 @@
 """Cut one subject's trials into windows, and compute one method's features."""
 
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,12 +10,18 @@ import numpy as np
 from mindgrid.errors import MindgridError
 from mindgrid.features.feature import Feature, Layout, compute_in_batches
 from mindgrid.preprocessing.cutting import cut_windows
+from mindgrid.preprocessing.limits import check_size
 from mindgrid.preprocessing.trials import Trials
 from mindgrid.preprocessing.windows import Windows
 from mindgrid.splits.design import Slot
 from mindgrid.study.plain import from_plain
+from mindgrid.study.preprocess import Preprocess
+from mindgrid.study.window import Window
 from mindgrid.workflow.cache.files import FeatureSet, read_trials, write_features
 from mindgrid.workflow.job import Job
+
+BATCH_VALUES = 2_000_000
+"""Trials are cut into windows about 16 MB at a time, so that a long recording fits in memory."""
 
 
 def run(job: Job) -> None:
@@ -22,31 +31,37 @@ def run(job: Job) -> None:
     )
     sets = {}
     for item, (key, file) in zip(job.items, job.work["trials"], strict=True):
-        trials = read_trials(file)[key]
-        sets[item] = _compute(feature, trials, cut_windows(trials, window, preprocess))
+        sets[item] = _compute(feature, read_trials(file)[key], window, preprocess)
     write_features(Path(job.output), sets, {"provenance": job.work})
 
 
-def _compute(feature: Feature, trials: Trials, windows: Windows) -> FeatureSet:
-    n_windows, _, n_times = windows.signals.shape
-    if not n_windows:
-        reasons, dead = windows.reasons, {"flat", "non-finite"} & set(windows.dropped)
-        advice = (
-            "If a channel is dead, set preprocess.bad_channels to `drop` or `interpolate`."
-            if dead
-            else "Loosen the rejection in `preprocess`, or leave out the channel, task or subject."
-        )
+def _compute(
+    feature: Feature, trials: Trials, window: Window, preprocess: Preprocess
+) -> FeatureSet:
+    n_times, _ = window.in_samples(trials.rate)
+    layout = Layout(channels=trials.channels, rate=trials.rate, n_times=n_times)
+    value_batches, index_batches = [], []
+    dropped: Counter[str] = Counter()
+    for windows in _window_batches(trials, window, preprocess):
+        dropped.update(windows.dropped)
+        if len(windows.index):
+            value_batches.append(compute_in_batches(feature, windows.signals, layout))
+            index_batches.append(windows.index)
+            check_size(
+                sum(batch.size for batch in value_batches),
+                f"the features of subject {trials.subject}'s '{trials.task}'",
+                "Raise window.step, name fewer `channels`, or set preprocess.resample.",
+            )
+    if not value_batches:
+        raise _no_windows(trials.task, dropped)
+
+    values, index = np.concatenate(value_batches), np.concatenate(index_batches)
+    not_finite = np.flatnonzero(~np.isfinite(values).all(axis=1))
+    if len(not_finite):
+        first = index[not_finite[0]]
         raise MindgridError(
-            f"no window of '{trials.task}' is usable (dropped: {reasons or 'none was cut'}). "
-            f"{advice} The target `quality` shows the signal."
-        )
-    layout = Layout(channels=windows.channels, rate=windows.rate, n_times=n_times)
-    values = compute_in_batches(feature, windows.signals, layout)
-    if len(bad := np.flatnonzero(~np.isfinite(values).all(axis=1))):
-        first = windows.index[bad[0]]
-        raise MindgridError(
-            f"{len(bad)} windows of '{trials.task}' have features that are not finite, the first "
-            f"at {first['onset']:g} s of {first['recording']}."
+            f"{len(not_finite)} windows of '{trials.task}' have features that are not finite, the "
+            f"first at {first['onset']:g} s of {first['recording']}."
         )
     return FeatureSet(
         subject=trials.subject,
@@ -54,6 +69,31 @@ def _compute(feature: Feature, trials: Trials, windows: Windows) -> FeatureSet:
         slots=[Slot(t.recording, t.session, t.onset, t.cut_from) for t in trials.trials],
         layout=layout,
         columns=tuple(feature.columns(layout)),
-        index=windows.index,
+        index=index,
         values=values,
+    )
+
+
+def _window_batches(trials: Trials, window: Window, preprocess: Preprocess) -> Iterator[Windows]:
+    """Yield the windows of a few consecutive trials at a time."""
+    first, n_values = 0, 0
+    for number, trial in enumerate(trials.trials, start=1):
+        n_values += trial.signal.size
+        if n_values >= BATCH_VALUES or number == len(trials.trials):
+            batch = replace(trials, trials=trials.trials[first:number])
+            windows = cut_windows(batch, window, preprocess)
+            windows.index["trial"] += first
+            yield windows
+            first, n_values = number, 0
+
+
+def _no_windows(task: str, dropped: Counter[str]) -> MindgridError:
+    reasons = ", ".join(f"{count} {reason}" for reason, count in dropped.items())
+    if dropped.keys() & {"flat", "non-finite"}:
+        advice = "If a channel is dead, set preprocess.bad_channels to `drop` or `interpolate`."
+    else:
+        advice = "Loosen the rejection in `preprocess`, or leave out the channel, task or subject."
+    return MindgridError(
+        f"no window of '{task}' is usable (dropped: {reasons or 'none was cut'}). "
+        f"{advice} The target `quality` shows the signal."
     )

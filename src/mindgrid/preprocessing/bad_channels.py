@@ -1,4 +1,4 @@
-"""Dead channels, and those that a file marks as bad: found, and dropped or filled in."""
+"""Find the channels that are dead or marked as bad, and drop or interpolate them."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ import numpy as np
 from mindgrid.arrays import Floats
 from mindgrid.io.recording import Recording
 from mindgrid.preprocessing.flaws import examine
-from mindgrid.preprocessing.referencing import read_in_batches
+from mindgrid.preprocessing.scratch import read_in_batches
 from mindgrid.study.preprocess import Preprocess
 
 MIN_SOURCES = 4
@@ -37,7 +37,7 @@ def fillable(recording: Recording, bad: Collection[str]) -> list[str]:
     return [name for name in bad if enough and name in _montage().ch_names]
 
 
-def mended(
+def repaired(
     recording: Recording, preprocess: Preprocess, bad: Mapping[str, str] | None = None
 ) -> Recording:
     """Return a recording whose bad channels are filled in, or else are no longer among its EEG.

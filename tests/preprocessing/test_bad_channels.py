@@ -9,7 +9,7 @@ from own_data import ledger, plan, problems, results, sheet_of
 from recording_files import RATE, noise, write_edf
 
 from mindgrid.io.formats import open_recording
-from mindgrid.preprocessing.mending import mended
+from mindgrid.preprocessing.bad_channels import repaired
 from mindgrid.study.preprocess import Preprocess
 
 SITES = ["F3", "C3", "P3", "Cz", "T7", "C4"]
@@ -78,5 +78,5 @@ def test_interpolation_restores_a_real_channel_better_than_any_neighbour(real_da
     signals = dict(zip(recording.channels, recording.read(recording.channels), strict=True))
     true, signals["C3"] = signals["C3"], np.full(recording.n_times, np.nan)
     broken = replace(recording, read=lambda names: np.array([signals[name] for name in names]))
-    error = np.std(mended(broken, INTERPOLATE).read(["C3"])[0] - true)
+    error = np.std(repaired(broken, INTERPOLATE).read(["C3"])[0] - true)
     assert error < min(np.std(signals[name] - true) for name in ("C1", "C5", "FC3", "CP3"))
