@@ -32,6 +32,7 @@ dependencies:
   - tqdm>=4.66
   - pip:
       - curryreader>=0.1.2
+      - edfio>=0.4.18
       - mffpy>=0.11
       - mne>=1.13
       - pyxdf>=1.17.5

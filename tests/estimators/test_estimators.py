@@ -1,3 +1,5 @@
+import dataclasses
+import inspect
 import pickle
 
 import numpy as np
@@ -13,7 +15,7 @@ from mindgrid import estimators
 from mindgrid.autoregressive.burg import burg
 from mindgrid.classifiers.lda import Lda
 from mindgrid.errors import MindgridError
-from mindgrid.estimators.classifier import SignalClassifier
+from mindgrid.estimators.base import SignalClassifier
 
 CHANNELS = ["C3", "C4"]
 
@@ -122,5 +124,14 @@ def test_windows_of_the_wrong_shape_are_refused():
 def test_unknown_names_are_refused():
     with pytest.raises(TypeError, match="ordr"):
         estimators.Burg(ordr=6)
-    with pytest.raises(AttributeError, match=r"It has AarLms, .*Burg"):
-        _ = estimators.Berg
+
+
+@pytest.mark.parametrize("name", estimators.__all__)
+def test_an_estimator_has_the_parameters_and_defaults_of_the_config(name):
+    estimator = getattr(estimators, name)
+    only_here = {"sampling_rate", "channel_names", "n_matrices", "random_state"}
+    parameters = estimator().get_params(deep=False)
+    expected = {field.name: field.default for field in dataclasses.fields(estimator.method)}
+    assert {key: parameters[key] for key in parameters.keys() - only_here} == expected
+    assert inspect.getsource(estimator).startswith(f"class {name}(")
+    assert [key for key in parameters if f"\n    {key} : " not in estimator.__doc__] == []

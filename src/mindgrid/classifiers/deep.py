@@ -27,7 +27,7 @@ direction that holds no signal, as after an average reference, would be amplifie
 FINE_TUNING_RATE = 0.25
 """A network that learned from other people goes on at this share of the learning rate, so that a
 few trials of one person do not undo what it learned."""
-CPU_SECONDS_PER_SAMPLE = 4e-7
+CPU_SECONDS_PER_SAMPLE = 3e-7
 """The time that one epoch spends on one sample of one channel, measured for EEGNet on one core.
 It is used only to warn of long studies."""
 
@@ -162,8 +162,8 @@ class Braindecode(Classifier):
         return description
 
     def cpu_seconds(self, n_windows: int, layout: Layout) -> float:
-        """Estimate the time of one fit on a CPU, if it stops half-way through its epochs."""
-        return _epoch_seconds(n_windows, layout) * self.epochs / 2
+        """Estimate the time of one fit on a CPU, if it stops after twice its patience."""
+        return _epoch_seconds(n_windows, layout) * min(self.epochs, 2 * self.patience)
 
     def pretraining_cpu_seconds(self, n_other_windows: int, layout: Layout) -> float:
         """Estimate the time that learning from other people takes on a CPU, for one subject."""

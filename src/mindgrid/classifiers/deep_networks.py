@@ -71,7 +71,7 @@ def train(
     """Train a network, from random weights or from `start`.
 
     Returns the weights with the lowest loss on the windows marked `is_validation`, and the number
-    of epochs that were run. If no window is marked, it runs `max_epochs` and keeps the last weights.
+    of epochs that were run. If no window is marked, it keeps the weights of the last epoch.
     """
     labels = labels.astype(np.int64)
     training = Dataset(windows[~is_validation], labels[~is_validation])
@@ -160,8 +160,8 @@ def import_models() -> ModuleType:
         importlib.import_module("torchaudio")
 
     with warnings.catch_warnings():
-        # braindecode's own use of MNE is nothing that the user can act on.
-        warnings.simplefilter("ignore", FutureWarning)
+        # How braindecode uses MNE and pandas is nothing that the user can act on.
+        warnings.simplefilter("ignore")
         import braindecode.models
 
     return braindecode.models
@@ -263,6 +263,8 @@ def _reproducible(seed: int) -> Iterator[None]:
         ):
             # These are advice to a network's author, such as on the padding of even kernels.
             warnings.simplefilter("ignore", UserWarning)
+            # braindecode warns of its own default arguments.
+            warnings.filterwarnings("ignore", category=DeprecationWarning, module="braindecode")
             torch.manual_seed(seed)
             yield
     finally:

@@ -1,42 +1,60 @@
 """Features and classifiers for scikit-learn: `from mindgrid.estimators import Burg, Lda`.
 
-Each class is made from its method's declaration when it is first asked for.
+The methods that join other methods have no class here, because scikit-learn has its own forms of
+them. Nor have those that only wrap an estimator of pyRiemann or braindecode. `transfer` needs
+people, sessions and the order in time, which scikit-learn's `X` does not carry.
 """
 
-from functools import cache
-from typing import Any
+from mindgrid.estimators.classifiers import (
+    Csp,
+    Fbcsp,
+    KalmanAr,
+    Lda,
+    LinearAr,
+    Logistic,
+    Mlp,
+    Qda,
+    QuasiAr,
+    ShrinkageLda,
+    SigmoidNet,
+    Svm,
+    TangentSpace,
+)
+from mindgrid.estimators.features import (
+    AarLms,
+    ArLeastSquares,
+    BandPower,
+    Burg,
+    Eigenvalues,
+    FilterBank,
+    KarhunenLoeve,
+    LaggedCovariance,
+    MarLeastSquares,
+    MarYuleWalker,
+)
 
-from mindgrid.classifiers.covariances import OnSeveralCovariances
-from mindgrid.estimators.classifier import MatricesClassifier, SignalClassifier, VectorClassifier
-from mindgrid.estimators.transformer import FeatureTransformer
-from mindgrid.estimators.wrapping import estimator_class
-from mindgrid.features.raw import Raw
-from mindgrid.study import registry
-
-# scikit-learn has its own forms of these, and the classifiers of `raw` take windows directly.
-# `transfer` needs people, sessions and the order in time, which X does not carry.
-_LEFT_OUT = ("concatenated", "function", "raw", "estimator", "tuned", "ensemble", "transfer")
-_METHODS = {
-    place.partition(":")[2]: (package, name)
-    for package in ("features", "classifiers")
-    for name, place in registry.TABLES[package].items()
-    if name not in _LEFT_OUT
-}
-__all__ = sorted(_METHODS)
-
-
-@cache
-def __getattr__(name: str) -> Any:
-    if name not in _METHODS:
-        raise AttributeError(f"{__name__} has no '{name}'. It has {', '.join(__all__)}.")
-    method = registry.load(*_METHODS[name])
-    if _METHODS[name][0] == "features":
-        return estimator_class(method, FeatureTransformer)
-    if issubclass(method, OnSeveralCovariances):
-        return estimator_class(method, MatricesClassifier)
-    base = SignalClassifier if method().accepts(Raw()) else VectorClassifier
-    return estimator_class(method, base)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__all__ = [
+    "AarLms",
+    "ArLeastSquares",
+    "BandPower",
+    "Burg",
+    "Csp",
+    "Eigenvalues",
+    "Fbcsp",
+    "FilterBank",
+    "KalmanAr",
+    "KarhunenLoeve",
+    "LaggedCovariance",
+    "Lda",
+    "LinearAr",
+    "Logistic",
+    "MarLeastSquares",
+    "MarYuleWalker",
+    "Mlp",
+    "Qda",
+    "QuasiAr",
+    "ShrinkageLda",
+    "SigmoidNet",
+    "Svm",
+    "TangentSpace",
+]
