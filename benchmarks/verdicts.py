@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.made_up import DESIGNS, made_up
 from benchmarks.ratio import Measurement
 from mindgrid.analysis.analysis import Table
-from mindgrid.analysis.comparisons.tables import HOLDS
+from mindgrid.analysis.comparisons import HOLDS
 from mindgrid.project import ROOT
 from mindgrid.study.config import load_study
 from mindgrid.workflow.in_process import TRAINING, results_of, run_stages

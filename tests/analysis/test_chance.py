@@ -8,7 +8,7 @@ from toy_results import NearestMean, ToyResults, found
 
 from mindgrid.analysis.chance.figures import draw
 from mindgrid.analysis.chance.tables import Chance
-from mindgrid.analysis.leakage.tables import Leakage
+from mindgrid.analysis.leakage import Leakage
 from mindgrid.splits.by_session import BySession
 from mindgrid.splits.by_trial import ByTrial
 from mindgrid.splits.forward import Forward
