@@ -39,10 +39,10 @@ class BySession(Split):
 
     def problem(self, sessions: Sessions) -> str | None:
         complete, tested = _complete(sessions), self._tested(sessions)
-        if not self.test and (n := len(complete)) < 2:
+        if not self.test and len(complete) < 2:
             return (
                 "needs 2 sessions that each hold every task, and there "
-                f"{'is 1' if n else 'are none'}. Name them in a sample sheet's `session` column, "
+                f"{'is 1' if complete else 'are none'}. Name them in a sample sheet's `session` column, "
                 "or use `by_trial` or `forward`."
             )
         for name in self.test or ():
@@ -50,8 +50,8 @@ class BySession(Split):
                 return (
                     f"no session '{name}' holds every task. {suggest(name, filter(None, complete))}"
                 )
-        for task, own in sessions.items():
-            if self.test and set(own) <= set(tested):
+        for task, task_sessions in sessions.items():
+            if self.test and set(task_sessions) <= set(tested):
                 return f"`test` leaves no session of '{task}' to train on. Name fewer."
         return None
 
@@ -59,7 +59,7 @@ class BySession(Split):
         self, index: Index, design: Design, subject: str, fold: int, seed: int
     ) -> tuple[Ints, Ints]:
         sessions, usable = self._tested(design.sessions), set(index["session"])
-        # A session that lost all its windows hands its turn to the next.
+        # A session that lost all its windows is replaced by the next one.
         turns = sessions[fold:] + sessions[:fold]
         tested = index["session"] == next((turn for turn in turns if turn in usable), None)
         unseen = np.isin(index["session"], sessions) if self.test else tested
@@ -79,7 +79,8 @@ def _complete(sessions: Sessions) -> list[str]:
 
 def _named(name: str, sessions: list[str]) -> list[str]:
     """Return the session of that name, or else the only one with that number."""
-    if same := [session for session in sessions if session.casefold() == name.casefold()]:
+    same = [session for session in sessions if session.casefold() == name.casefold()]
+    if same:
         return same
     numbered = [s for s in sessions if re.fullmatch(rf"\D*0*{re.escape(name.lstrip('0'))}\D*", s)]
     return numbered if name.isdigit() and len(numbered) == 1 else []

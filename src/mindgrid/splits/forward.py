@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from mindgrid.arrays import Ints
 from mindgrid.preprocessing.windows import Index
-from mindgrid.splits.dealing import block, decks, too_few_trials
 from mindgrid.splits.design import Design, Sessions
+from mindgrid.splits.folds import part_of, task_groups, too_few_trials
 from mindgrid.splits.split import Split
 from mindgrid.study.parameters import parameter
 
@@ -39,28 +39,32 @@ class Forward(Split):
         self, index: Index, design: Design, subject: str, fold: int, seed: int
     ) -> tuple[Ints, Ints]:
         trained, tested = np.zeros((2, len(index)), dtype=bool)
-        tasks = list(decks(index, design, self.folds + 1))
-        for deck in tasks:
-            deck = deck if deck.fills(self.folds + 1) else deck.usable()
-            rows, trial = deck.rows, deck.card
-            coming = block(len(deck), self.folds + 1, fold + 1)
+        tasks = list(task_groups(index, design, self.folds + 1))
+        for groups in tasks:
+            groups = groups if groups.fills(self.folds + 1) else groups.usable()
+            rows, trial = groups.rows, groups.group
+            coming = part_of(len(groups), self.folds + 1, fold + 1)
             # Dropped trials may leave the first two blocks with one trial between them.
             start = max(coming.start, 1)
             trained[rows] = trial < start
             tested[rows] = (start <= trial) & (trial < max(coming.stop, start + 1))
 
-        in_time = trained & ~_later_than(index, tested)
-        for rows in (deck.rows for deck in tasks):
+        in_time = trained & ~_later_than(index, design, tested)
+        # Where the tasks were recorded one after another, this would leave the last with nothing.
+        for rows in (groups.rows for groups in tasks):
             if in_time[rows].any():
                 trained[rows] = in_time[rows]
         return np.flatnonzero(trained), np.flatnonzero(tested)
 
 
-def _later_than(index: Index, tested: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _later_than(index: Index, design: Design, tested: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Mark the windows that are known to follow a tested one.
 
-    Recordings carry no date: one follows another where some task's trials come in that order.
+    Without start times, one recording follows another where some task lists them in that order.
     """
+    if design.order_source == "start_times" and tested.any():
+        ranks = np.array([design.ranks[task][n] for task, n in index[["task", "trial"]].tolist()])
+        return ranks > ranks[tested].min()
     recording = index["recording"]
     later = np.zeros(len(index), dtype=bool)
     orders = [list(dict.fromkeys(recording[index["task"] == task])) for task in set(index["task"])]

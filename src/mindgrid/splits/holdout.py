@@ -8,13 +8,13 @@ import numpy as np
 from mindgrid.arrays import Ints
 from mindgrid.preprocessing.windows import Index
 from mindgrid.seeds import generator, seed_of
-from mindgrid.splits.dealing import Deck, decks, too_few_trials
 from mindgrid.splits.design import Design, Sessions
+from mindgrid.splits.folds import TaskGroups, task_groups, too_few_trials
 from mindgrid.splits.split import Split
 from mindgrid.study.parameters import parameter
 
-FEWEST_UNITS = 3
-"""With fewer, a stretch of consecutive trials is tested."""
+FEWEST_BLOCKS_DRAWN = 3
+"""A task with fewer blocks is tested on consecutive trials, since one block would be half of it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,14 +51,14 @@ class Holdout(Split):
         self, index: Index, design: Design, subject: str, fold: int, seed: int
     ) -> tuple[Ints, Ints]:
         tested = np.zeros(len(index), dtype=bool)
-        for deck in decks(index, design, FEWEST_UNITS):
-            rows = deck.rows
-            random = generator(seed, self.name, self.by, subject, deck.task, fold)
+        for groups in task_groups(index, design, FEWEST_BLOCKS_DRAWN):
+            rows = groups.rows
+            random = generator(seed, self.name, self.by, subject, groups.task, fold)
             if self.leaky:
                 tested[rows] = random.permutation(len(rows)) < self._n_tested(len(rows))
                 continue
-            for each in (deck, deck.usable()):
-                tested[rows] = np.isin(each.card, self._drawn(each, random, (seed, subject, fold)))
+            for each in (groups, groups.usable()):
+                tested[rows] = np.isin(each.group, self._drawn(each, random, (seed, subject, fold)))
                 if tested[rows].any() and not tested[rows].all():
                     break
         return np.flatnonzero(~tested), np.flatnonzero(tested)
@@ -66,15 +66,17 @@ class Holdout(Split):
     def _n_tested(self, n: int) -> int:
         return min(max(round(self.test * n), 1), n - 1)
 
-    def _drawn(self, deck: Deck, random: np.random.Generator, shared: tuple[object, ...]) -> Ints:
+    def _drawn(
+        self, groups: TaskGroups, random: np.random.Generator, shared: tuple[object, ...]
+    ) -> Ints:
         """Return evenly spaced trials of a random order that keeps each session together.
 
         The order of sessions and the first place follow from `shared`, so all tasks are tested on
-        the same days. `ByTrial._dealt` says why they must be.
+        the same days. `ByTrial._shuffled` says why they must be.
         """
-        session, n, n_tested = deck.sessions, len(deck), self._n_tested(len(deck))
+        session, n, n_tested = groups.sessions, len(groups), self._n_tested(len(groups))
         offset = generator(self.name, *shared).random()
-        if not deck.whole:
+        if not groups.are_blocks:
             return int(offset * (n - n_tested + 1)) + np.arange(n_tested)
         turn = np.array([seed_of(self.name, *shared, name) for name in session])
         order = np.lexsort((random.permutation(n), turn))

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from mindgrid.arrays import Ints
 from mindgrid.errors import MindgridError
 from mindgrid.preprocessing.windows import Index
-from mindgrid.splits.dealing import block, decks, in_block
 from mindgrid.splits.design import Design, Sessions
+from mindgrid.splits.folds import in_part, part_of, task_groups
 from mindgrid.splits.overlap import overlapping
 from mindgrid.splits.split import Split
 from mindgrid.study.parameters import parameter
@@ -20,13 +20,13 @@ class Inner(Split):
     """Cross-validates within the training part of each fold of another split.
 
     Fold k belongs to the outer fold k // `folds`, and neither trains nor tests on anything that
-    the outer fold tests. It is for analyses, and has no name in a config.
+    the outer fold tests, or that shares a sample with it. It is for analyses, and has no name in a config.
     """
 
     name = "inner"
 
     outer: Split = parameter(..., "The split whose training parts are divided.")
-    folds: int = parameter(..., "Blocks of consecutive trials in each training part.", ge=2)
+    folds: int = parameter(..., "Folds of consecutive trials in each training part.", ge=2)
 
     def n_folds(self, sessions: Sessions) -> int:
         return self.outer.n_folds(sessions) * self.folds
@@ -37,10 +37,10 @@ class Inner(Split):
     def divide(
         self, index: Index, design: Design, subject: str, fold: int, seed: int
     ) -> tuple[Ints, Ints]:
-        outer_fold, place = divmod(fold, self.folds)
+        outer_fold, part = divmod(fold, self.folds)
         rows, held_out = self.outer.divide(index, design, subject, outer_fold, seed)
         rows = rows[~overlapping(index[rows], index[held_out], design.window_length)]
-        tested = self._tested(index[rows], design, place)
+        tested = self._tested(index[rows], design, part)
         if len(rows) and not tested.any():
             raise MindgridError(
                 "the training part is too small to cross-validate within. Use more trials, or add "
@@ -48,19 +48,19 @@ class Inner(Split):
             )
         return rows[~tested], rows[tested]
 
-    def _tested(self, index: Index, design: Design, place: int) -> NDArray[np.bool_]:
+    def _tested(self, index: Index, design: Design, part: int) -> NDArray[np.bool_]:
         tested = np.zeros(len(index), dtype=bool)
-        for deck in decks(index, design, self.folds):
-            rows, trial = deck.rows, deck.usable().card
+        for groups in task_groups(index, design, self.folds):
+            rows, trial = groups.rows, groups.usable().group
             if trial.any():
-                tested[rows] = in_block(trial, trial.max() + 1, self.folds, place)
+                tested[rows] = in_part(trial, trial.max() + 1, self.folds, part)
                 continue
             # Cutting a lone trial may spoil the choice, but never the outer fold's score.
-            stretch = rows[block(len(rows), self.folds, place)]
-            for part in (stretch, rows[-1:]):
+            consecutive = rows[part_of(len(rows), self.folds, part)]
+            for held_out in (consecutive, rows[-1:]):
                 # Some window must be left to train on.
-                if not overlapping(index[rows], index[part], design.window_length).all():
-                    tested[part] = True
+                if not overlapping(index[rows], index[held_out], design.window_length).all():
+                    tested[held_out] = True
                     break
         return tested
 
@@ -71,8 +71,8 @@ class PooledInner(Inner):
 
     pools_subjects = True
 
-    def _tested(self, index: Index, design: Design, place: int) -> NDArray[np.bool_]:
+    def _tested(self, index: Index, design: Design, part: int) -> NDArray[np.bool_]:
         subjects, subject = np.unique(index["subject"], return_inverse=True)
         if len(subjects) == 1:
-            return super()._tested(index, design, place)
-        return in_block(subject, len(subjects), self.folds, place)
+            return super()._tested(index, design, part)
+        return in_part(subject, len(subjects), self.folds, part)

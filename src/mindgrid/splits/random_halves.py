@@ -14,14 +14,14 @@ from mindgrid.study.parameters import parameter
 
 @dataclass(frozen=True, kw_only=True)
 class RandomHalves(Split):
-    """The 2007 paper's split: each task's windows are dealt at random into parts, and each repeat
+    """The 2007 paper's split: each task's windows are divided at random into parts, and each repeat
     trains on a random half of the parts. Windows of one trial fall on both sides, so its accuracy
     is optimistic.
     """
 
     name = "random_halves"
 
-    parts: int = parameter(10, "Parts that the windows are dealt into.", ge=2, labelled=True)
+    parts: int = parameter(10, "Parts that the windows are divided into.", ge=2, labelled=True)
     repeats: int = parameter(5, "How often a half is drawn.", ge=1, labelled=True)
 
     @property

@@ -27,7 +27,7 @@ class Split(Method, ABC):
 
     @abstractmethod
     def n_folds(self, sessions: Sessions) -> int:
-        """Return the number of runs."""
+        """Return the number of folds, counting every repeat."""
 
     def problem(self, sessions: Sessions) -> str | None:
         """Say why these trials cannot be split, and what to change. It is asked before any job."""

@@ -17,6 +17,7 @@ from mindgrid.evaluation.comparison import Comparison
 from mindgrid.evaluation.results import pipeline_of
 from mindgrid.evaluation.run import run
 from mindgrid.seeds import generator
+from mindgrid.splits.design import Slot
 from mindgrid.study.parameters import parameter
 
 if TYPE_CHECKING:
@@ -116,6 +117,7 @@ def shuffled(comparison: Comparison, random: np.random.Generator) -> Comparison:
 
     sessions: dict[str, list[str]] = {task: [] for task in tasks}
     numbers: dict[str, list[int]] = {task: [] for task in tasks}
+    slots: dict[str, list[Slot]] = {task: [] for task in tasks}
     renamed = {}
     # Each task's units are to stay in the order of time, as nearly as their old places tell it.
     for place in np.argsort(
@@ -127,6 +129,7 @@ def shuffled(comparison: Comparison, random: np.random.Generator) -> Comparison:
             renamed[task, trial] = name, len(sessions[name])
             sessions[name].append(design.sessions[task][trial])
             numbers[name].append(number)
+            slots[name].append(design.slot((task, trial)))
 
     index = comparison.index.copy()
     own = np.flatnonzero(index["subject"] == comparison.subject)
@@ -138,5 +141,5 @@ def shuffled(comparison: Comparison, random: np.random.Generator) -> Comparison:
         comparison,
         index=index[rows],
         values=comparison.values[rows],
-        design=replace(design, sessions=sessions, units=numbers),
+        design=replace(design, sessions=sessions, blocks=numbers, slots=slots),
     )
