@@ -172,3 +172,14 @@ def test_trials_that_a_data_set_sorted_by_task_are_not_taken_for_two_blocks():
     }
     design = Design.of(slots)
     assert (design.n_blocks, design.confound) == ({"a": 20, "b": 20}, "order_not_kept")
+
+
+@pytest.mark.parametrize(("tasks", "source"), [("abbaab", "rows"), ("aaabbb", "unknown")])
+def test_a_sheets_rows_order_the_files_unless_they_are_sorted_by_task(tasks, source):
+    slots = {"a": [], "b": []}
+    for row, task in enumerate(tasks):
+        name = f"{task}_{len(slots[task])}"
+        slots[task] += [Slot(name, "", onset, 0, row=row) for onset in (0, 4)]
+    design = Design.of(slots)
+    assert design.order_source == source
+    assert source == "unknown" or "".join(task for task, _ in design.order[::2]) == tasks

@@ -42,8 +42,8 @@ class BySession(Split):
         if not self.test and len(complete) < 2:
             return (
                 "needs 2 sessions that each hold every task, and there "
-                f"{'is 1' if complete else 'are none'}. Name them in a sample sheet's `session` column, "
-                "or use `by_trial` or `forward`."
+                f"{'is 1' if complete else 'are none'}. Name them in a sample sheet's "
+                "`session` column, or use `by_trial` or `forward`."
             )
         for name in self.test or ():
             if not _named(name, complete):

@@ -25,9 +25,7 @@ class ByTrial(Split):
 
     name = "by_trial"
 
-    folds: int = parameter(
-        5, "Folds that each task's trials are divided into.", ge=2, labelled=True
-    )
+    folds: int = parameter(5, "The number of folds.", ge=2, labelled=True)
     repeats: int = parameter(1, "How often the trials are shuffled and divided.", ge=1)
     contiguous: bool = parameter(
         False, "Make each fold of consecutive trials, which is stricter where the signal drifts."

@@ -26,9 +26,9 @@ Sessions = Mapping[str, Sequence[str]]
 TrialId = tuple[str, int]
 """A trial's task, and its place among that task's trials."""
 
-OrderSource = Literal["onsets", "start_times", "names", "listing", "unknown"]
+OrderSource = Literal["onsets", "start_times", "names", "rows", "listing", "unknown"]
 """What puts the trials in order: their onsets in one recording, the recordings' start times, the
-numbers in the recordings' names, the order in which they are listed, or nothing."""
+numbers in the recordings' names, a sample sheet's rows, each task's own list, or nothing."""
 
 Confound = Literal[
     "order_not_kept", "recording", "session", "time", "file_order", "same_order", "uneven"
@@ -65,6 +65,8 @@ class Slot(NamedTuple):
     """When the recording began, in seconds on a clock that the subject's recordings share."""
     order_known: bool = True
     """False where the data set has sorted its trials by task, so that onsets mean nothing."""
+    row: int | None = None
+    """The recording's place among the subject's rows of a sample sheet."""
 
     @classmethod
     def of(cls, trial: Trial) -> "Slot":
@@ -74,8 +76,9 @@ class Slot(NamedTuple):
             trial.session,
             trial.onset,
             trial.cut_from,
-            getattr(trial, "started", None),
-            getattr(trial, "order_known", True),
+            trial.started,
+            trial.order_known,
+            trial.row,
         )
 
 
@@ -162,6 +165,8 @@ class Design:
             return "start_times"
         if _name_numbers(slots):
             return "names"
+        if _row_numbers(slots):
+            return "rows"
         tasks_are_mixed = _shared(slots, "recording") or len(_shared(slots, "session")) > 1
         # Files of one trial each are taken to have been recorded in turn.
         return "listing" if tasks_are_mixed or n_recordings == len(every_slot) else "unknown"
@@ -170,7 +175,9 @@ class Design:
     def order(self) -> list[TrialId]:
         """All trials in the order of time, as far as `order_source` tells it."""
         slots = self._slots
-        known: Mapping[str, Any] = _start_times(slots) or _name_numbers(slots)
+        known: Mapping[str, Any] = (
+            _start_times(slots) or _name_numbers(slots) or _row_numbers(slots)
+        )
         # Failing that, a recording stands where its trials stand among those of their task.
         positions = defaultdict(list)
         for task_slots in slots.values():
@@ -332,6 +339,15 @@ class Design:
         return float(chdtrc(degrees_of_freedom, np.sum((counts - expected) ** 2 / expected)))
 
 
+def order_is_confounded(tasks: Sequence[str]) -> bool:
+    """Say whether one recording with these tasks in turn would have blocks, or a confound."""
+    slots = defaultdict(list)
+    for place, task in enumerate(tasks):
+        slots[task].append(Slot("", "", place))
+    design = Design.of(slots)
+    return sum(design.n_blocks.values()) < len(tasks) or design.confound is not None
+
+
 def _shared(slots: Slots, field: Literal["recording", "session"]) -> set[str]:
     """Return the recordings, or the sessions, that hold every task."""
     names = [{getattr(slot, field) for slot in task_slots} for task_slots in slots.values()]
@@ -367,6 +383,19 @@ def _name_numbers(slots: Slots) -> dict[str, tuple[int, ...]]:
         numbers[name] = tuple(map(int, re.findall(r"\d+", name)))
     are_distinct = len(set(numbers.values()) - {()}) == len(numbers)
     return numbers if are_distinct and not _shared(slots, "recording") else {}
+
+
+def _row_numbers(slots: Slots) -> dict[str, int]:
+    """Return each recording's row in the sample sheet, unless the sheet is sorted by task."""
+    rows, tasks = {}, {}
+    for task, task_slots in slots.items():
+        for slot in task_slots:
+            if slot.row is None:
+                return {}
+            rows[slot.recording], tasks[slot.recording] = slot.row, task
+    in_rows = [tasks[name] for name in sorted(rows, key=rows.__getitem__)]
+    is_mixed = len(_streaks(in_rows)) > len(slots)
+    return rows if is_mixed and not _shared(slots, "recording") else {}
 
 
 def _streaks(tasks: Sequence[str]) -> list[tuple[str, int]]:

@@ -20,7 +20,8 @@ class Inner(Split):
     """Cross-validates within the training part of each fold of another split.
 
     Fold k belongs to the outer fold k // `folds`, and neither trains nor tests on anything that
-    the outer fold tests, or that shares a sample with it. It is for analyses, and has no name in a config.
+    the outer fold tests, or that shares a sample with it. It is for analyses, and has no name in
+    a config.
     """
 
     name = "inner"
