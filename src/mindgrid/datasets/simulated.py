@@ -1,20 +1,22 @@
-"""Seeded stand-ins for Keirn and Aunon's recordings and for PhysioNet's motor imagery."""
+"""The data set `simulated`: seeded synthetic recordings, so that every study runs offline."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mindgrid.arrays import Floats
 from mindgrid.datasets import protocols
+from mindgrid.datasets import simulated_stimuli as stimuli
 from mindgrid.datasets.dataset import Dataset, Found, Span, TrialSet
 from mindgrid.datasets.selection import evenly_spaced
 from mindgrid.datasets.synthesis import Head, Rhythm, synthesise
 from mindgrid.io.recording import Event, Recording
 from mindgrid.seeds import generator
+from mindgrid.study.paradigm import paradigm_of
 
 if TYPE_CHECKING:
     from mindgrid.study.study import Study
@@ -62,59 +64,115 @@ CUES_PER_RUN = 15
 
 
 class Simulated(Dataset):
-    """Mental tasks as in `keirn_aunon`; cued ones as in `eegmmidb`, if the study names those."""
+    """Simulated recordings of the study's paradigm.
+
+    An oscillatory study gets mental tasks as in `keirn_aunon`, or cued movements as in `eegmmidb`
+    if it names those tasks. An evoked study gets an oddball, and an SSVEP study flickering lights.
+    """
 
     name = folder = "simulated"
     simulated = True
 
     def __init__(self, study: Study) -> None:
-        named = {task.strip().casefold() for task in study.tasks or ()}
-        self._cued = len(named & {*protocols.CUED_TASKS}) > len(named & {*protocols.MENTAL_TASKS})
         self._simulation = study.simulation
         self._limit = study.trials_per_task
-        if self._cued:
-            self.stands_in_for = "eegmmidb"
+        self._experiment = _experiment_of(study)
+        self.title = f"simulated {self._experiment} recordings"
+        n_subjects = stimuli.N_SUBJECTS
+        if self._experiment == "oddball":
+            self.tasks, self.channels = stimuli.ODDBALL_TASKS, (*stimuli.ODDBALL_CHANNELS, "EOG")
+        elif self._experiment == "SSVEP":
+            self.tasks = study.tasks or stimuli.FLICKER_TASKS
+            self.channels = (*stimuli.FLICKER_CHANNELS, "EOG")
+        elif self._experiment == "motor imagery":
+            self.stands_in_for, n_subjects = "eegmmidb", protocols.CUED_SUBJECTS
             self.tasks, self.channels = protocols.CUED_TASKS, CUED.channels
         else:
-            self.stands_in_for = "keirn_aunon"
+            self.stands_in_for, n_subjects = "keirn_aunon", len(protocols.MENTAL_TRIALS)
             self.tasks, self.channels = protocols.MENTAL_TASKS, (*MENTAL.channels, "EOG")
-        self.title = f"simulated {'motor imagery' if self._cued else 'mental task'} recordings"
-        usual = protocols.CUED_SUBJECTS if self._cued else len(protocols.MENTAL_TRIALS)
-        self.subjects = tuple(str(n + 1) for n in range(study.simulation.subjects or usual))
+        self.subjects = tuple(str(n + 1) for n in range(study.simulation.subjects or n_subjects))
 
     def trial_sets(self, subject: str, tasks: Sequence[str]) -> list[TrialSet]:
-        settings = {"seed": self._simulation.seed, "effect": float(self._simulation.effect)}
-        n_trials = protocols.MENTAL_TRIALS.get(subject, 10)
-        return [
-            TrialSet(
-                subject=subject,
-                task=task,
-                options={**settings, "runs": protocols.runs_of(task, tasks), "trials": self._limit}
-                if self._cued
-                else {**settings, "trials": min(n_trials, self._limit or n_trials)},
-            )
-            for task in tasks
-        ]
+        trial_sets = []
+        for task in tasks:
+            options: dict[str, Any] = {
+                "experiment": self._experiment,
+                "seed": self._simulation.seed,
+                "effect": float(self._simulation.effect),
+                "trials": self._limit,
+            }
+            if self._experiment == "mental task":
+                n_trials = protocols.MENTAL_TRIALS.get(subject, 10)
+                options["trials"] = min(n_trials, self._limit or n_trials)
+            elif self._experiment == "motor imagery":
+                options["runs"] = protocols.runs_of(task, tasks)
+            elif self._experiment == "SSVEP":
+                options["tasks"] = list(self.tasks)
+            trial_sets.append(TrialSet(subject=subject, task=task, options=options))
+        return trial_sets
 
     @staticmethod
     def find(trial_sets: Sequence[TrialSet]) -> list[Found]:
-        open_run = cache(_cued_run)
+        # The tasks of one run must share one Recording, so each run is made once.
+        cued_run = cache(_cued_run)
+        oddball_run, flicker_run = cache(stimuli.oddball_run), cache(stimuli.flicker_run)
+        numbers = range(1, stimuli.N_RUNS + 1)
 
-        def trials_of(trial_set: TrialSet) -> Found:
+        found = []
+        for trial_set in trial_sets:
             task, options = trial_set.task, trial_set.options
             source = (options["seed"], options["effect"], trial_set.subject)
-            if "runs" not in options:
-                numbers = range(1, options["trials"] + 1)
-                return Found([_mental_trial(*source, task, number) for number in numbers])
-            cued = [
-                Span(recording=run, start=event.start, stop=event.stop, session=run.name)
-                for run in (open_run(*source, number) for number in options["runs"])
-                for event in run.events
-                if event.label == task
-            ]
-            return Found(cued).keeping(evenly_spaced(cued, options["trials"]))
+            if options["experiment"] == "mental task":
+                spans = [_mental_trial(*source, task, n + 1) for n in range(options["trials"])]
+            elif options["experiment"] == "motor imagery":
+                spans = _cued_trials([cued_run(*source, n) for n in options["runs"]], task)
+            elif options["experiment"] == "oddball":
+                runs = [oddball_run(*source, n) for n in numbers]
+                spans = _epochs(runs, task, stimuli.ODDBALL_INTERVAL)
+            else:
+                runs = [flicker_run(*source, n, tuple(options["tasks"])) for n in numbers]
+                spans = _epochs(runs, task, stimuli.FLICKER_INTERVAL)
+            found.append(Found(spans).keeping(evenly_spaced(spans, options["trials"])))
+        return found
 
-        return [trials_of(trial_set) for trial_set in trial_sets]
+
+def _experiment_of(study: Study) -> str:
+    paradigm = paradigm_of(study)
+    if paradigm != "oscillatory":
+        return "oddball" if paradigm == "evoked" else "SSVEP"
+    named = {task.strip().casefold() for task in study.tasks or ()}
+    is_cued = len(named & {*protocols.CUED_TASKS}) > len(named & {*protocols.MENTAL_TASKS})
+    return "motor imagery" if is_cued else "mental task"
+
+
+def _cued_trials(runs: Sequence[Recording], task: str) -> list[Span]:
+    spans = []
+    for run in runs:
+        for event in run.events:
+            if event.label == task:
+                spans.append(
+                    Span(recording=run, start=event.start, stop=event.stop, session=run.name)
+                )
+    return spans
+
+
+def _epochs(runs: Sequence[Recording], task: str, interval: tuple[float, float]) -> list[Span]:
+    first, last = (round(seconds * stimuli.RATE) for seconds in interval)
+    spans = []
+    for number, run in enumerate(runs, start=1):
+        for event in run.events:
+            if event.label == task:
+                span = Span(
+                    recording=run,
+                    start=event.start + first,
+                    stop=event.start + last,
+                    session=stimuli.day_of(number),
+                    cue=-first / stimuli.RATE,
+                    event=event.start,
+                    label=task,
+                )
+                spans.append(span)
+    return spans
 
 
 def _mental_trial(seed: int, effect: float, subject: str, task: str, number: int) -> Span:

@@ -89,6 +89,12 @@ def synthesise(
     return level(0.25, 1) * (signal + head.background * amplifier)
 
 
+def scalp_pattern(channels: Sequence[str], under: str, reach: float) -> Floats:
+    """Return the gain at each channel, at most 1, of a source under one electrode."""
+    places = np.array([_place(channel) for channel in channels])
+    return _falloff(places, np.array([_place(under)]), reach)[:, 0]
+
+
 def _peak(hz: Floats, centre: float, width: float) -> Floats:
     return 1 / (1 + ((hz - centre) / width) ** 2)
 

@@ -15,6 +15,7 @@ PARADIGM_OF_METHOD: dict[str, Paradigm] = {
     "binned_amplitudes": "evoked",
     "xdawn": "evoked",
     "erp_covariance": "evoked",
+    "toeplitz_lda": "evoked",
     "cca": "ssvep",
     "fbcca": "ssvep",
     "trained_ssvep": "ssvep",
@@ -30,9 +31,8 @@ def paradigm_of(study: Study) -> Paradigm:
 
     A study of band power, covariances or autoregressive models is "oscillatory".
     """
-    stated: Paradigm | None = getattr(study, "paradigm", None)
-    if stated:
-        return stated
+    if study.paradigm:
+        return study.paradigm
     for method in (*study.features, *study.classifiers):
         for part in method.walk():
             if part.name in PARADIGM_OF_METHOD:
