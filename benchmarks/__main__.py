@@ -32,6 +32,7 @@ TOPICS = (
     "verdicts",
     "answers",
     "live",
+    "deep",
 )
 VERDICTS = {True: "met", False: "MISSED", None: ""}
 

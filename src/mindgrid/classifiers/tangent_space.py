@@ -1,5 +1,10 @@
-"""Logistic regression in the tangent space of covariance matrices."""
+"""Logistic regression in the tangent space of covariance matrices.
 
+The tests hold the mean and the tangent vectors to those of pyRiemann. It is not called here,
+because any part of it loads PyTorch where that is installed, which doubles the memory of every job.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,8 +53,6 @@ class TangentSpace(OnSeveralCovariances):
     )
 
     def fit(self, examples: Examples, labels: Ints, seed: int) -> Fitted:
-        from pyriemann.geometry.mean import mean_logeuclid
-
         fitted: Fitted = {}
         parts = []
         for place, values in enumerate(each_matrix(examples)):
@@ -58,8 +61,8 @@ class TangentSpace(OnSeveralCovariances):
             shares = 1 / np.where(power > 0, power, np.inf) if power.any() else None
             filters = whitening(mean_matrix(values, shares))[:, : self.components]
             matrices = shrunk(projected(values, filters), self.shrinkage)
-            reference = mean_logeuclid(matrices)
-            parts.append(_tangent_vectors(matrices, reference))
+            reference = log_euclidean_mean(matrices)
+            parts.append(tangent_vectors(matrices, reference))
             fitted |= {_key("filters", place): filters, _key("reference", place): reference}
         vectors = np.hstack(parts)
         scale = np.sqrt(vectors.var(axis=0).sum()) or 1.0
@@ -70,7 +73,7 @@ class TangentSpace(OnSeveralCovariances):
         parts = []
         for place, values in enumerate(each_matrix(examples)):
             matrices = shrunk(projected(values, fitted[_key("filters", place)]), self.shrinkage)
-            parts.append(_tangent_vectors(matrices, fitted[_key("reference", place)]))
+            parts.append(tangent_vectors(matrices, fitted[_key("reference", place)]))
         return np.hstack(parts) @ fitted["weights"] + fitted["offsets"]
 
     def details(self, fitted: Fitted) -> dict[str, object]:
@@ -87,8 +90,24 @@ def _key(name: str, place: int) -> str:
     return f"{name}_{place}" if place else name
 
 
-def _tangent_vectors(matrices: Floats, reference: Floats) -> Floats:
-    """Return the upper triangle of log(R^−½·C·R^−½), with √2 on the entries off the diagonal."""
-    from pyriemann.geometry.tangentspace import tangent_space
+def log_euclidean_mean(matrices: Floats) -> Floats:
+    """Return exp(mean(log C)) of positive definite matrices, shape (n_windows, n, n)."""
+    return _matrix_function(np.exp, _matrix_function(np.log, matrices).mean(axis=0))
 
-    return tangent_space(matrices, reference, metric="riemann")
+
+def tangent_vectors(matrices: Floats, reference: Floats) -> Floats:
+    """Return the upper triangle of log(R^−½·C·R^−½), with √2 on the entries off the diagonal.
+
+    Maps (n_windows, n, n) to (n_windows, n·(n + 1)/2). A vector's length is the Riemannian
+    distance from its matrix C to the reference R.
+    """
+    inverse_root = _matrix_function(lambda eigenvalues: 1 / np.sqrt(eigenvalues), reference)
+    logarithms = _matrix_function(np.log, inverse_root @ matrices @ inverse_root)
+    rows, columns = np.triu_indices(len(reference))
+    return logarithms[:, rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
+
+
+def _matrix_function(function: Callable[[Floats], Floats], matrices: Floats) -> Floats:
+    """Apply a function to the eigenvalues of one symmetric matrix, or of each of several."""
+    eigenvalues, eigenvectors = np.linalg.eigh(matrices)
+    return (eigenvectors * function(eigenvalues)[..., None, :]) @ eigenvectors.mT
