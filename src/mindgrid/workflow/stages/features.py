@@ -66,7 +66,7 @@ def _compute(
     return FeatureSet(
         subject=trials.subject,
         task=trials.task,
-        slots=[Slot(t.recording, t.session, t.onset, t.cut_from) for t in trials.trials],
+        slots=[Slot.of(trial) for trial in trials.trials],
         layout=layout,
         columns=tuple(feature.columns(layout)),
         index=index,
