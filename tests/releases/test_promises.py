@@ -1,4 +1,4 @@
-"""What the first release offered keeps working, and what it stored opens whole."""
+"""What each release offered keeps working, and what it stored opens whole."""
 
 import json
 import shutil
@@ -6,7 +6,7 @@ import zipfile
 
 import pandas as pd
 import pytest
-from first_release import surface
+from releases import surface
 from sklearn.metrics import accuracy_score
 
 from mindgrid import MindgridError, load_results
@@ -14,7 +14,12 @@ from mindgrid.study.config import load_study
 from mindgrid.workflow.in_process import TRAINING, run_stages
 from mindgrid.workflow.planning.samples import Samples
 
-RECORDED = json.loads((surface.HERE / "recorded.json").read_text("utf-8"))
+RECORDED = {
+    file.parent.name: json.loads(file.read_text("utf-8"))
+    for file in sorted(surface.HERE.glob("*/recorded.json"))
+}
+"""By the commit of each release."""
+each_release = pytest.mark.parametrize("recorded", RECORDED.values(), ids=RECORDED)
 
 
 def lost(then, now):
@@ -23,40 +28,45 @@ def lost(then, now):
     return {key: words for key, words in missing.items() if words or key not in now}
 
 
-@pytest.fixture
-def stored(tmp_path):
-    zipfile.ZipFile(surface.HERE / "results.zip").extractall(tmp_path)
+@pytest.fixture(params=RECORDED)
+def stored(request, tmp_path):
+    zipfile.ZipFile(surface.HERE / request.param / "results.zip").extractall(tmp_path)
     return tmp_path / "results" / "simulated" / "stored"
 
 
-def test_every_call_that_worked_means_the_same():
+@each_release
+def test_every_call_that_worked_means_the_same(recorded):
     now = surface.signatures()
-    assert lost(RECORDED["signatures"], now) == {}
-    for name, then in RECORDED["signatures"].items():
+    assert lost(recorded["signatures"], now) == {}
+    for name, then in recorded["signatures"].items():
         positional = then[: then.index("*")] if "*" in then else then
         assert now[name][: len(positional)] == positional, name
         required = [word for word in now[name] if "=" not in word and word not in (*then, "*")]
         assert required == [], name
 
 
-def test_flags_targets_and_config_keys_are_there_with_their_defaults():
-    assert lost(RECORDED["names"], surface.names()) == {}
+@each_release
+def test_flags_targets_and_config_keys_are_there_with_their_defaults(recorded):
+    assert lost(recorded["names"], surface.names()) == {}
 
 
-@pytest.mark.parametrize("name", RECORDED["configs"])
-def test_a_config_that_it_shipped_gives_the_same_grid(name):
-    config, grid = RECORDED["configs"][name]
-    assert surface.grid_of(config) == grid
-    assert Samples(load_study([], config)).subjects
+@each_release
+def test_the_configs_that_it_shipped_give_the_same_grids(recorded):
+    for name, (config, grid) in recorded["configs"].items():
+        assert surface.grid_of(config) == grid, name
+        assert Samples(load_study([], config)).subjects, name
 
 
 @pytest.mark.parametrize("study", [name for name in surface.STUDIES if name != "stored"])
 def test_a_study_keeps_its_tables_columns_and_accuracies(study, tmp_path):
     folder = surface.run(study, tmp_path)
-    assert lost(RECORDED[f"columns of {study}"], surface.columns(folder)) == {}
-    # Another processor may round a window across the boundary.
-    expected = pytest.approx(RECORDED[f"accuracies of {study}"], abs=0.01)
-    assert surface.accuracies(folder) == expected
+    releases = [each for each in RECORDED.values() if f"columns of {study}" in each]
+    assert releases
+    for recorded in releases:
+        assert lost(recorded[f"columns of {study}"], surface.columns(folder)) == {}
+        # Another processor may round a window across the boundary.
+        expected = pytest.approx(recorded[f"accuracies of {study}"], abs=0.01)
+        assert surface.accuracies(folder) == expected
 
 
 def test_its_results_open_whole(stored):

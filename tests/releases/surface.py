@@ -1,4 +1,4 @@
-"""What users of a release rely on. It runs on the first release too: see README.md."""
+"""What users of a release rely on. It runs on earlier releases too: see README.md."""
 
 import contextlib
 import dataclasses
@@ -17,7 +17,7 @@ import yaml
 
 import mindgrid
 from mindgrid import estimators, functions
-from mindgrid.cli import main
+from mindgrid.cli import COMMANDS, main
 from mindgrid.models.recipe import Recipe
 from mindgrid.project import ROOT
 from mindgrid.study import registry
@@ -36,6 +36,7 @@ def public_objects():
     for module in (mindgrid, functions, estimators):
         found |= {f"{module.__name__}.{name}": getattr(module, name) for name in module.__all__}
     methods = ("predict", "scores", "fit", "transform", "fit_transform", "decision_function")
+    methods += ("decoder", "predict_proba")
     for name, value in list(found.items()):
         own = [each for each in (*methods, "get_feature_names_out") if hasattr(value, each)]
         found |= {f"{name}.{each}": getattr(value, each) for each in own}
@@ -98,7 +99,7 @@ def config_keys():
 def names():
     """Return lists of names, each of which may only grow."""
     return {
-        **{f"mindgrid {c}".strip(): flags(c) for c in ("", "init", "inspect", "predict")},
+        **{f"mindgrid {c}".strip(): flags(c) for c in ("", *COMMANDS)},
         "data sets": list(registry.TABLES["datasets"]),
         "targets": list(registry.TARGET_ANALYSES),
         "standard analyses": list(registry.STANDARD_ANALYSES),
@@ -134,8 +135,9 @@ def columns(folder):
     return found | {f.name: list(pd.read_csv(f)) for f in sorted(folder.glob("tables/*.csv"))}
 
 
-def record():
-    """Write the fixtures, with the first release on the path."""
+def record(commit):
+    """Write the fixtures of the release that is on the path."""
+    (HERE / commit).mkdir(exist_ok=True)
     files = sorted(ROOT.glob("config/**/*.yaml"))
     configs = {file.stem: yaml.safe_load(file.read_text("utf-8")) for file in files}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
@@ -148,7 +150,7 @@ def record():
             **{f"accuracies of {name}": accuracies(folder) for name, folder in folders.items()},
         }
         mindgrid.run_study(STUDIES["stored"])
-        with zipfile.ZipFile(HERE / "results.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        with zipfile.ZipFile(HERE / commit / "results.zip", "w", zipfile.ZIP_DEFLATED) as archive:
             for file in sorted(Path("results").rglob("*")):
                 unread = file.suffix in (".pdf", ".html") or "trials" in file.parts
                 described = ".jobs" in file.parts and file.name != "runs.json"
@@ -165,8 +167,8 @@ def record():
         + "\n }"
         for part, own in recorded.items()
     )
-    (HERE / "recorded.json").write_text("{\n" + ",\n".join(parts) + "\n}\n", "utf-8")
+    (HERE / commit / "recorded.json").write_text("{\n" + ",\n".join(parts) + "\n}\n", "utf-8")
 
 
 if __name__ == "__main__":
-    sys.exit(record())
+    record(sys.argv[1])

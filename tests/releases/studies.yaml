@@ -58,3 +58,17 @@ cued:
     - {method: poles, order: 2, iterations: 1}
     - {method: arma_order, max_order: 2}
     - {method: arma_monte_carlo, max_order: 2, models: 2, samples: 200}
+
+# The first release does not have these methods.
+imagery:
+  study: imagery
+  subjects: [1, 2, 3]
+  tasks: [left, right]
+  trials_per_task: 10
+  channels: [C3, Cz, C4]
+  preprocess: {bandpass: [[6, 35], [8, 30]]}
+  window: {length: 1}
+  features: [{method: filter_bank, bands: [[8, 13], [14, 30]]}, {method: lagged_covariance, lags: 1}]
+  classifiers: [transfer, csp, tangent_space]
+  splits: [{method: by_trial, folds: 2}]
+  analyses: [{method: recommendation, inner_folds: 2}, explain, learning_curve, replay, permutation]
