@@ -83,6 +83,7 @@ class Comparison:
             person=self.person,
             session=self.session,
             moment=self.moment,
+            tasks=self.tasks,
         )
 
 
