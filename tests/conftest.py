@@ -17,7 +17,7 @@ def real_data():
     """The folder of real recordings, laid out as a `data_dir`."""
     folder = os.environ.get("MINDGRID_TEST_DATA")
     if not folder:
-        pytest.skip("set MINDGRID_TEST_DATA to a folder of real recordings (docs/development.md)")
+        pytest.skip("set MINDGRID_TEST_DATA to a folder of real recordings")
     return Path(folder).resolve()
 
 

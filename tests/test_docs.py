@@ -19,7 +19,7 @@ from mindgrid.project import DEFAULT_CONFIG, ROOT
 from mindgrid.study.config import load_study
 from mindgrid.workflow.in_process import TRAINING, run_stages
 
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("[cr]*/README.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("[cr]*/README.md")])
 CUED = [(onset, {"left": "T1", "right": "T2"}[task]) for onset, task in TRIALS]
 
 
@@ -50,7 +50,8 @@ def test_links_lead_to_a_file_and_a_heading(page):
 
 def test_the_readme_links_to_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
-    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+    pages = [page.relative_to(ROOT).as_posix() for page in ROOT.glob("docs/**/*.md")]
+    assert [page for page in pages if page not in readme] == []
 
 
 @each_page
@@ -141,12 +142,12 @@ def test_the_example_reads_a_studys_runs(finished, tmp_path, monkeypatch, capsys
     study.mkdir(parents=True)
     (study / "runs.parquet").symlink_to(finished.output("runs.parquet"))
     monkeypatch.chdir(tmp_path)
-    exec(blocks(ROOT / "docs" / "results.md", "python")[0], {})
+    exec(blocks(ROOT / "docs/reference/results.md", "python")[0], {})
     assert "burg(order=4)" in capsys.readouterr().out
 
 
 def test_a_method_added_as_the_docs_say_joins_the_grid_and_reruns_nothing_else(finished, tmp_path):
-    page, project = ROOT / "docs" / "architecture.md", copy_of_project(tmp_path / "project")
+    page, project = ROOT / "docs/explanation/architecture.md", copy_of_project(tmp_path / "project")
     (project / "src/mindgrid/features/log_variance.py").write_text(blocks(page, "python")[0])
     line = re.search(r'`("log_variance": [^`]*)`', page.read_text("utf-8"))[1]
     registry = project / "src/mindgrid/study/registry.py"

@@ -1,6 +1,6 @@
 # The study of Anderson, Stolz and Shamsunder (1998):
 # 4 subjects × 4 representations × 3 hidden sizes × 2 splits × 30 repeats = 2880 runs.
-# docs/papers.md maps the paper's tables and figures to the output files.
+# docs/reference/papers.md maps the paper's tables and figures to the output files.
 
 study: anderson_1998
 

@@ -1,5 +1,5 @@
 # The study to start from for evoked responses, such as the P300 or the N170. It is explained in
-# docs/evoked.md, and every key in config/README.md.
+# docs/how-to/evoked.md, and every key in config/README.md.
 #
 #   mindgrid run --cores all          writes results/<dataset>/evoked/report.html
 #   mindgrid run --cores all models   saves each subject's pipeline, for `mindgrid predict`

@@ -1,6 +1,6 @@
 # The study of Huan and Palaniappan (2004):
 # 4 subjects × 10 task pairs × 6 feature sets × (5 hidden sizes + LDA) = 1440 runs.
-# docs/papers.md maps the paper's tables and figures to the output files.
+# docs/reference/papers.md maps the paper's tables and figures to the output files.
 
 study: huan_2004
 

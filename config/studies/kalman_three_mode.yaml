@@ -1,5 +1,5 @@
 # Fabri, Camilleri and Cassar: time-varying AR coefficients tell rest, left and right apart.
-# Explained in docs/papers.md.
+# Explained in docs/reference/papers.md.
 
 study: kalman_three_mode
 

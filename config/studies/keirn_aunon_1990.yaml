@@ -1,7 +1,7 @@
 # Keirn and Aunon's (1990) baseline, as Anderson, Stolz and Shamsunder (1998) describe it:
 # 5 subjects × 10 task pairs × 2 windows × 3 feature sets × 5 folds = 1500 runs.
 # The nested estimate of each subject's best method adds 4500 trainings.
-# docs/papers.md says where it departs from the original.
+# docs/reference/papers.md says where it departs from the original.
 
 study: keirn_aunon_1990
 

@@ -1,4 +1,4 @@
-# The study to start from for cued motor imagery. Explained in docs/motor-imagery.md, and every
+# The study to start from for cued motor imagery. Explained in docs/how-to/motor-imagery.md, and every
 # key in config/README.md.
 #
 #   mindgrid run --cores all          writes results/<dataset>/motor_imagery/report.html

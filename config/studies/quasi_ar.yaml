@@ -1,5 +1,5 @@
 # The Bayes rule over quasi-AR models tells left hand, right hand and feet apart.
-# Explained in docs/papers.md.
+# Explained in docs/reference/papers.md.
 
 study: quasi_ar
 

@@ -1,5 +1,5 @@
 # The study to start from for steady-state visual evoked potentials (SSVEP). It is explained in
-# docs/ssvep.md, and every key in config/README.md.
+# docs/how-to/ssvep.md, and every key in config/README.md.
 #
 #   mindgrid run --cores all          writes results/<dataset>/ssvep/report.html
 #   mindgrid run --cores all models   saves each subject's pipeline, for `mindgrid predict`

@@ -1,5 +1,5 @@
 # snakemake --profile profiles/slurm, or mindgrid run --profile profiles/slurm
-# Start it on a login node. docs/cluster.md explains each choice.
+# Start it on a login node. docs/how-to/cluster.md explains each choice.
 
 executor: slurm
 

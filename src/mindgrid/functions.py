@@ -1,4 +1,4 @@
-"""The methods as plain functions on arrays. docs/library.md has their shapes."""
+"""The methods as plain functions on arrays. docs/reference/python.md has their shapes."""
 
 from mindgrid.autoregressive.burg import burg
 from mindgrid.autoregressive.least_squares import ar_least_squares, mar_least_squares

@@ -5,7 +5,7 @@ from mindgrid import estimators, functions
 from mindgrid.study.registry import TABLES
 
 DOCS = Path(__file__).parents[2] / "docs"
-PAGE = (DOCS / "library.md").read_text(encoding="utf-8")
+PAGE = (DOCS / "reference/python.md").read_text(encoding="utf-8")
 
 
 def test_the_examples_run_as_typed(tmp_path, monkeypatch):
@@ -21,5 +21,5 @@ def test_the_examples_run_as_typed(tmp_path, monkeypatch):
 def test_every_public_name_and_every_method_is_documented():
     assert [name for name in functions.__all__ if f"`{name}(" not in PAGE] == []
     assert [name for name in estimators.__all__ if f"`{name}`" not in PAGE] == []
-    methods = (DOCS / "methods.md").read_text(encoding="utf-8")
+    methods = (DOCS / "reference/methods.md").read_text(encoding="utf-8")
     assert [n for n in TABLES["features"] | TABLES["classifiers"] if f"`{n}`" not in methods] == []

@@ -196,7 +196,7 @@ def test_what_is_no_classifier_is_refused(path):
         scores_of(Estimator(path=path), WINDOWS[:, 0])
 
 
-PAGE = (ROOT / "docs" / "models.md").read_text()
+PAGE = (ROOT / "docs/how-to/own-methods.md").read_text()
 
 
 @pytest.mark.parametrize("block", re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL))

@@ -39,7 +39,7 @@ def mismatched_pipelines(study: Study) -> list[str]:
         if not cast("Classifier", classifier).accepts(feature):
             problems.append(
                 f"pipelines.{pipeline.name}: the classifier {classifier.label} cannot use the "
-                f"features {feature.label}. docs/methods.md lists which go together."
+                f"features {feature.label}. docs/reference/methods.md lists which go together."
             )
     return problems
 

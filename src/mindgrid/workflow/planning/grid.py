@@ -100,7 +100,7 @@ class Grid:
                 other = "classifier" if isinstance(method, Feature) else "feature method"
                 yield (
                     f"{_key(method)}: no {other} of this study goes with it. Add one "
-                    "that does (see docs/methods.md), check `pairings`, or remove it."
+                    "that does (see docs/reference/methods.md), check `pairings`, or remove it."
                 )
             # A user's code that works nowhere is at fault itself, and not its place in the grid.
             own = any(isinstance(part, OwnCode) for part in method.walk())
