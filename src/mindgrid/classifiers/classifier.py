@@ -89,6 +89,22 @@ class Classifier(Method, ABC):
         subject's own in a comparison."""
         return 0
 
+    @property
+    def uses_gpu(self) -> bool:
+        """Whether it trains on a GPU where there is one, so that its jobs ask a cluster for one."""
+        return False
+
+    def cpu_seconds(self, n_windows: int, layout: Layout) -> float | None:
+        """Estimate the time of one fit to the subject's own windows, on one CPU core.
+
+        Only slow classifiers make an estimate. With None, the planner uses its own.
+        """
+        return None
+
+    def pretraining_cpu_seconds(self, n_other_windows: int, layout: Layout) -> float:
+        """Estimate the time spent on other people's windows, once for all folds of a subject."""
+        return 0.0
+
     def accepts(self, feature: Feature) -> bool:
         """Say whether the grid pairs this classifier with a feature."""
         return feature.kind != "signal"

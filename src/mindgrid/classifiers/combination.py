@@ -31,6 +31,13 @@ class Combination(Classifier):
     def n_others(self) -> int:
         return max(member.n_others for member in self.of)
 
+    @property
+    def uses_gpu(self) -> bool:
+        return any(member.uses_gpu for member in self.of)
+
+    def pretraining_cpu_seconds(self, n_other_windows: int, layout: Layout) -> float:
+        return sum(member.pretraining_cpu_seconds(n_other_windows, layout) for member in self.of)
+
     def accepts(self, feature: Feature) -> bool:
         return all(member.accepts(feature) for member in self.of)
 
