@@ -168,11 +168,11 @@ def made_up_tasks(data: Path, seeds: int = 2) -> Iterator[Measurement]:
 def compare(title: str, study: Mapping[str, Any], folder: Path) -> Iterator[Measurement]:
     """Measure one of `studies`."""
     method = "motor_imagery.yaml on left against right, with one decision a trial."
-    results = trained(study, folder, "examine")
+    results = trained(study, folder, "analyse_subject")
     ours = _accuracies(results)
     what = f"{title}: motor_imagery.yaml, nested estimate ({_agreement(results)})"
     yield Measurement(what=what, value=ours.mean(), unit="%", method=method)
-    controls = results.examined("controls")["controls"].dropna(subset="p")
+    controls = results.subject_tables("controls")["controls"].dropna(subset="p")
     for control, rows in controls.assign(fires=controls["p"] < 0.05).groupby("control"):
         what = f"{title}: the control {control} (p < 0.05 in {rows['fires'].sum()} of {len(rows)})"
         yield Measurement(what=what, value=rows["accuracy_percent"].mean(), unit="%", method=method)

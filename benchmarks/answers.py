@@ -32,13 +32,15 @@ def measure(data: Path) -> Iterator[Measurement]:
 
 
 def _measure(title: str, changes: dict[str, Any], folder: Path) -> Iterator[Measurement]:
-    run_stages(load_study([ADVISED], changes | {"analyses": []}), folder, (*TRAINING, "examine"))
+    run_stages(
+        load_study([ADVISED], changes | {"analyses": []}), folder, (*TRAINING, "analyse_subject")
+    )
     start = time.process_time()
-    results = results_of(run_stages(load_study([ADVISED], changes), folder, ["examine"]))
+    results = results_of(run_stages(load_study([ADVISED], changes), folder, ["analyse_subject"]))
     seconds, n = time.process_time() - start, len(results.subjects)
     yield Measurement(what=f"Both analyses, a subject: {title}", value=seconds / n, unit="CPU s")
 
-    importance = results.examined("explain")["channel_importance"]
+    importance = results.subject_tables("explain")["channel_importance"]
     if importance["channel"].nunique() > 2 * len(HAND_AREAS):
         group = importance.groupby("channel")["importance"].mean().nlargest(4).index
         own = importance.loc[importance.groupby("subject")["importance"].idxmax(), "channel"]
@@ -49,7 +51,7 @@ def _measure(title: str, changes: dict[str, Any], folder: Path) -> Iterator[Meas
             method=f"{', '.join(group)}. Each subject's first: {', '.join(own)}",
         )
 
-    curves = results.examined("learning_curve")["learning_curve"].groupby("subject")
+    curves = results.subject_tables("learning_curve")["learning_curve"].groupby("subject")
     expected, seen = np.array([_gains(curve) for _, curve in curves]).T
     yield Measurement(
         what=f"Error of the gain that twice the trials are expected to give: {title}",

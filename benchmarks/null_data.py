@@ -103,4 +103,4 @@ def _table(analysis: Analysis, results: CachedResults) -> pd.DataFrame:
 
 
 def _trained(config: Mapping[str, object], folder: Path) -> CachedResults:
-    return results_of(run_stages(load_study([], config), folder, (*TRAINING, "examine")))
+    return results_of(run_stages(load_study([], config), folder, (*TRAINING, "analyse_subject")))

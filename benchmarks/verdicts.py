@@ -32,7 +32,7 @@ def tables_of(config: Mapping[str, Any], folder: Path) -> dict[str, pd.DataFrame
     study = load_study([RECOMMENDED], config)
     own = tuple(a for a in study.analyses if a.name in JUDGING)
     study = replace(study, analyses=own)
-    results = results_of(run_stages(study, folder / "results", (*TRAINING, "examine")))
+    results = results_of(run_stages(study, folder / "results", (*TRAINING, "analyse_subject")))
     return {t.name: t.frame for a in own for t in a.run(results) if isinstance(t, Table)}
 
 

@@ -14,4 +14,4 @@ atexit.register(shutil.rmtree, _FOLDER, ignore_errors=True)
 
 def study_results(config):
     """Train a study, given as a dict, and return what its analyses would see."""
-    return results_of(run_stages(load_study([], config), _FOLDER, (*TRAINING, "examine")))
+    return results_of(run_stages(load_study([], config), _FOLDER, (*TRAINING, "analyse_subject")))

@@ -15,7 +15,7 @@ from mindgrid.workflow.in_process import TRAINING, results_of, run_stages
 
 CHANNELS = ("C3", "Cz", "C4", "Pz")
 RATE = 128
-STAGES = (*TRAINING, "examine")
+STAGES = (*TRAINING, "analyse_subject")
 TRIALS = [(1.25 + 3.25 * place, ("left", "right")[place % 2]) for place in range(12)]
 """Each lasts 3 s. They start off the grid of windows that begins with the recording."""
 

@@ -98,7 +98,7 @@ class ToyResults:
     def view(self, row):
         return self.study.views[0]
 
-    def examined(self, analysis):
+    def subject_tables(self, analysis):
         return {}
 
     def predictions(self, runs):

@@ -25,7 +25,7 @@ groups:
   trials: signals
   features: signals
   train: training
-  examine: controls
+  analyse_subject: controls
   collect: summary
   tables: summary
   figures: summary

@@ -41,7 +41,7 @@ def test_the_verdict_uses_the_rank_of_the_real_labels_among_the_draws(effect, sh
             "analyses": [{"method": "permutation", "permutations": 59}],
         }
     )
-    draws = results.examined("permutation")["draws"].set_index("draw")["best_percent"]
+    draws = results.subject_tables("permutation")["draws"].set_index("draw")["best_percent"]
     assert draws.index.tolist() == list(range(60))
     assert draws[0] == pytest.approx(100 * results.runs["balanced_accuracy"].mean())
     assert draws[1:].mean() == pytest.approx(50, abs=5)

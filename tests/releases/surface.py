@@ -27,7 +27,9 @@ from mindgrid.study.study import Study
 from mindgrid.workflow.in_process import run_stages
 
 HERE = Path(__file__).parent
-STAGES = ("trials", "features", "prepare", "train", "examine", "analyse", "collect", "tables")
+# "examine" is what the releases called "analyse_subject".
+STAGES = ("trials", "features", "prepare", "train", "examine", "analyse_subject", "analyse")
+STAGES += ("collect", "tables")
 STUDIES = yaml.safe_load((HERE / "studies.yaml").read_text("utf-8"))
 
 

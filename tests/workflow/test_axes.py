@@ -35,7 +35,7 @@ def planned(config, root):
 
 
 def trained(config, root):
-    return results_of(run_stages(load_study([], config), root, (*TRAINING, "examine")))
+    return results_of(run_stages(load_study([], config), root, (*TRAINING, "analyse_subject")))
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,7 @@
 # From the runs to the study's folder.
 
 SECTION = f"{CACHE}/analyse/analysis={{analysis}}/{{key}}.parquet"
-EXAMINED = f"{CACHE}/examine/subject={{subject}}/{{key}}.parquet"
+SUBJECT_TABLES = f"{CACHE}/analyse_subject/subject={{subject}}/{{key}}.parquet"
 
 # Snakemake deletes a job's output before it starts. So it is given a flag, and the job itself
 # replaces `tables/` and the others once their successors are whole.
@@ -22,14 +22,14 @@ use rule trials as analyse with:
         log_for(SECTION),
 
 
-use rule trials as examine with:
+use rule trials as analyse_subject with:
     """Do the controls and other analyses of one subject's recommendation."""
     input:
-        needs(EXAMINED),
+        needs(SUBJECT_TABLES),
     output:
-        EXAMINED,
+        SUBJECT_TABLES,
     log:
-        log_for(EXAMINED),
+        log_for(SUBJECT_TABLES),
 
 
 use rule trials as collect with:

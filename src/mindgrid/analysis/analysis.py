@@ -38,12 +38,14 @@ class Table:
 
     Those that the frame lacks are skipped. Adjacent `low_…` and `high_…` print as one interval.
     """
+    printed_frame: pd.DataFrame | None = None
+    """Another layout of the same numbers, such as a wide one, to print in place of `frame`."""
     headings: Mapping[str, str] = field(default_factory=dict)
     """Headings for the columns whose names do not explain themselves."""
     decimals: int = 2
     """For Markdown, LaTeX and the report. CSV keeps every digit."""
     shown: bool = True
-    """False for the data behind a figure, which is saved as CSV only."""
+    """False saves it as CSV only: for the data behind a figure, or where it has nothing to say."""
     subject: str | None = None
     """Set where there is one such table a subject: the report shows only the first few."""
 
@@ -81,13 +83,13 @@ class Analysis(Method, ABC):
         """Yield what applies to this study, which may be nothing."""
 
     def n_parts(self, study: Study) -> int:
-        """Return how many jobs each subject's `examine` is divided among: 0 if it has none."""
+        """Return how many jobs each subject's `run_subject` is divided among: 0 if it has none."""
         return 0
 
-    def examine(self, results: Results, subject: str, part: int) -> Iterator[Table]:
+    def run_subject(self, results: Results, subject: str, part: int) -> Iterator[Table]:
         """Do the costly work on one subject, in a cached job that follows their runs.
 
-        `results` holds that subject alone. `run` gets the tables from `results.examined`.
+        `results` holds that subject alone. `run` gets the tables from `results.subject_tables`.
         """
         return iter(())
 

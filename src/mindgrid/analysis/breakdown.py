@@ -251,7 +251,3 @@ def _lines(axes: Axes, curve: pd.Series, pipelines: list[str], *, connected: boo
             linewidth=0.9 if connected else 0,
             label=wrapped(pipeline, 60),
         )
-
-
-# Keeps the former import path working until its last user has moved.
-__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

@@ -282,7 +282,3 @@ def _label(higher: str, lower: str) -> str:
     if len(line := f"{higher} − {lower}") <= 56:
         return line
     return "\n".join(wrapped(part, 56) for part in (higher, f"− {lower}"))
-
-
-# Keeps the former import path working until its last user has moved.
-__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

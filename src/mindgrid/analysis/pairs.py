@@ -315,7 +315,3 @@ def _features(cells: pd.DataFrame) -> Figure:
         + f" These are the best {MOST_ROWS} of {len(means)}." * (len(means) > MOST_ROWS),
         canvas=canvas,
     )
-
-
-# Keeps the former import path working until its last user has moved.
-__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

@@ -117,7 +117,3 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         ),
         canvas=canvas,
     )
-
-
-# Keeps the former import path working until its last user has moved.
-__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

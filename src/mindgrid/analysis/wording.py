@@ -1,9 +1,16 @@
 """Phrases that the findings of several analyses share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from mindgrid.naming import listed
-from mindgrid.study.plain_names import plain_name, subject_name
+from mindgrid.study.plain_names import pipeline_name, plain_name, subject_name
+from mindgrid.study.study import Study
+
+
+def pipeline_text(study: Study, row: Mapping[str, Any]) -> str:
+    """Name a row's `features` and `classifier` in a sentence, by the user's name if it has one."""
+    return pipeline_name(study.pipeline_name(row["features"], row["classifier"]))
 
 
 def splits_text(labels: Iterable[str]) -> str:

@@ -87,10 +87,10 @@ class Results(Protocol):
         where its classifier or split learns from them."""
 
     def spans(self, subject: str, tasks: str) -> list[list[Span]]:
-        """Open the recordings, and return where each task's trials lie. Only for `examine`."""
+        """Open the recordings, and return where each task's trials lie. Only for `run_subject`."""
 
-    def examined(self, analysis: str) -> dict[str, pd.DataFrame]:
-        """Return the tables of an analysis's `examine` by name, joined over subjects and parts.
+    def subject_tables(self, analysis: str) -> dict[str, pd.DataFrame]:
+        """Return the tables of an analysis's `run_subject` by name, joined over subjects and parts.
 
         In an incomplete study there may be none.
         """

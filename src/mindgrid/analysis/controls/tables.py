@@ -41,7 +41,7 @@ class Controls(Analysis):
     def n_parts(self, study: Study) -> int:
         return int(not ranked_splits(study)[0].leaky)
 
-    def examine(self, results: Results, subject: str, part: int) -> Iterator[Table]:
+    def run_subject(self, results: Results, subject: str, part: int) -> Iterator[Table]:
         import pandas as pd
 
         for choice, row in zip(
@@ -54,7 +54,7 @@ class Controls(Analysis):
             )
 
     def run(self, results: Results) -> Iterator[Table | Finding]:
-        if (frame := results.examined(self.name).get("controls")) is None:
+        if (frame := results.subject_tables(self.name).get("controls")) is None:
             return
         frame.insert(1, "tasks", frame.pop("tasks"))
         frame.insert(frame.columns.get_loc("p") + 1, "fires", frame["p"] < alpha_of(results))

@@ -77,19 +77,19 @@ class Explain(Analysis):
     def n_parts(self, study: Study) -> int:
         return 1
 
-    def examine(self, results: Results, subject: str, part: int) -> Iterator[Table]:
+    def run_subject(self, results: Results, subject: str, part: int) -> Iterator[Table]:
         for pipeline in recommended(results):
             yield from answers(pipeline)
 
     def run(self, results: Results) -> Iterator[Table | Finding]:
-        if not (examined := results.examined(self.name)):
+        if not (subject_tables := results.subject_tables(self.name)):
             return
-        left_out = examined.pop(LEFT_OUT, None)
-        tables = {name: frame for name, frame in examined.items() if name not in PACKED}
+        left_out = subject_tables.pop(LEFT_OUT, None)
+        tables = {name: frame for name, frame in subject_tables.items() if name not in PACKED}
         importance = tables.get("channel_importance")
-        for name in (name for name in PACKED if name in examined and importance is not None):
-            tables[name] = _at_channels(examined[name], importance, ["subject", "channel"])
-        tables |= _group(examined, alpha_of(results))
+        for name in (name for name in PACKED if name in subject_tables and importance is not None):
+            tables[name] = _at_channels(subject_tables[name], importance, ["subject", "channel"])
+        tables |= _group(subject_tables, alpha_of(results))
 
         yield from summary.findings(results, tables, QUESTIONS)
         phrases = {name: phrase for name, (_, phrase) in QUESTIONS.items()}
@@ -129,7 +129,7 @@ def left_out_table(analysis: str, frame: pd.DataFrame) -> Table:
     )
 
 
-def _group(examined: Mapping[str, pd.DataFrame], alpha: float) -> dict[str, pd.DataFrame]:
+def _group(subject_tables: Mapping[str, pd.DataFrame], alpha: float) -> dict[str, pd.DataFrame]:
     """Return the means over subjects. What is about a task counts those who share their tasks."""
     found: dict[str, pd.DataFrame] = {}
 
@@ -145,9 +145,9 @@ def _group(examined: Mapping[str, pd.DataFrame], alpha: float) -> dict[str, pd.D
         ("erd", ["tasks", "task", "channel", "baseline", "time_seconds", "hz"], "change_percent"),
         ("mistakes", ["tasks", "task", "predicted"], "windows_percent"),
     ]:
-        if name not in examined or (name in PACKED and "channel_importance" not in found):
+        if name not in subject_tables or (name in PACKED and "channel_importance" not in found):
             continue
-        frame = alike(examined[name]) if "tasks" in by else examined[name]
+        frame = alike(subject_tables[name]) if "tasks" in by else subject_tables[name]
         if name in PACKED:
             frame = _at_channels(frame, found["channel_importance"], ["channel"])
         mean = over_subjects(frame, by, value, alpha)
@@ -156,12 +156,14 @@ def _group(examined: Mapping[str, pd.DataFrame], alpha: float) -> dict[str, pd.D
         if len(mean):
             found[name] = mean.sort_values("low_hz") if name == "band_importance" else mean
     for name, x in [("accuracy_over_time", "time_seconds"), ("electrodes", "n_channels")]:
-        several = name in examined and examined[name]["subject"].nunique() > 1
-        if several and len(mean := mean_curve(examined[name], x, alpha)) > 1:
+        several = name in subject_tables and subject_tables[name]["subject"].nunique() > 1
+        if several and len(mean := mean_curve(subject_tables[name], x, alpha)) > 1:
             found[name] = mean
     if "electrodes" in found:
         counts = found["electrodes"]["n_channels"]
-        found["electrodes"]["electrodes"] = [_usual(examined["electrodes"], n) for n in counts]
+        found["electrodes"]["electrodes"] = [
+            _usual(subject_tables["electrodes"], n) for n in counts
+        ]
     return {f"{name}_group": frame for name, frame in found.items()}
 
 

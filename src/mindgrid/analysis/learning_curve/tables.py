@@ -45,12 +45,12 @@ class LearningCurve(Analysis):
     def n_parts(self, study: Study) -> int:
         return 1
 
-    def examine(self, results: Results, subject: str, part: int) -> Iterator[Table]:
+    def run_subject(self, results: Results, subject: str, part: int) -> Iterator[Table]:
         (pipeline,) = recommended(results)
         return attempted(pipeline, {self.name: lambda: learning_curve(pipeline)})
 
     def run(self, results: Results) -> Iterator[Table | Finding]:
-        tables = results.examined(self.name)
+        tables = results.subject_tables(self.name)
         if (frame := tables.get(self.name)) is not None:
             if frame["subject"].nunique() > 1 and len(group := _group(frame, alpha_of(results))):
                 tables[name := f"{self.name}_group"] = group

@@ -362,7 +362,3 @@ def _weight_map(axes: Axes, weights: pd.DataFrame) -> None:
     for each in (axes, lags):
         each.tick_params(length=0, pad=2)
         each.spines[:].set_visible(False)
-
-
-# Keeps the former import path working until its last user has moved.
-__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

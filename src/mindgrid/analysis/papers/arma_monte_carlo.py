@@ -180,7 +180,3 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         caption="Published: Table 3 of Fabri, Camilleri and Cassar, on their own random models.",
         canvas=canvas,
     )
-
-
-# Keeps the former import path working until its last user has moved.
-__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

@@ -225,7 +225,3 @@ def _product_matrix(axes: Axes, entries: pd.DataFrame, p: int, q: int) -> None:
     axes.locator_params(integer=True)
     bar = axes.figure.colorbar(mesh, ax=axes, format="{x:g}")
     bar.minorformatter = LogFormatter()
-
-
-# Keeps the former import path working until its last user has moved.
-__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

@@ -201,7 +201,3 @@ def _styles(labels: pd.Series) -> dict[str, dict]:
         }
         for label, colour, variant in zip(labels, colours, variants, strict=True)
     }
-
-
-# Keeps the former import path working until its last user has moved.
-__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

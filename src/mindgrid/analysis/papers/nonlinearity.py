@@ -96,7 +96,3 @@ class Nonlinearity(Analysis):
             "high_points": float(high),
             "p": float(gain.p_two_sided()),
         }
-
-
-# Keeps the former import path working until its last user has moved.
-__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

@@ -250,7 +250,3 @@ def _curves(axes: Axes, curves: pd.DataFrame, column: str) -> None:
         median = own.groupby("order")[column].median()
         axes.plot(median, ".-", color=colour, linewidth=1.6, markersize=4, label=wrapped(task, 24))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-
-
-# Keeps the former import path working until its last user has moved.
-__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

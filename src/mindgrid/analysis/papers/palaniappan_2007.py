@@ -98,7 +98,3 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         caption="A dot is one cell of Tables I to IV of Palaniappan and Huan (2007).",
         canvas=canvas,
     )
-
-
-# Keeps the former import path working until its last user has moved.
-__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

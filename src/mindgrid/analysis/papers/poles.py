@@ -211,7 +211,3 @@ def _against_time(
         axes.plot(*line, color=colours[task], linewidth=0.9)
     axes.set_xlabel("Time from cue (s)")
     axes.locator_params(nbins=3)
-
-
-# Keeps the former import path working until its last user has moved.
-__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

@@ -75,7 +75,3 @@ class ThreeMode(Analysis):
                 f"{arbitrary:.0f}% when started arbitrarily (chance 33). The chapter has "
                 f"{published_em:.0f}% and {published_arbitrary:.0f}% on its own recordings.",
             )
-
-
-# Keeps the former import path working until its last user has moved.
-__import__("sys").modules[f"{__name__}.tables"] = __import__("sys").modules[__name__]

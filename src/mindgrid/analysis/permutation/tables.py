@@ -49,7 +49,7 @@ class Permutation(Analysis):
     def n_parts(self, study: Study) -> int:
         return 0 if ranked_splits(study)[0].leaky else self.permutations // DRAWS_IN_A_JOB + 1
 
-    def examine(self, results: Results, subject: str, part: int) -> Iterator[Table]:
+    def run_subject(self, results: Results, subject: str, part: int) -> Iterator[Table]:
         import pandas as pd
 
         if estimates(results)["confounded"].all():
@@ -76,7 +76,7 @@ class Permutation(Analysis):
         if (p := permutation_p(results)) is None:
             yield Finding("caution", "The permutation test needs a split that keeps units whole.")
             return
-        draws = results.examined(self.name)["draws"]
+        draws = results.subject_tables(self.name)["draws"]
         null = draws[draws["draw"] > 0].groupby("subject")["best_percent"]
         frame = draws[draws["draw"] == 0].drop(columns="draw").set_index("subject")
         yield Table(

@@ -45,7 +45,7 @@ def control_rows(results: Results) -> pd.DataFrame | None:
         "without_p",
         "foreseeable",
     ]
-    return results.examined("controls").get("controls", pd.DataFrame(columns=columns))
+    return results.subject_tables("controls").get("controls", pd.DataFrame(columns=columns))
 
 
 @once
@@ -67,7 +67,7 @@ def verdicts(results: Results) -> pd.DataFrame:
 
 def permutation_p(results: Results) -> pd.Series | None:
     """Return each subject's p-value from the analysis `permutation`, where the study has it."""
-    if (draws := results.examined("permutation").get("draws")) is None:
+    if (draws := results.subject_tables("permutation").get("draws")) is None:
         return None
     observed = draws[draws["draw"] == 0].set_index("subject")
     as_high = draws["best_percent"] >= draws["subject"].map(observed["best_percent"]) - 1e-9

@@ -60,7 +60,7 @@ class Replay(Analysis):
     def n_parts(self, study: Study) -> int:
         return int(any(not each.looks_ahead for each in study.preprocess))
 
-    def examine(self, results: Results, subject: str, part: int) -> Iterator[Table]:
+    def run_subject(self, results: Results, subject: str, part: int) -> Iterator[Table]:
         import pandas as pd
 
         found: dict[str, Rows] = {"cues": [], "folds": []}
@@ -77,7 +77,7 @@ class Replay(Analysis):
     def run(self, results: Results) -> Iterator[Table | Finding]:
         if not self.n_parts(results.study):
             yield Finding("caution", f"There is no replay: {LOOKS_AHEAD}")
-        found = results.examined(self.name)
+        found = results.subject_tables(self.name)
         if "left_out" in found:
             for reason, own in found["left_out"].groupby("reason"):
                 names = subjects_text(list(own["subject"]))

@@ -11,7 +11,7 @@ PATTERNS = {
         "subject={subject}/tasks={tasks}/features={features}/classifier={classifier}/"
         "hidden_units={hidden_units}/split={split}.fold={fold}.view={view}.{key}.parquet"
     ),
-    "examine": "subject={subject}/{key}.parquet",
+    "analyse_subject": "subject={subject}/{key}.parquet",
     "analyse": "analysis={analysis}/{key}.parquet",
 }
 """Under `cache/<stage>/`. The rules spell out the same patterns."""

@@ -44,7 +44,7 @@ class CachedResults:
         self._catalogue = work["subjects"]
         self.accounts = work.get("accounts", {})
         self._placed = work.get("runs", [])
-        self._examined = work.get("examined", [])
+        self._subject_tables = work.get("subject_tables", [])
         self._views = {tuple(view.labels.values()): view for view in study.views}
         self._spans = lru_cache(maxsize=1)(lambda subject: spans_of(self._catalogue[subject]))
         self._comparison = lru_cache(maxsize=2)(self._read_comparison)
@@ -101,9 +101,9 @@ class CachedResults:
         n_tasks = len(self.task_names(row["tasks"]))
         return comparison_of(places, n_tasks) if places else self.comparison(row)
 
-    def examined(self, analysis: str) -> dict[str, pd.DataFrame]:
+    def subject_tables(self, analysis: str) -> dict[str, pd.DataFrame]:
         frames: dict[str, list[pd.DataFrame]] = {}
-        for _, key, file in (each for each in self._examined if each[0] == analysis):
+        for _, key, file in (each for each in self._subject_tables if each[0] == analysis):
             for table in next(s for s in self._sections(file) if s.name == key).tables:
                 frames.setdefault(table.name, []).append(table.frame)
         return {name: pd.concat(own, ignore_index=True) for name, own in frames.items()}

@@ -44,7 +44,7 @@ NEEDS = {
     "features": Needs(300, 6, seconds=3, seconds_per_mb=0.3),
     "train": Needs(400, 6, seconds=3, seconds_per_mb=0.02),
     "analyse": Needs(400, 6, seconds=20, seconds_per_mb=2, for_each_subject=True),
-    "examine": Needs(400, 6, seconds=10, seconds_per_mb=1, share_of_training=2),
+    "analyse_subject": Needs(400, 6, seconds=10, seconds_per_mb=1, share_of_training=2),
     "collect": Needs(500, 0, seconds=3),
     "tables": Needs(600, 6, seconds_per_mb=0.2, for_each_subject=True, share_of_training=0.1),
     "figures": Needs(600, 0, seconds=20),
@@ -117,7 +117,12 @@ class Durations:
         return seconds
 
 
-_GROUPS = {"trials": "signals", "features": "signals", "train": "training", "examine": "controls"}
+_GROUPS = {
+    "trials": "signals",
+    "features": "signals",
+    "train": "training",
+    "analyse_subject": "controls",
+}
 
 
 def _fitting(seconds: Iterable[float], room: float) -> int:

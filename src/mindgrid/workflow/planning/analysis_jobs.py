@@ -1,4 +1,4 @@
-"""The jobs of analyses that are cached: those of the signal, and each subject's examinations."""
+"""The jobs of analyses that are cached: those of the signal, and each subject's own analyses."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -50,15 +50,15 @@ class AnalysisJobs:
         analyses = cast("Sequence[Analysis]", self._study.analyses)
         self.sections = {a.name: self._analyse(a, subjects) for a in analyses if a.needs != "runs"}
         """The key and file of each analysis that needs no runs."""
-        self.examined: list[tuple[str, str, str]] = []
-        """The analysis, key and file of each part of each subject's examinations."""
+        self.subject_tables: list[tuple[str, str, str]] = []
+        """The analysis, key and file of each part of each subject's own analyses."""
         parts = {a: a.n_parts(self._study) for a in analyses} if cells else {}
         for subject in subjects:
             for part in range(max(parts.values(), default=0)):
                 due = [a for a, n in parts.items() if part < n]
                 # One job shares the reading, but a few such would leave cores idle.
                 for some in [due] if len(subjects) > FEW_SUBJECTS else ([a] for a in due):
-                    self._examine(subject, some, part)
+                    self._plan_subject_job(subject, some, part)
 
     def _entry(self, subject: Subject, cells: Sequence[Cell]) -> dict[str, Any]:
         grid, sources = self._grid, subject.sources()
@@ -130,8 +130,8 @@ class AnalysisJobs:
         cache.place([key], at, lambda items, output: describe(items=list(items), output=output))
         return [key, cache.holder[key]]
 
-    def _examine(self, subject: Subject, analyses: Sequence[Analysis], part: int) -> None:
-        """Plan one job for a part of a subject's examinations. It knows of no other subject."""
+    def _plan_subject_job(self, subject: Subject, analyses: Sequence[Analysis], part: int) -> None:
+        """Plan one job for a part of a subject's analyses. It knows of no other subject."""
         study, runs, entry = self._study, self.runs[subject.name], self.catalogue[subject.name]
         alone = replace(
             study,
@@ -143,18 +143,21 @@ class AnalysisJobs:
             ),
         )
         made_of = digest([[key, *rest] for key, _, *rest in runs], to_plain(alone), part)
-        planned = {digest(made_of, method_key(a), self._grid.code["examine"]): a for a in analyses}
+        planned = {
+            digest(made_of, method_key(a), self._grid.code["analyse_subject"]): a for a in analyses
+        }
 
         def describe(items: Sequence[str], output: str) -> Job:
             own = [planned[item] for item in items]
             methods = [*own, *study.features, *study.classifiers, *study.splits]
             return Job(
-                stage="examine",
+                stage="analyse_subject",
                 title=f"{listed([each.name for each in own])} of subject {subject.name}",
                 output=output,
                 items=list(items),
                 inputs=sorted({*(file for _, file, *_ in runs), *entry["files"]}),
-                watched=watched("examine", methods) | self._grid.recordings_of(subject.sources()),
+                watched=watched("analyse_subject", methods)
+                | self._grid.recordings_of(subject.sources()),
                 work={
                     "study": to_plain(alone),
                     "analyses": to_plain(own),
@@ -165,11 +168,13 @@ class AnalysisJobs:
                 },
             )
 
-        cache = self._grid.caches["examine"]
+        cache = self._grid.caches["analyse_subject"]
         cache.place(list(planned), {"subject": subject.name}, describe)
-        self.examined += [(each.name, key, cache.holder[key]) for key, each in planned.items()]
+        self.subject_tables += [
+            (each.name, key, cache.holder[key]) for key, each in planned.items()
+        ]
 
 
 _POOLED_BY = ("tasks", "features", "classifier", "split")
 _NOT_SEEN = ("study", "dataset", "data_dir", "simulation", "figures", "jobs_by", "partial")
-"""These cannot change an examination, unless they change the keys of its runs."""
+"""These cannot change a subject's analyses, unless they change the keys of its runs."""

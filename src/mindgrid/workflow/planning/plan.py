@@ -103,7 +103,7 @@ class Plan:
         copies = {"trials": n_settings, "features": n_settings, "train": n_people}
         for job in self.jobs.values():
             job.signal_mb = largest * copies.get(job.stage, 1)
-            job.signal_mb += loaded if job.stage in ("trials", "examine") else 0
+            job.signal_mb += loaded if job.stage in ("trials", "analyse_subject") else 0
             job.imports = self._imports.for_jobs()
 
     def is_cached(self, file: str) -> bool:

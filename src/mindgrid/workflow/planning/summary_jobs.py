@@ -61,13 +61,21 @@ class SummaryJobs:
         """Plan them, given where the runs and the cached analyses are."""
         study, about, has = self._study, self.about, self._cached.has
         placed = [run for runs in analysed.runs.values() for run in runs]
-        sections, examined, catalogue = analysed.sections, analysed.examined, analysed.catalogue
+        sections, subject_tables, catalogue = (
+            analysed.sections,
+            analysed.subject_tables,
+            analysed.catalogue,
+        )
         if study.partial:
             placed = self._finished(placed)
             sections = {name: at for name, at in sections.items() if has(at[1])}
-            examined = [each for each in examined if has(each[2]) and not about["incomplete"]]
-            self.whole = not about["incomplete"] and examined == analysed.examined
-            if unfinished := sorted({name for name, *_ in set(analysed.examined) - set(examined)}):
+            subject_tables = [
+                each for each in subject_tables if has(each[2]) and not about["incomplete"]
+            ]
+            self.whole = not about["incomplete"] and subject_tables == analysed.subject_tables
+            if unfinished := sorted(
+                {name for name, *_ in set(analysed.subject_tables) - set(subject_tables)}
+            ):
                 warnings = [
                     *warnings,
                     f"INCOMPLETE: not finished for every subject: {listed(unfinished)}.",
@@ -82,8 +90,8 @@ class SummaryJobs:
         of_runs = digest([[run, *rest] for run, _, *rest in placed], about, to_plain(settled))
 
         analyses = [*map(method_key, study.analyses), *(key for key, _ in sections.values())]
-        analyses += [key for _, key, _ in examined]
-        found = sorted({file for *_, file in [*sections.values(), *examined]})
+        analyses += [key for _, key, _ in subject_tables]
+        found = sorted({file for *_, file in [*sections.values(), *subject_tables]})
         methods = [*study.analyses, *study.features, *study.classifiers, *study.splits]
         tables = self._add(
             "tables",
@@ -92,7 +100,7 @@ class SummaryJobs:
             {
                 **results,
                 "sections": sections,
-                "examined": examined,
+                "subject_tables": subject_tables,
                 "warnings": warnings,
                 "accounts": accounts,
             },

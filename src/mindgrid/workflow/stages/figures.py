@@ -8,7 +8,6 @@ from mindgrid.report.drawing import draw_section, save_figure
 from mindgrid.report.notices import notices
 from mindgrid.storage import atomically
 from mindgrid.viz.figure import Figure
-from mindgrid.viz.small_font import small_font
 from mindgrid.workflow.job import CAPTIONS, SECTIONS, Job
 from mindgrid.workflow.launching.side_by_side import side_by_side
 
@@ -16,7 +15,7 @@ from mindgrid.workflow.launching.side_by_side import side_by_side
 def run(job: Job) -> None:
     """Write `figures/`."""
     sections = read_sections(Path(job.inputs[0], SECTIONS))
-    with atomically(Path(job.output)) as folder, small_font():
+    with atomically(Path(job.output)) as folder:
         folder.mkdir()
 
         def save(drawn: tuple[str, Figure]) -> dict[str, object]:

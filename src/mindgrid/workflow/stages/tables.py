@@ -23,7 +23,7 @@ def run(job: Job) -> None:
 
         def saved(analysis: Analysis) -> list[Section]:
             if analysis.needs == "runs":
-                found = [Section.of(analysis, analysis.run(results))]
+                found = [Section.of(analysis, analysis.run(results), study)]
             else:
                 cached = work["sections"].get(analysis.name)
                 found = read_sections(Path(cached[1])) if cached else []

@@ -15,7 +15,9 @@ def run(job: Job) -> None:
     results = CachedResults(from_plain(work["study"]), work)
     (subject,) = work["subjects"]
     sections = [
-        replace(Section.of(analysis, analysis.examine(results, subject, work["part"])), name=item)
+        replace(
+            Section.of(analysis, analysis.run_subject(results, subject, work["part"])), name=item
+        )
         for item, analysis in zip(job.items, from_plain(work["analyses"]), strict=True)
     ]
     write_sections(Path(job.output), sections, {"provenance": {"analyses": work["analyses"]}})
