@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from in_memory import study_results
-from matplotlib.figure import Figure as Canvas
 from scipy import signal, stats
 
 from benchmarks import made_up
 from mindgrid.analysis.explain.electrodes import ranked
 from mindgrid.analysis.explain.importance import group_tested, shares
 from mindgrid.analysis.explain.intervals import mean_curve, over_subjects, over_units
-from mindgrid.analysis.explain.panels import erd_map
 from mindgrid.analysis.explain.spectra import densities
 from mindgrid.analysis.explain.tables import Explain
 from mindgrid.analysis.learning_curve.curve import extrapolated
@@ -97,9 +95,6 @@ def test_which_rhythm(tables):
     assert first.low_hz < HZ < first.high_hz and first.importance_low > second.importance_high
     spectra = tables["task_spectra"].pivot_table("power_db", ["channel", "hz"], "task")
     assert (spectra["b"] - spectra["a"]).idxmax() == (CHANNEL, HZ)
-    peak = top(tables["erd"], "change_percent")
-    assert (peak["task"], peak["channel"], peak["hz"]) == ("b", CHANNEL, HZ)
-    assert SECONDS[0] < peak["time_seconds"] < SECONDS[1]
 
 
 def test_when(tables):
@@ -222,13 +217,3 @@ def test_the_gain_from_twice_the_trials_is_near_that_of_a_known_curve(n_features
     sizes = np.array([2, 4, 8, 16, 32, 64.0])
     curve = 100 * stats.norm.cdf(1 / np.sqrt(1 + n_features / (2 * sizes)))
     assert extrapolated(sizes[:-1], curve[:-1], 50) == pytest.approx(curve[-1] - curve[-2], abs=0.5)
-
-
-def test_a_clear_change_gets_a_dot_that_shows_on_its_cell():
-    change = np.array([-70, -10, 5, 200])
-    cells = {"hz": [10, 10, 20, 20], "time_seconds": [0, 1, 0, 1], "change_percent": change}
-    limits = {"low_percent": change - 8, "high_percent": change + 8}
-    axes = Canvas().subplots()
-    erd_map(axes, pd.DataFrame(cells | limits).assign(task="left", channel="C3"))
-    dots = {line.get_color(): line.get_xydata().tolist() for line in axes.lines[:2]}
-    assert dots == {"white": [[0, 10], [1, 20]], "0.1": [[1, 10]]}

@@ -32,7 +32,6 @@ def answers(pipeline: Recommended) -> Iterator[Table]:
             "channel_importance": lambda: importance.channel_importance(pipeline),
             "band_importance": lambda: importance.band_importance(pipeline, bands),
             "task_spectra": lambda: spectra.task_spectra(pipeline, band),
-            "erd": lambda: spectra.erd(pipeline, cued(), band),
             "accuracy_over_time": lambda: timing.accuracy_over_time(
                 pipeline, cued(), affordable_channels(pipeline, bands)
             ),

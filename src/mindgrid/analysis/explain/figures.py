@@ -13,7 +13,6 @@ from mindgrid.analysis.explain.panels import (
     MOST_BARS,
     band_name,
     bars,
-    erd_map,
     importance_bars,
     spectrum,
 )
@@ -42,8 +41,6 @@ def draw(tables: Tables) -> Iterator[Figure]:
         yield from _importance(tables, verdicts)
     if (lead := _lead(tables, "band_importance")) is not None:
         yield _rhythms(lead, _lead(tables, "task_spectra"))
-    if (lead := _lead(tables, "erd")) is not None:
-        yield _erd(lead)
     if "accuracy_over_time" in tables:
         yield _over_time(tables)
     if "electrodes" in tables:
@@ -221,27 +218,6 @@ def _rhythms(bands: pd.DataFrame, spectra: pd.DataFrame | None) -> Figure:
             "The accuracy that held-out trials lose when a band is taken from a trial of another "
             f"task. {_whose(bands)}"
             + (f" Spectra are at the most important channels.{theirs}" if channels else "")
-        ),
-        canvas=canvas,
-    )
-
-
-def _erd(frame: pd.DataFrame) -> Figure:
-    maps = [rows for _, rows in frame.groupby(["channel", "task"])]
-    columns = 4 if len(maps) <= 4 else frame["task"].nunique()
-    canvas, all_axes = panels(len(maps), columns=columns, height=1.5)
-    meshes = [erd_map(axes, rows) for axes, rows in zip(all_axes, maps, strict=True)]
-    canvas.colorbar(
-        meshes[0], ax=all_axes, label="Change in power (%)", ticks=[-50, 0, 50, 100], pad=0.02
-    )
-    all_axes[0].set_ylabel("Frequency (Hz)")
-    canvas.supxlabel(FROM_CUE, size=8.5)
-    return Figure(
-        name="erd",
-        title="The rhythms around the cue (ERD and ERS)",
-        caption=(
-            f"Power at the most important channels, against {frame['baseline'].iloc[0]}. Dots "
-            f"mark where the interval excludes 0, point by point. {_whose(frame)}"
         ),
         canvas=canvas,
     )

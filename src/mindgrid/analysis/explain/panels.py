@@ -3,11 +3,9 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
-from matplotlib.colors import TwoSlopeNorm
 
 from mindgrid.viz.curves import band
-from mindgrid.viz.figure import COLOURS, PALETTE, REFERENCE
+from mindgrid.viz.figure import COLOURS, PALETTE
 from mindgrid.viz.labels import shortened
 
 IMPORTANCE = "Importance (points)"
@@ -50,21 +48,3 @@ def spectrum(axes: Axes, rows: pd.DataFrame, *, bounded: bool = True) -> None:
         if bounded:
             band(axes, own, "hz", colour)
     axes.set(xlabel="Frequency (Hz)", title=shortened(rows["channel"].iloc[0]))
-
-
-def erd_map(axes: Axes, rows: pd.DataFrame) -> QuadMesh:
-    """Draw one task's change in power at one channel, with a dot where its interval excludes 0."""
-    grid = rows.pivot_table("change_percent", "hz", "time_seconds")
-    norm = TwoSlopeNorm(0, -75, 150)
-    mesh = axes.pcolormesh(
-        grid.columns, grid.index, grid, cmap="RdBu_r", norm=norm, rasterized=True
-    )
-    clear = rows[(rows["low_percent"] > 0) | (rows["high_percent"] < 0)]
-    # The largest changes have the darkest cells, on which a dark dot is lost.
-    on_dark = np.abs(norm(clear["change_percent"].to_numpy()) - 0.5) > 0.25
-    for own, colour in [(clear[on_dark], "white"), (clear[~on_dark], "0.1")]:
-        axes.plot(own["time_seconds"], own["hz"], ".", color=colour, ms=2.8, mew=0)
-    axes.axvline(0, **REFERENCE)
-    first = rows.iloc[0]
-    axes.set_title(f"{shortened(first['task'], 14)}, {shortened(first['channel'], 8)}", size=8)
-    return mesh

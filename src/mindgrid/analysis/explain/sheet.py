@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
-from mindgrid.analysis.explain.panels import FROM_CUE, erd_map, importance_bars, spectrum
+from mindgrid.analysis.explain.panels import FROM_CUE, importance_bars, spectrum
 from mindgrid.study.plain_names import subject_name
 from mindgrid.viz.curves import accuracy_curves
 from mindgrid.viz.figure import PAGE, Figure
@@ -31,7 +31,6 @@ def sheet(subject: str, tables: Mapping[str, pd.DataFrame]) -> Figure:
         *parts("channel_importance"),
         *parts("band_importance"),
         *parts("task_spectra", "channel"),
-        *parts("erd", "channel", "task")[: 2 * COLUMNS],
         *parts("accuracy_over_time"),
         *parts("electrodes"),
         *parts("mistakes"),
@@ -44,11 +43,10 @@ def sheet(subject: str, tables: Mapping[str, pd.DataFrame]) -> Figure:
         size = (PAGE / COLUMNS - left - right) / PAGE, (ROW_INCHES - below - above) / height
         _panel(canvas.add_axes((x / PAGE, y / height, *size)), name, rows)
     own = tables["explanations"].iloc[0]
-    erd = " In the maps against time, blue is less power and red is more." * ("erd" in tables)
     return Figure(
         name=f"answers_subject_{subject}",
         title=f"{subject_name(subject)}: {own['tasks']} ({own['verdict'].replace('_', ' ')})",
-        caption=f"Lines on bars, bands and brackets are confidence intervals over units.{erd}",
+        caption="Lines on bars, bands and brackets are confidence intervals over units.",
         canvas=canvas,
         subject=subject,
     )
@@ -61,9 +59,6 @@ def _panel(axes: Axes, name: str, rows: pd.DataFrame) -> None:
         spectrum(axes, rows)
         axes.set_ylabel("Power (dB)")
         axes.legend(fontsize=6.5, handlelength=1, borderaxespad=0, loc="upper right")
-    elif name == "erd":
-        erd_map(axes, rows)
-        axes.set(xlabel=FROM_CUE, ylabel="Frequency (Hz)")
     elif name == "mistakes":
         confusion_matrix(axes, rows)
         axes.set_title("Predicted task", size=7.5)

@@ -1,4 +1,4 @@
-"""The tasks' spectra, and their rise and fall around the cue, on every channel.
+"""The tasks' spectra on every channel.
 
 Which channels matter to the group is known only when all subjects are there. So an examination
 keeps them all, packed: a row for each task and channel, with lists for cells.
@@ -6,7 +6,7 @@ keeps them all, packed: a row for each task and channel, with lists for cells.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +14,6 @@ import numpy as np
 from mindgrid.analysis.explain.bands import Band, rereferenced
 from mindgrid.analysis.explain.intervals import as_columns, bounded, over_units
 from mindgrid.analysis.explain.recommended import Recommended
-from mindgrid.analysis.explain.timing import ENOUGH, AroundCues
 from mindgrid.arrays import Floats, Ints
 from mindgrid.errors import MindgridError
 
@@ -23,9 +22,6 @@ if TYPE_CHECKING:
 
 MOST_WINDOWS = 400
 HIGHEST_HZ = 45
-PIECE_SECONDS, STEP_SECONDS = 0.5, 0.25
-"""Of the Fourier transforms around the cue."""
-BEFORE_CUE, WHOLE_TRIAL = "the time before the cue", "the mean over the trial"
 
 
 def task_spectra(pipeline: Recommended, band: Band) -> pd.DataFrame:
@@ -36,36 +32,6 @@ def task_spectra(pipeline: Recommended, band: Band) -> pd.DataFrame:
     density = densities(rereferenced(pipeline.windows(rows)), layout.rate, starts, length, hz)
     values = 10 * np.log10(density.mean(axis=-2) + 1e-30)
     return _packed(pipeline, rows, values, "power_db", {"hz": hz})
-
-
-def erd(pipeline: Recommended, trials: AroundCues, band: Band) -> pd.DataFrame:
-    """Return each task's power against time and frequency, as a change from the baseline.
-
-    That is Pfurtscheller and Lopes da Silva's (1999) ERD/ERS, with means taken over logarithms so
-    that one artefact cannot fill the map. All tasks share the baseline.
-    """
-    rate, hz = pipeline.layout.rate, _frequencies(band, 2)
-    length = round(PIECE_SECONDS * rate)
-    times = np.arange(-(trials.cue // (STEP_SECONDS * rate)), 100) * STEP_SECONDS
-    starts = trials.cue + np.round(times * rate).astype(int) - length // 2
-    inside = (starts >= 0) & (starts + length <= trials.signals.shape[-1])
-    density = densities(rereferenced(trials.signals), rate, starts[inside], length, hz)
-    known = np.isfinite(density).all(axis=(1, 3)).mean(axis=0) >= ENOUGH
-    times, levels = times[inside][known], np.log(density[:, :, known] + 1e-30)
-    if len(times) < 2:
-        raise MindgridError("The trials are too short for a map against time.")
-    before = times <= -PIECE_SECONDS / 2
-    baseline = np.nanmean(levels[:, :, before if before.any() else slice(None)], axis=(0, 2))
-    grid = {"time_seconds": np.repeat(times, len(hz)), "hz": np.tile(hz, len(times))}
-    frame = _packed(
-        pipeline,
-        trials.rows,
-        levels - baseline[:, None],
-        "change_percent",
-        grid,
-        lambda level: 100 * np.expm1(level),
-    )
-    return frame.assign(baseline=BEFORE_CUE if before.any() else WHOLE_TRIAL)
 
 
 def densities(signals: Floats, rate: float, starts: Ints, length: int, hz: Floats) -> Floats:
@@ -104,7 +70,6 @@ def _packed(
     values: Floats,
     name: str,
     grid: Mapping[str, Floats],
-    shown: Callable[[Floats], Floats] = np.asarray,
 ) -> pd.DataFrame:
     """Average `values`, shape (n_rows, n_channels, ...), over each task's units."""
     import pandas as pd
@@ -116,7 +81,7 @@ def _packed(
             over_units(values[own], pipeline.comparison.unit[rows[own]]), pipeline.alpha
         )
         for place, channel in enumerate(pipeline.layout.channels):
-            mean, low, high = (shown(each[place]) for each in found)
+            mean, low, high = (each[place] for each in found)
             lists = {**grid, **as_columns((mean, low, high), name)}
             packed.append(
                 {"task": pipeline.tasks[label], "channel": channel}

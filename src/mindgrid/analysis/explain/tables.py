@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from mindgrid.study.study import Study
 
 N_CHANNELS = 2
-"""Spectra and ERD are kept for so many of the most important channels."""
+"""Spectra are kept for so many of the most important channels."""
 _LOST = "The points of accuracy that held-out trials lose when {} is taken from another task."
 TEXTS = {
     "activation_patterns": (
@@ -31,7 +31,6 @@ TEXTS = {
     "channel_importance": ("Importance of each channel", _LOST.format("a channel's own signal")),
     "band_importance": ("Importance of each band", _LOST.format("a band")),
     "task_spectra": ("Spectra at the channels that matter", "In dB of 1 µV²/Hz."),
-    "erd": ("ERD and ERS", "The change in power from the baseline."),
     "accuracy_over_time": (
         "Accuracy against time",
         "Time runs from the cue to the middle of a window, on which the pipeline is trained anew.",
@@ -50,7 +49,7 @@ QUESTIONS: dict[str, tuple[str, summary.Phrase]] = {
     "mistakes": ("Which mistakes?", summary.worst_mistake),
 }
 HEADINGS = ["where", "rhythm", "when", "electrodes", "commonest_mistake"]
-PACKED = ("task_spectra", "erd")
+PACKED = ("task_spectra",)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,7 +141,6 @@ def _group(subject_tables: Mapping[str, pd.DataFrame], alpha: float) -> dict[str
         ("band_importance", ["low_hz", "high_hz"], "importance"),
         ("activation_patterns", ["tasks", "task", "low_hz", "high_hz", "channel"], "pattern_db"),
         ("task_spectra", ["tasks", "task", "channel", "hz"], "power_db"),
-        ("erd", ["tasks", "task", "channel", "baseline", "time_seconds", "hz"], "change_percent"),
         ("mistakes", ["tasks", "task", "predicted"], "windows_percent"),
     ]:
         if name not in subject_tables or (name in PACKED and "channel_importance" not in found):

@@ -111,7 +111,8 @@ class SummaryJobs:
             "figures",
             [tables.items, code_key(*drawers), to_plain(study.figures)],
             [tables.output],
-            {"dpi": study.figures.dpi, **about},
+            {"figures": to_plain(study.figures), **about},
+            reads=list(study.figures.user_files()),
         )
         n_own = sum(not extra for _, _, extra, _ in placed)
         counts = {"n_runs": n_own, "n_extra_runs": len(placed) - n_own}
