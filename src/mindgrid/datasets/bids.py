@@ -48,7 +48,7 @@ class Bids(Entries):
     time_source = "BIDS"
 
     def __init__(self, study: Study) -> None:
-        root = Path(study.dataset)
+        root = self._root = Path(study.dataset)
         self.folder = folder_name(root.resolve().name)
         self.title = f"the recordings of the BIDS folder {root.resolve().name}"
         recordings, unordered = _recordings(root)
@@ -85,6 +85,9 @@ class Bids(Entries):
                 f"`forward` takes the sessions {order} in this order, which is that of their "
                 "names. If it is not that of time, give acq_time in each sub-*_sessions.tsv."
             ]
+
+    def participants(self) -> dict[str, dict[str, str]]:
+        return bids_tables.participants(self._root)
 
     def problems(self) -> list[str]:
         return self._problems

@@ -132,7 +132,7 @@ def with_events(contents: Contents, table: Path, named: str | None) -> Contents:
                 lost.append(Event(label, 0, 0, aliases, "events.tsv gives no onset"))
             else:
                 start, length = (round(s * contents.rate) for s in (onset, duration or 0))
-                events.append(Event(label, start, start + length, aliases))
+                events.append(Event(label, start, start + length, aliases, metadata=_metadata(row)))
     if marks:
         contents = annotated(contents, *zip(*marks, strict=True))
     return dataclasses.replace(contents, events=[*contents.events, *events], lost=lost)
@@ -170,6 +170,22 @@ def acquisition_times(folder: Path) -> dict[Path, datetime]:
                     named = table.parent / row.get("filename", session)
                     times[named] = time if time.tzinfo else time.replace(tzinfo=UTC)
     return times
+
+
+def participants(root: Path) -> dict[str, Record]:
+    """Return the rows of a BIDS folder's `participants.tsv` by subject, without `sub-`."""
+    table = root / "participants.tsv"
+    people = {}
+    for row in records(table) if table.is_file() else []:
+        subject = row.pop("participant_id", "").removeprefix("sub-")
+        if subject:
+            people[subject] = {name: "" if text in MISSING else text for name, text in row.items()}
+    return people
+
+
+def _metadata(row: Record) -> tuple[tuple[str, str], ...]:
+    """Return the columns of an event's row other than those that say when it happened."""
+    return tuple((name, "" if row[name] in MISSING else row[name]) for name in columns([row]))
 
 
 def _kinds(rows: Sequence[Record], named: str | None) -> list[tuple[str, str]]:

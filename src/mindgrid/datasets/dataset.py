@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import UTC
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -51,13 +52,21 @@ class Span:
     shift: int = 0
     """In a file of epochs: what to add to a sample to get its place in the original recording."""
     started: float | None = None
-    """When the recording began, in seconds since 1970. Anonymised headers may all give one time."""
+    """When a sheet or a BIDS table says that the recording began, in seconds since 1970."""
     time_source: str = ""
-    """Where `started` comes from: `sheet`, `BIDS` or `header`."""
+    """Where `started` comes from: `sheet` or `BIDS`."""
     row: int | None = None
     """The recording's place among those that a sample sheet lists for the subject."""
     order_known: bool = True
     """False where a loader stacked the trials by task, so that onsets say nothing about time."""
+
+    @property
+    def start_time(self) -> tuple[float | None, str]:
+        """When the recording began and what says so. A sheet or BIDS comes before the header."""
+        header_time = self.recording.start_time
+        if self.started is None and header_time is not None:
+            return header_time.replace(tzinfo=UTC).timestamp(), "header"
+        return self.started, self.time_source
 
     @property
     def onset(self) -> float:
@@ -151,6 +160,15 @@ class Dataset(ABC):
     def spans(cls, trial_sets: Sequence[TrialSet]) -> list[list[Span]]:
         """Return only the trials that `find` finds."""
         return [list(found.spans) for found in cls.find(trial_sets)]
+
+    def participants(self) -> dict[str, dict[str, str]]:
+        """Return what the data set states about each person, such as their age or group.
+
+        The result maps a subject to the text in each column, which is empty where a value is
+        missing. It comes from a BIDS folder's `participants.tsv`, or from those further columns of
+        a sample sheet that have one value for each person.
+        """
+        return {}
 
     def problems(self) -> list[str]:
         """Return what is wrong but leaves the rest usable, to be reported with other problems."""

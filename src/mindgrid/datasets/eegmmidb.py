@@ -52,7 +52,13 @@ class Eegmmidb(physionet.PhysioNet):
                     stop = min(event.stop, event.start + longest, recording.n_times)
                     if event.start < stop:
                         trials.append(
-                            replace(whole, start=event.start, stop=stop, session=f"run {run}")
+                            replace(
+                                whole,
+                                start=event.start,
+                                stop=stop,
+                                event=event.start,
+                                session=f"run {run}",
+                            )
                         )
                     else:
                         lost.append(Lost(recording.name, label, "it has no signal"))

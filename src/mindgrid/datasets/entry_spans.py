@@ -153,9 +153,22 @@ def _epochs(whole: Span) -> list[Span]:
     if not (epoch := whole.recording.epoch):
         return [whole]
     return [
-        dataclasses.replace(whole, start=max(edge, whole.start), stop=min(edge + epoch, whole.stop))
+        dataclasses.replace(
+            whole,
+            start=max(edge, whole.start),
+            stop=min(edge + epoch, whole.stop),
+            shift=_shift(whole.recording, edge),
+        )
         for edge in range(whole.start - whole.start % epoch, whole.stop, epoch)
     ]
+
+
+def _shift(recording: Recording, sample: int) -> int:
+    """Return what to add to a sample of a file of epochs to get its place in the original file."""
+    if not (recording.epoch and recording.epoch_starts):
+        return 0
+    epoch = sample // recording.epoch
+    return recording.epoch_starts[epoch] - epoch * recording.epoch
 
 
 def _is_marked_bad(span: Span) -> bool:
@@ -201,7 +214,13 @@ def _trial(wholes: Sequence[Span], event: Event, reading: Reading) -> Span | str
     whole = next((whole for whole in wholes if whole.start <= event.start < whole.stop), None)
     if whole is None:
         return UNLISTED
-    whole = dataclasses.replace(whole, label=tidy(event.label), event=event.start)
+    whole = dataclasses.replace(
+        whole,
+        label=tidy(event.label),
+        event=event.start,
+        metadata=event.metadata,
+        shift=_shift(recording, event.start),
+    )
     if reading.interval is None:
         if event.stop - event.start <= INSTANT * rate:
             return NO_DURATION

@@ -21,6 +21,8 @@ from mindgrid.text import tidy
 if TYPE_CHECKING:
     from mindgrid.study.study import Study
 
+NO_VALUE = ("", "na", "n/a", "nan")
+
 
 class Sheet(Entries):
     """Each row is a trial, a recording to cut into blocks, or a recording with events."""
@@ -32,7 +34,7 @@ class Sheet(Entries):
         path = Path(study.dataset)
         self.folder = folder_name(path.stem)
         self.title = f"the recordings listed in {path.name}"
-        rows = _consistent(read_rows(path))
+        rows = self._rows = _consistent(read_rows(path))
         used = [row for row in rows if selected(row.entry, study)]
         twice = repeats(path, [row for row in used if not row.problems])
         self._problems = [p for row in used for p in row.problems] + list(twice.values())
@@ -53,6 +55,19 @@ class Sheet(Entries):
         super().__init__(study, usable, {key: tasks[folded(t)] for key, t in labels.items()})
         self.subjects = tuple(sorted({row.entry.subject for row in rows} - {""}, key=natural))
         self.tasks = tuple(sorted(set(tasks.values()) - {""}, key=natural))
+
+    def participants(self) -> dict[str, dict[str, str]]:
+        people: dict[str, dict[str, str]] = {subject: {} for subject in self.subjects}
+        for column in self._rows[0].further:
+            values: dict[str, set[str]] = {subject: set() for subject in self.subjects}
+            for row in self._rows:
+                # A value may be written on only one of a person's rows.
+                if row.entry.subject and folded(row.further[column]) not in NO_VALUE:
+                    values[row.entry.subject].add(row.further[column])
+            if max(map(len, values.values()), default=0) == 1:
+                for subject, found in values.items():
+                    people[subject][column] = min(found, default="")
+        return people
 
     def problems(self) -> list[str]:
         return self._problems

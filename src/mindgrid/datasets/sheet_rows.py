@@ -40,6 +40,8 @@ class Row:
     number: int
     entry: Entry
     problems: tuple[str, ...]
+    further: Mapping[str, str]
+    """The user's own columns, by the names in the header."""
 
 
 def read_rows(sheet: Path) -> list[Row]:
@@ -53,7 +55,7 @@ def read_rows(sheet: Path) -> list[Row]:
         for place, (_, cells) in enumerate(table):
             if {"path", "subject"} <= set(header := _header(cells)):
                 _check_header(sheet, header, cells)
-                if rows := _rows(sheet, header, table[place + 1 :], delimiter):
+                if rows := _rows(sheet, cells, table[place + 1 :], delimiter):
                     return rows
                 raise MindgridError(f"{sheet} has no rows. Add one for each recording.")
     raise MindgridError(
@@ -86,7 +88,8 @@ def _check_header(sheet: Path, header: list[str], cells: list[str]) -> None:
         raise MindgridError(*problems)
 
 
-def _rows(sheet: Path, header: list[str], table: Table, delimiter: str) -> list[Row]:
+def _rows(sheet: Path, titles: list[str], table: Table, delimiter: str) -> list[Row]:
+    header = _header(titles)
     places = [place for place, name in enumerate(header) if name in NUMBERS]
     marks = _decimal_marks([row[i] for _, row in table for i in places if i < len(row)], delimiter)
     rows, unknown = [], {}
@@ -132,7 +135,11 @@ def _rows(sheet: Path, header: list[str], table: Table, delimiter: str) -> list[
             origin=f"{sheet.name}, row {line} ({shown})",
         )
         located = tuple(f"{sheet.name}, row {line}: {problem}" for problem in problems)
-        rows.append(Row(number=line, entry=entry, problems=located))
+        further = {}
+        for title, column in zip(titles, header, strict=True):
+            if title and column not in (*COLUMNS, "acq_time"):
+                further[tidy(title)] = tidy(named.get(column, ""))
+        rows.append(Row(number=line, entry=entry, problems=located, further=further))
         if named["onset"] and numbers.get("onset", 0) is None:
             unknown[line] = named["onset"]
         elif named["onset"]:

@@ -69,13 +69,15 @@ def from_epochs(epochs: Any, label_column: str | None = None) -> Contents:
     rate = epochs.info["sfreq"]
     original_rate = float(np.ravel(getattr(epochs, "_raw_sfreq", rate))[0])
     starts = np.rint((epochs.events[:, 0] / original_rate + epochs.tmin) * rate).astype(int)
+    # Epochs that were joined from several recordings, or built from an array, have no such times.
+    has_times = (np.diff(epochs.events[:, 0]) > 1).all() and hasattr(epochs, "_raw_sfreq")
     contents = _described(epochs, len(labels) * length, read)
     # A trigger line also holds the events before and after an epoch's own.
     return dataclasses.replace(
         contents,
         events=events,
         epoch=length,
-        epoch_starts=starts.tolist(),
+        epoch_starts=starts.tolist() if has_times else (),
         start_time=epochs.info["meas_date"],
         labelled=labelled or not label_column,
     )

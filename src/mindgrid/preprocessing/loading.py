@@ -11,6 +11,7 @@ import numpy as np
 
 from mindgrid.arrays import Floats
 from mindgrid.datasets.dataset import Span
+from mindgrid.errors import MindgridError
 from mindgrid.io.recording import Recording
 from mindgrid.naming import listed
 from mindgrid.preprocessing.bad_channels import bad_channels, repaired
@@ -267,21 +268,56 @@ def _cut(
         inside = breaks[slice(*np.searchsorted(breaks, [place.start + 1, place.stop]))]
         flawed = {reason: mask[place] for reason, mask in masks.items()}
         ruined = np.any(list(flawed.values()), axis=0).all()
+        started, time_source = span.start_time
+        new_rate = preprocess.resample or rate
+        read_signal = partial(_trial_signal, rows, place, _baseline(span, place, preprocess))
         trials[span] = Trial(
             recording=recording.name,
             session=span.session,
-            onset=place.start / (preprocess.resample or rate),
+            onset=place.start / new_rate + span.shift / rate,
+            started=started,
+            time_source=time_source,
+            row=span.row,
+            order_known=span.order_known,
+            event_onset=span.event_onset,
+            metadata=span.metadata,
             cue=span.cue,
-            cut_from=None if span.cut_from is None else span.cut_from / rate,
-            signal=np.empty(0) if trial_scratch.on_disk else stack(rows, place),
+            cut_from=None if span.cut_from is None else (span.cut_from + span.shift) / rate,
+            signal=np.empty(0) if trial_scratch.on_disk else read_signal(),
             eog=stack(eog, place) if eog else None,
             gaps=tuple((inside - place.start).tolist()),
             flaws=tuple((*s, reason) for reason, mask in flawed.items() for s in stretches(mask)),
             dropped=max(flawed, key=lambda reason: flawed[reason].sum()) if ruined else "",
         )
         if trial_scratch.on_disk:
-            trials[span] = StoredTrial.of(trials[span], partial(stack, rows, place))
+            trials[span] = StoredTrial.of(trials[span], read_signal)
     return trials
+
+
+def _trial_signal(rows: Sequence[Row], samples: slice, baseline: slice | None) -> Floats:
+    """Return a trial's samples, less each channel's mean over the baseline if there is one."""
+    signal = stack(rows, samples)
+    if baseline is not None:
+        signal -= signal[:, baseline].mean(axis=1, keepdims=True)
+    return signal
+
+
+def _baseline(span: Span, samples: slice, preprocess: Preprocess) -> slice | None:
+    """Return the samples of a trial that lie in the baseline. As in MNE, both ends count."""
+    if preprocess.baseline is None:
+        return None
+    rate = preprocess.resample or span.recording.rate
+    n_times, cue = samples.stop - samples.start, round(span.cue * rate)
+    start, stop = preprocess.baseline
+    first = 0 if start is None else max(cue + round(start * rate), 0)
+    last = n_times - 1 if stop is None else min(cue + round(stop * rate), n_times - 1)
+    if last <= first and n_times > 1:
+        raise MindgridError(
+            f"{span.recording.name}: preprocess.baseline does not lie within the trials, which run "
+            f"from {0 - span.cue:g} to {n_times / rate - span.cue:g} s after their events. Let "
+            "recordings.interval include the baseline, as [-0.2, 0.8] does."
+        )
+    return slice(first, last + 1)
 
 
 def _place(span: Span, ratio: Fraction) -> slice:

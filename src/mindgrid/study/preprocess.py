@@ -9,6 +9,7 @@ from typing import Literal
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.study.montage import neighbours
 from mindgrid.study.parameters import parameter
+from mindgrid.study.window import MAX_SECONDS
 
 MIN_NEIGHBOURS = 3
 BUTTERWORTH_ORDER = 4
@@ -47,6 +48,11 @@ class Preprocess:
         None, "Pass band `[low, high]`, in Hz. `null` leaves one side open."
     )
     resample: float | None = parameter(None, "New sampling rate, in Hz.", gt=0)
+    baseline: tuple[float | None, float | None] | None = parameter(
+        None,
+        "Subtract from each trial its mean over `[start, stop]`, in seconds from the event. `null` "
+        "is the trial's edge, so `[null, 0]` is all that comes before the event.",
+    )
     reject_amplitude: float | None = parameter(
         None, "Drop a window in which a channel's peak-to-peak range exceeds this, in µV.", gt=0
     )
@@ -67,6 +73,8 @@ class Preprocess:
                 "preprocess.bad_channels: `interpolate` judges a whole recording, which `causal` "
                 "rules out. Use `drop`."
             )
+        if self.baseline is not None:
+            self._check_baseline(*self.baseline)
         low, high = self.band
         if min(low or 0, high or 0) < 0 or (high is not None and not (low or 0) < high):
             raise MindgridError(
@@ -75,6 +83,19 @@ class Preprocess:
         if self.reference is not None and not self.reference:
             raise MindgridError(
                 "preprocess.reference is empty. Give `average`, `laplacian` or channels."
+            )
+
+    def _check_baseline(self, start: float | None, stop: float | None) -> None:
+        if self.causal:
+            raise MindgridError(
+                "preprocess.baseline needs each trial's event, which a continuous stream lacks, so "
+                "it cannot be used with `causal`. Let the high-pass of `bandpass` remove offsets."
+            )
+        is_reversed = start is not None and stop is not None and start >= stop
+        if is_reversed or not max(abs(start or 0), abs(stop or 0)) <= MAX_SECONDS:
+            raise MindgridError(
+                "preprocess.baseline must be [start, stop] in seconds from the event, with start "
+                "before stop, as in [-0.2, 0]."
             )
 
     @property
@@ -86,7 +107,7 @@ class Preprocess:
     @property
     def looks_ahead(self) -> bool:
         """Whether a preprocessed sample depends on later ones."""
-        filters = self.notch or any(self.band) or self.resample
+        filters = self.notch or any(self.band) or self.resample or self.baseline
         return not self.causal and bool(filters or self.bad_channels == "interpolate")
 
     def delay(self, rate: float | None = None) -> float:
@@ -165,6 +186,11 @@ class Preprocess:
             )
         if self.resample:
             steps.append(f"resampled to {self.resample:g} Hz")
+        if self.baseline:
+            start, stop = self.baseline
+            first = "the trial's start" if start is None else f"{start:g} s"
+            last = "the trial's end" if stop is None else f"{stop:g} s"
+            steps.append(f"baseline-corrected by each trial's mean from {first} to {last}")
         faults = ["were flat, not finite or marked bad", "spanned a gap"]
         if self.reject_amplitude:
             faults.append(f"exceeded {self.reject_amplitude:g} µV from peak to peak")
