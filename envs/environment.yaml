@@ -36,5 +36,5 @@ dependencies:
       - mffpy>=0.11
       - mne>=1.13
       - pyxdf>=1.17.5
-      - snakemake>=9.27,<10
-      - snakemake-executor-plugin-slurm>=2.6
+      - snakemake>=9.27,<9.28
+      - snakemake-executor-plugin-slurm>=2.8,<2.9

@@ -34,6 +34,9 @@ groups:
 # Each retry has twice the memory and three times the time.
 retries: 2
 
+# Snakemake retries a submission whose node failed. If SLURM did so too, it could run twice.
+slurm-no-requeue: true
+
 # Outputs are whole or absent, so one failed job need not cost the rest of its submission.
 keep-incomplete: true
 

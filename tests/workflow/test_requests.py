@@ -61,7 +61,7 @@ def test_a_partitions_limit_is_read_in_each_of_its_forms(monkeypatch, names, min
     assert slurm.partition_minutes.__wrapped__(names) == minutes
 
 
-@pytest.mark.parametrize(("age", "refused"), [(300, False), (10, True)])
+@pytest.mark.parametrize(("age", "refused"), [(300, False), (10, True), (0, False)])
 def test_a_queue_that_forgets_too_soon_is_not_waited_on(monkeypatch, age, refused):
     answers(monkeypatch, f"MaxJobCount = 10\nMinJobAge               = {age} sec\n")
     assert bool(slurm.problem_with_queue()) == refused
@@ -77,3 +77,16 @@ def test_slow_jobs_go_in_smaller_groups_so_that_each_fits_the_limit(tmp_path):
     assert durations.group_sizes(plan.pending(), 1, limit)["training"] == len(seconds) == 12
     size = durations.group_sizes(plan.pending(), 1, limit - 1)["training"]
     assert size < 12 and requests.time_limit(seconds[:size], attempt=1) < limit
+
+
+@pytest.mark.parametrize(
+    ("state", "may_requeue", "expected"),
+    [
+        ("CANCELLED by 1000", True, "CANCELLED"),
+        ("RUNNING", False, "RUNNING"),
+        ("PREEMPTED", True, "PREEMPTED"),
+        ("PREEMPTED", False, "CANCELLED"),
+    ],
+)
+def test_a_job_that_will_not_run_again_counts_as_ended(state, may_requeue, expected):
+    assert slurm.plain_state(state, may_requeue) == expected

@@ -1,11 +1,14 @@
-"""The SLURM profile, against the one-node SLURM of .ci/slurm and never a real cluster."""
+"""The SLURM profile, against the two-node SLURM of .ci/slurm and never a real cluster."""
 
+import fcntl
 import os
 import re
 import shlex
 import shutil
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -25,10 +28,14 @@ exec {sbatch} "$@"
 
 
 @pytest.fixture
-def slurm(lacks):
+def slurm(lacks, request):
     ours = CONFIG.is_file() and "ClusterName=mindgrid" in CONFIG.read_text()
     if not ours or subprocess.run(["scontrol", "ping"], capture_output=True).returncode:
         lacks("no test SLURM is running: start it with .ci/slurm, on a disposable machine")
+    # Tests share the cluster, but one that takes a node down must have it to itself.
+    with CONFIG.open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX if "node down" in request.node.name else fcntl.LOCK_SH)
+        yield
 
 
 def submissions(printed):
@@ -122,6 +129,89 @@ def test_a_refusal_is_explained_and_retries_stay_under_the_cap(slurm, tmp_path, 
 def test_a_submission_that_runs_out_of_memory_names_the_setting(slurm, tmp_path):
     (line,) = fails(tmp_path, "--retries", "0", "--set-resources", "trials:mem_mb=20")
     assert "memory limit" in line and "--set-resources trials:mem_mb=" in line
+
+
+def ask(*command):
+    return subprocess.check_output(command, text=True).strip()
+
+
+def running_job(folder, run):
+    """Wait until a submission from a study's folder runs, and return its id and its node."""
+    while not run.done():
+        for line in ask(
+            "squeue", "--noheader", "--states=running", "--format=%i %N %Z"
+        ).splitlines():
+            job, node, working_folder = line.split(maxsplit=2)
+            if Path(working_folder) == folder:
+                return job, node
+        time.sleep(0.1)
+    raise AssertionError(f"no submission was seen to run: {run.result().printed}")
+
+
+def cancel(job, node):
+    ask("scancel", job)
+
+
+def use_up_its_time(job, node):
+    ask("scontrol", "update", f"JobId={job}", "EndTime=now+1")
+
+
+def take_its_node_down(job, node):
+    ask("scontrol", "update", f"NodeName={node}", "State=down", "Reason=test")
+    ask("scontrol", "update", f"NodeName={node}", "State=resume")
+
+
+# The first submission only waits, so it is certainly still running when it is interrupted.
+FIRST_SUBMISSION_WAITS = """#!/bin/sh
+if mkdir submitted 2>/dev/null; then
+    printf '#!/bin/sh\\nsleep 200\\n' | exec {sbatch} "$@"
+else
+    exec {sbatch} "$@"
+fi
+"""
+
+
+@pytest.mark.parametrize(
+    ("interrupt", "state", "has_accounts"),
+    [
+        (cancel, "CANCELLED", True),
+        (cancel, "CANCELLED", False),
+        (use_up_its_time, "TIMEOUT", True),
+        (take_its_node_down, "NODE_FAIL", True),
+    ],
+    ids=["cancelled", "cancelled without accounts", "time-out", "node down"],
+)
+def test_a_submission_that_slurm_ends_is_explained_and_retried(
+    slurm, tmp_path, monkeypatch, interrupt, state, has_accounts
+):
+    stand_ins = {
+        "sbatch": FIRST_SUBMISSION_WAITS.format(sbatch=shlex.quote(shutil.which("sbatch")))
+    }
+    if not has_accounts:
+        stand_ins["sacct"] = "#!/bin/sh\necho 'Slurm accounting storage is disabled' >&2\nexit 1\n"
+    (tmp_path / "bin").mkdir()
+    for name, script in stand_ins.items():
+        (tmp_path / "bin" / name).write_text(script)
+        (tmp_path / "bin" / name).chmod(0o755)
+    real_sacct = shutil.which("sacct")
+    monkeypatch.setenv("PATH", f"{tmp_path / 'bin'}{os.pathsep}{os.environ['PATH']}")
+
+    folder = StudyFolder(tmp_path / "study")
+    arguments = ["--profile", ROOT / "profiles" / "slurm", "--until", "trials"]
+    arguments += ["--slurm-init-seconds-before-status-checks", "1"]
+    with ThreadPoolExecutor(1) as pool:
+        run = pool.submit(folder.run, SMALL | {"subjects": [1]}, *arguments, timeout=300)
+        job, node = running_job(folder.path, run)
+        interrupt(job, node)
+        printed = run.result().printed
+
+    assert re.search(f"SLURM ended the submission of trials .*: {state}", printed)
+    name = re.search(r"SLURM run ID: (\S+)", printed)[1]
+    columns = ["--allocations", "--noheader", "--parsable2", "--format=State,NodeList"]
+    first, second = ask(real_sacct, *columns, f"--name={name}").splitlines()
+    assert first.startswith(state) and second.startswith("COMPLETED")
+    if state == "NODE_FAIL":
+        assert not second.endswith(node)
 
 
 @pytest.mark.parametrize(

@@ -101,6 +101,8 @@ def watch_submissions():
     if not runs_locally():
         check_internals()
         intercept_submissions(minutes_of_submission, explain)
+        if is_slurm():
+            translate_job_states(slurm.plain_state)
 
 
 def share_job_step():

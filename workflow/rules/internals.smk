@@ -176,6 +176,23 @@ def follow_jobs_with(command):
     workflow.executor_settings.status_command = command
 
 
+@internal("executor_settings")
+def translate_job_states(translate):
+    """The plugin waits for ever on a state that it does not know, such as "CANCELLED by 1000"."""
+    import snakemake_executor_plugin_slurm as plugin
+
+    query = plugin.query_job_status
+    may_requeue = not workflow.executor_settings.no_requeue
+
+    async def translated_query(command, logger):
+        states, seconds = await query(command, logger)
+        if states:
+            states = {job: translate(state, may_requeue) for job, state in states.items()}
+        return states, seconds
+
+    plugin.query_job_status = translated_query
+
+
 @internal("scheduler._executor.run_jobs", "scheduler._executor.report_job_error")
 def intercept_submissions(time_limit, on_failure):
     """A group asks for the sum of its jobs' times, and Snakemake drops the reason for its failure.

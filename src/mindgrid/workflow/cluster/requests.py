@@ -1,4 +1,4 @@
-"""The memory and time that jobs ask for. docs/how-to/cluster.md has the measurements behind them."""
+"""The memory and time that jobs ask a cluster for."""
 
 import functools
 import itertools

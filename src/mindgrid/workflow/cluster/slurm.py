@@ -23,13 +23,26 @@ def keeps_accounts() -> bool:
 def problem_with_queue() -> str:
     """Say if an ended job could leave `squeue` unseen, and so be waited for without end."""
     age = re.search(r"^MinJobAge *= *(\d+)", _ask("scontrol", "show", "config") or "", re.MULTILINE)
-    if age and int(age[1]) <= LONGEST_PAUSE_SECONDS:
+    # A MinJobAge of 0 means that ended jobs are never purged.
+    if age and 0 < int(age[1]) <= LONGEST_PAUSE_SECONDS:
         return (
             f"this cluster keeps no accounts, and its MinJobAge is {age[1]} s. Snakemake can "
             f"follow jobs there only if that is above {LONGEST_PAUSE_SECONDS}. Run without the "
             "profile, on one node: srun --cpus-per-task 16 mindgrid run --cores 16"
         )
     return ""
+
+
+def plain_state(state: str, may_requeue: bool) -> str:
+    """Return a job's state in a form that Snakemake's SLURM plugin recognises.
+
+    `sacct` adds who cancelled a job, as in "CANCELLED by 1000". The plugin also expects SLURM to
+    start a preempted job again, which it does only if the job may be requeued.
+    """
+    state = state.partition(" ")[0]
+    if state == "PREEMPTED" and not may_requeue:
+        return "CANCELLED"
+    return state
 
 
 @functools.cache
@@ -82,6 +95,8 @@ class Submission:
             more = max(2 * self.megabytes, 2000)
             settings = " ".join(f"{rule}:mem_mb={more}" for rule in self.rules)
             return f"It ran out of memory. For more, add --set-resources {settings}"
+        if "NODE_FAIL" in reason:
+            return "Its node failed, and later submissions avoid that node."
         if not re.search(r"TIMEOUT|TIME LIMIT", reason):
             return ""
         if self.limited_by:
