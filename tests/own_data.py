@@ -2,7 +2,7 @@
 
 import pytest
 
-from mindgrid.analysis.ledger.tables import Ledger
+from mindgrid.analysis.ledger import Ledger
 from mindgrid.errors import MindgridError
 from mindgrid.study.config import load_study
 from mindgrid.workflow.in_process import TRAINING, results_of, run_stages

@@ -9,9 +9,9 @@ import edfio
 import numpy as np
 from scipy.io import savemat
 
-from mindgrid.io.assembling import as_recording
-from mindgrid.io.examining import examined
+from mindgrid.io.formats import as_recording
 from mindgrid.io.raw import from_raw
+from mindgrid.io.triggers import with_triggers
 from mindgrid.study.reading import Reading
 
 RATE = 128
@@ -211,4 +211,6 @@ def starts(recording):
 
 def as_read(raw):
     """Return an `mne.io.Raw` as a reader would, without a file."""
-    return as_recording(Path("a"), examined(Path("a"), from_raw(raw), None), "a", Reading())
+    return as_recording(
+        Path("a"), with_triggers(Path("a"), from_raw(raw), Reading()), "a", Reading()
+    )

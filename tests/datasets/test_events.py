@@ -9,7 +9,7 @@ import pytest
 from own_data import plan, problems, seconds, select, sheet_of
 from recording_files import RATE, noise, write_edf, write_eeglab
 
-from mindgrid.datasets.entry_spans import find_trials
+from mindgrid.datasets.epoching import find_trials
 from mindgrid.datasets.labels import matching, near_misses
 from mindgrid.io.formats import open_recording
 from mindgrid.io.recording import Event

@@ -16,9 +16,9 @@ from recording_files import (
 )
 
 from mindgrid.errors import MindgridError
+from mindgrid.io.channel_types import sort_signals
 from mindgrid.io.contents import Contents
 from mindgrid.io.formats import open_recording
-from mindgrid.io.sorting import sort_signals
 from mindgrid.study.reading import Reading
 
 SITES = ("C3", "C4", "Cz", "Pz")

@@ -23,8 +23,7 @@ from recording_files import (
 
 from mindgrid.errors import MindgridError
 from mindgrid.io.channels import canonical
-from mindgrid.io.files import files_of, format_of
-from mindgrid.io.folders import recordings_in
+from mindgrid.io.files import files_of, format_of, recordings_in
 from mindgrid.io.formats import open_recording
 from mindgrid.study.reading import Reading
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 
-from mindgrid.io.markers import labels_in
+from mindgrid.io.events import labels_in
 from mindgrid.io.recording import Event
 from mindgrid.text import tidy
 

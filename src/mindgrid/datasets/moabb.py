@@ -19,7 +19,7 @@ import numpy as np
 from mindgrid.datasets import moabb_library
 from mindgrid.datasets.dataset import Found, TrialSet
 from mindgrid.datasets.entries import Entries, Entry, folded, spellings
-from mindgrid.datasets.entry_spans import find_trials
+from mindgrid.datasets.epoching import find_trials
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.io.formats import open_recording
 from mindgrid.io.recording import Event

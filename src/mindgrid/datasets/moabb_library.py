@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mindgrid.datasets.entry_spans import INSTANT
+from mindgrid.datasets.epoching import INSTANT
 from mindgrid.errors import MindgridError, suggest
-from mindgrid.io.assembling import reporting
+from mindgrid.io.formats import reporting
 from mindgrid.storage import atomically
 
 CITATION = (

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from mindgrid.arrays import Floats
-from mindgrid.io.annotations import annotated
 from mindgrid.io.channels import Kind
 from mindgrid.io.contents import WHOLE, Contents, Reader, cut_short, truncated
-from mindgrid.io.markers import label_of
+from mindgrid.io.events import annotated, label_of
 from mindgrid.io.recording import Event
 
 _TYPES = {"stim": "a trigger line", "misc": "miscellaneous", "bio": "a body signal"}

@@ -8,20 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from mindgrid.datasets.dataset import Span
-from mindgrid.datasets.entry_spans import around_events, matching
+from mindgrid.datasets.epoching import around_events, matching
 from mindgrid.datasets.selection import blocks
 from mindgrid.errors import MindgridError, suggest
-from mindgrid.io.assembling import as_recording
 from mindgrid.io.contents import Contents, unknown_rate
-from mindgrid.io.examining import examined
-from mindgrid.io.formats import read_contents
+from mindgrid.io.formats import as_recording, read_contents
 from mindgrid.io.raw import from_epochs, from_raw
 from mindgrid.io.recording import Recording
+from mindgrid.io.triggers import with_triggers
 from mindgrid.models.events import task_of
 from mindgrid.models.recipe import Recipe
 from mindgrid.naming import listed
 from mindgrid.preprocessing.cutting import cut_windows
-from mindgrid.preprocessing.eye_removal import eye_sources
+from mindgrid.preprocessing.eyes import eye_sources
 from mindgrid.preprocessing.loading import load_trials
 from mindgrid.preprocessing.windows import Windows
 from mindgrid.study.preprocess import Preprocess
@@ -77,7 +76,7 @@ def _contents(given: Any, reading: Reading) -> tuple[Path, Contents]:
             f"the recording is of type {type(given).__name__}. Give one file's path, or MNE Raw or "
             "Epochs. For an array of preprocessed windows, use `scores`."
         )
-    return path, examined(path, contents, reading.label_column)
+    return path, with_triggers(path, contents, reading)
 
 
 def windows_of(

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from mindgrid.arrays import Fitted, Floats
 from mindgrid.errors import MindgridError
 from mindgrid.evaluation.decisions import Evidence, commands
-from mindgrid.io.assembling import as_recording
 from mindgrid.io.channels import Kind
 from mindgrid.io.contents import WHOLE, Contents
+from mindgrid.io.formats import as_recording
 from mindgrid.models.adapting import adapted
 from mindgrid.models.recipe import Recipe
 from mindgrid.preprocessing.streaming import Batch, WindowStream

@@ -10,9 +10,8 @@ import numpy as np
 from mindgrid.errors import MindgridError
 from mindgrid.io.recording import Recording
 from mindgrid.naming import listed
-from mindgrid.preprocessing.cleaning import Cleaner
-from mindgrid.preprocessing.eye_removal import EyeRemover, eye_sources
-from mindgrid.preprocessing.eyes import eye_derivations
+from mindgrid.preprocessing.causal import Cleaner
+from mindgrid.preprocessing.eyes import EyeRemover, eye_derivations, eye_sources
 from mindgrid.preprocessing.flaws import Condition, Mask, examine, stretches
 from mindgrid.preprocessing.scratch import Row, Scratch, read_channels, read_in_batches, stack
 from mindgrid.study.preprocess import Preprocess

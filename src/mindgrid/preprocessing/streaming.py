@@ -7,7 +7,7 @@ import numpy as np
 
 from mindgrid.arrays import Floats
 from mindgrid.io.recording import Recording
-from mindgrid.preprocessing.cleaning import Cleaner
+from mindgrid.preprocessing.causal import Cleaner
 from mindgrid.preprocessing.cutting import usable_starts
 from mindgrid.preprocessing.filtering import CausalFilter
 from mindgrid.preprocessing.flaws import Mask

@@ -59,7 +59,7 @@ TABLES = {
         "axes": "axes:Axes",
         "controls": "controls.tables:Controls",
         "permutation": "permutation.tables:Permutation",
-        "ledger": "ledger.tables:Ledger",
+        "ledger": "ledger:Ledger",
         "explain": "explain.tables:Explain",
         "learning_curve": "learning_curve.tables:LearningCurve",
         "replay": "replay.tables:Replay",

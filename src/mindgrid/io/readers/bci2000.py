@@ -18,7 +18,7 @@ from mindgrid.io.contents import (
     cut_short,
     runs,
 )
-from mindgrid.io.markers import Column, markers
+from mindgrid.io.events import Column, markers
 from mindgrid.io.units import microvolts_in
 from mindgrid.study.reading import Reading
 from mindgrid.text import decode

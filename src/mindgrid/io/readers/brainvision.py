@@ -14,7 +14,6 @@ import numpy as np
 
 from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError
-from mindgrid.io.annotations import annotated
 from mindgrid.io.channels import Kind, is_site
 from mindgrid.io.contents import (
     MAX_LOADED_BYTES,
@@ -26,6 +25,7 @@ from mindgrid.io.contents import (
     multiplexed,
     truncated,
 )
+from mindgrid.io.events import annotated
 from mindgrid.io.files import brainvision_parts, header_text, sections_of
 from mindgrid.study.reading import Reading
 from mindgrid.text import number

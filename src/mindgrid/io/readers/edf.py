@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from mindgrid.errors import MindgridError
-from mindgrid.io.annotations import annotated
 from mindgrid.io.channels import kind_of
 from mindgrid.io.contents import Contents, truncated
+from mindgrid.io.events import annotated
 from mindgrid.io.readers.records import (
     INT24,
     Records,

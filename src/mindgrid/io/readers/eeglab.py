@@ -13,12 +13,11 @@ import numpy as np
 
 from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError
-from mindgrid.io.annotations import BREAK, annotated
 from mindgrid.io.channels import Kind
 from mindgrid.io.contents import WHOLE, Contents, cut_short, multiplexed, truncated
+from mindgrid.io.events import BREAK, annotated, label_of
 from mindgrid.io.files import check_sources
-from mindgrid.io.markers import label_of
-from mindgrid.io.matrices.matlab import Struct, load_mat, scalar, structs, text
+from mindgrid.io.readers.matlab import Struct, load_mat, scalar, structs, text
 from mindgrid.io.recording import Event
 from mindgrid.study.reading import Reading
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError
-from mindgrid.io.annotations import annotated
 from mindgrid.io.contents import WHOLE, Contents, cut_short, multiplexed
+from mindgrid.io.events import annotated
 from mindgrid.io.files import header_text, persyst_data, sections_of
 from mindgrid.study.reading import Reading
 

@@ -15,11 +15,10 @@ from numpy.typing import NDArray
 
 from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError
+from mindgrid.io.channel_types import sort_signals
 from mindgrid.io.channels import Kind, is_site, kind_of
 from mindgrid.io.contents import WHOLE, Contents, cut_short, truncated
-from mindgrid.io.examining import marks, shapes_of
-from mindgrid.io.sorting import sort_signals
-from mindgrid.io.waveform import STEPS, shape_of
+from mindgrid.io.triggers import STEPS, marks, shape_of, shapes_of
 from mindgrid.text import decode
 
 INT24 = "3u1"

@@ -16,10 +16,10 @@ import mne
 import numpy as np
 
 from mindgrid.datasets.entries import folded
-from mindgrid.datasets.entry_spans import ROUNDING
+from mindgrid.datasets.epoching import ROUNDING
 from mindgrid.errors import MindgridError
 from mindgrid.io.contents import Contents
-from mindgrid.io.markers import label_of
+from mindgrid.io.events import label_of
 from mindgrid.io.raw import from_epochs, from_raw
 from mindgrid.io.units import microvolts_in
 from mindgrid.naming import folder_name, listed, natural, slug

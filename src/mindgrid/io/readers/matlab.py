@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mindgrid.io.contents import MAX_LOADED_BYTES, check_size
-from mindgrid.io.markers import label_of
+from mindgrid.io.events import label_of
 
 Struct = Mapping[str, Any]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mindgrid.io.contents import runs
-from mindgrid.io.markers import Column, label_of, labels_in
+from mindgrid.io.events import Column, label_of, labels_in
 from mindgrid.io.recording import Event
 from mindgrid.text import number
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mindgrid.errors import MindgridError
-from mindgrid.io.assembling import reporting
+from mindgrid.io.formats import reporting
 from mindgrid.text import read_text
 
 Table = list[tuple[int, list[str]]]

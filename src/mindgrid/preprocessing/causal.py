@@ -6,7 +6,7 @@ import numpy as np
 
 from mindgrid.arrays import Floats
 from mindgrid.io.recording import Recording
-from mindgrid.preprocessing.eye_removal import EyeRemover
+from mindgrid.preprocessing.eyes import EyeRemover
 from mindgrid.preprocessing.flaws import FLAT_SAMPLES, FLAT_SECONDS, Mask
 from mindgrid.study.preprocess import Preprocess
 

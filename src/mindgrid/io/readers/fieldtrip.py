@@ -9,11 +9,10 @@ import numpy as np
 
 from mindgrid.errors import MindgridError
 from mindgrid.io.contents import Contents
-from mindgrid.io.markers import label_of
-from mindgrid.io.matrices.matlab import Struct, scalar, structs, text
+from mindgrid.io.events import label_of
+from mindgrid.io.readers.columns import Timing, from_columns
+from mindgrid.io.readers.matlab import Struct, scalar, structs, text
 from mindgrid.io.recording import Event
-from mindgrid.io.tables.clock import Timing
-from mindgrid.io.tables.columns import from_columns
 from mindgrid.study.reading import Reading
 
 

@@ -1,0 +1,524 @@
+"""MAT, NPY and NPZ: arrays of samples, and whatever variables describe them."""
+
+import dataclasses
+import itertools
+import math
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mindgrid.arrays import Floats
+from mindgrid.errors import MindgridError, suggest
+from mindgrid.io.contents import MAX_LOADED_BYTES, WHOLE, Contents, check_size, truncated
+from mindgrid.io.events import MARKER, STATE, Column, label_of, markers, states
+from mindgrid.io.readers.columns import from_columns, timed
+from mindgrid.io.readers.devices import brainflow_labels
+from mindgrid.io.readers.eeglab import from_eeglab, is_eeglab
+from mindgrid.io.readers.fieldtrip import from_fieldtrip, is_fieldtrip
+from mindgrid.io.readers.matlab import load_mat, scalar, text
+from mindgrid.io.recording import Event
+from mindgrid.study.reading import Reading
+
+Variables = Mapping[str, Column]
+
+
+def leaf(name: str) -> str:
+    """Return a variable's name without those of the structs around it."""
+    return name.rpartition(".")[2]
+
+
+def load_numpy(path: Path) -> tuple[dict[str, Column], list[str]]:
+    """Return the arrays of an NPY or NPZ file, and a warning if it is cut short."""
+    try:
+        if path.suffix.lower() == ".npy":
+            return {"": np.load(path, mmap_mode="r").squeeze()}, []
+        check_size(path, MAX_LOADED_BYTES)
+        with np.load(path) as archive:
+            return {name: archive[name].squeeze() for name in archive}, []
+    except ValueError as error:
+        if "mmap length" in str(error):
+            return _beginning(path)
+        if re.search("(?i)pickle|object", str(error)):
+            raise MindgridError(
+                f"{path} is no plain array, and Python objects are not safe to load. "
+                "Save an array of numbers."
+            ) from error
+        raise
+
+
+def _beginning(path: Path) -> tuple[dict[str, Column], list[str]]:
+    """Return what is left of an array that was stored sample by sample."""
+    with path.open("rb") as file:
+        major, _ = np.lib.format.read_magic(file)
+        header = getattr(np.lib.format, f"read_array_header_{min(major, 2)}_0")
+        shape, is_fortran, dtype = header(file)
+        offset = file.tell()
+    outer, *inner = shape[::-1] if is_fortran else shape
+    held = (path.stat().st_size - offset) // (dtype.itemsize * math.prod(inner))
+    if len(inner) > 1 or held <= max(inner, default=1):
+        raise truncated(path, "it is shorter than its header says")
+    warning = f"The file is cut short. Lost: the last {outer - held} of its {outer} samples."
+    return {"": np.memmap(path, dtype, "r", offset, (held, *inner)).squeeze()}, [warning]
+
+
+def flattened(name: str, value: Any) -> Iterator[tuple[str, Column]]:
+    """Yield the arrays in MATLAB's structs and cells, named as in `data.eeg` and `data.2`."""
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from flattened(f"{name}.{key}".lstrip("."), item)
+    elif isinstance(value, list) or np.asarray(value).dtype == object:
+        items = list(np.ravel(value) if not isinstance(value, list) else value)
+        if all(np.isscalar(item) for item in items):
+            yield name, _column(items)
+        elif all(_is_row(item) for item in items):
+            # A list of events or channels has a struct for each.
+            for key in items[0]:
+                yield f"{name}.{key}", _column([item.get(key) for item in items])
+        elif isinstance(value, list | np.ndarray):
+            for place, item in enumerate(items, 1):
+                yield from flattened(f"{name}.{place}", item)
+    else:
+        yield name, np.asarray(value)
+
+
+def _is_row(item: Any) -> bool:
+    return isinstance(item, Mapping) and all(
+        not isinstance(field, list) and np.size(field) <= 1 for field in item.values()
+    )
+
+
+def _column(items: list[Any]) -> Column:
+    if any(isinstance(item, str) for item in items):
+        return np.array([text(item) for item in items], dtype=str)
+    return np.array([scalar(item) for item in items])
+
+
+_NAMES = re.compile(r"(?i)ch(an(nel)?s?)?_?(names?|labels?)?|clab|labels?|electrodes")
+_SET = re.compile(r"(?i)train|test")
+_NUMBER = re.compile(r"(?<=\.)\d+(?=\.|$)")
+"""An element of a cell, in a variable's name."""
+
+
+def read(path: Path, reading: Reading) -> Contents:
+    """Open the array that holds the EEG, or the runs or trials in the cells of one."""
+    if path.suffix.lower() != ".mat":
+        variables, warnings = load_numpy(path)
+        contents = _from_variables(path, variables, reading)
+        return dataclasses.replace(contents, warnings=[*warnings, *contents.warnings])
+    loaded = load_mat(path)
+    known = {"": loaded, **loaded}
+    known = {
+        name: value for name, value in known.items() if is_eeglab(value) or is_fieldtrip(value)
+    }
+    chosen = [known[name] for name in known if reading.signal in (None, name)]
+    if len(chosen) > 1:
+        raise _ambiguous(path, len(chosen), None, list(known))
+    if chosen:
+        return (from_eeglab if is_eeglab(chosen[0]) else from_fieldtrip)(path, chosen[0], reading)
+    return _from_variables(path, dict(flattened("", loaded)), reading)
+
+
+def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) -> Contents:
+    arrays = {name: variables.pop(name) for name in _signals(path, variables, reading)}
+    # A file may hold a training set and a test set, each with its labels.
+    if own_set := _SET.search(next(iter(arrays))):
+        variables = {
+            name: value
+            for name, value in variables.items()
+            if (_SET.search(name) or own_set)[0].lower() == own_set[0].lower()
+        }
+
+    def beside(pattern: re.Pattern[str], kinds: str) -> dict[str, Column]:
+        return {
+            name: value.ravel()
+            for name, value in variables.items()
+            if pattern.fullmatch(leaf(name)) and value.dtype.kind in kinds
+        }
+
+    # `labels` may name the channels or label the trials, and only the second repeats.
+    names = {k: v for k, v in beside(_NAMES, "U").items() if len(set(v)) > 0.75 * len(v)}
+    clocks = list(beside(TIMES, "iuf").values())
+    of_cues = cue_rates(variables)
+    stated = {k: float(v[0]) for k, v in beside(RATE, "iuf").items() if v.size == 1}
+    rates = [hz for name, hz in stated.items() if name not in of_cues]
+    rates = rates or ([] if reading.sampling_rate else list(of_cues.values()))
+    variables = {name: value for name, value in variables.items() if name not in names}
+    lists = label_lists(variables, reading.label_column).values()
+    sizes = Sizes(
+        labels={len(own) for own in lists if len(set(own)) < len(own) or own.dtype.kind != "U"},
+        names={*map(len, names.values()), len(reading.channel_names or ())},
+        times=set(map(len, clocks)),
+    )
+    # Labels that each have a place in the signal say nothing of its axes.
+    if len(arrays) > 1 or (max(a.ndim for a in arrays.values()) < 3 and has_places(variables)):
+        sizes = dataclasses.replace(sizes, labels=())
+    shaped = [as_epochs(path, array, sizes) for array in arrays.values()]
+    parts = [epoch for epochs, _ in shaped for epoch in epochs]
+    if len({len(part) for part in parts}) > 1 or len(set(rates)) > 1 < len(arrays):
+        raise _ambiguous(path, len(arrays), None, list(arrays))
+    signal = np.hstack(parts) if len(parts) > 1 else parts[0]
+    bounds = np.cumsum([0, *(part.shape[1] for part in parts)]).tolist()
+    clock = [("time", own) for own in clocks if len(own) in (bounds[-1], bounds[1])][:1]
+    board = not names and brainflow_labels(path, [""] * len(signal), list(signal))
+    clock = [("time", signal[-2])] if board else clock
+    timing = timed(path, clock, rates[0] if rates else None, reading.sampling_rate)
+    if timing.stamps is not None and len(timing.stamps) != bounds[-1]:
+        timing = timing._replace(stamps=None)  # They are the times within one epoch.
+    rate = timing.rate
+
+    first = int(path.suffix.lower() == ".mat")
+    events = _of_runs(list(arrays), variables, reading, [len(e) for e, _ in shaped], bounds, rate)
+    in_runs = bool(events)
+    events = events or events_in(variables, reading.label_column, bounds, rate, first)
+    times = clock[0][1] if clock else np.empty(0)
+    if len(parts) > 1 and len(times) == bounds[1] and times[0] < 0 < times[-1]:
+        cue, whole = int(np.abs(times).argmin()), set(itertools.pairwise(bounds))
+        events = [
+            dataclasses.replace(e, start=e.start + cue) if (e.start, e.stop) in whole else e
+            for e in events
+        ]
+    if reading.label_column and not events and lists:
+        raise MindgridError(
+            f"{path}: '{reading.label_column}', which recordings.label_column names, has no label "
+            "for each sample, for each trial or for each of a list of positions."
+        )
+    labels = next((list(map(str, v)) for v in names.values() if len(v) == len(signal)), None)
+    labels = labels or _graz_labels(variables, len(signal), rate) or [""] * len(signal)
+    contents = from_columns(
+        path, reading, labels=labels, columns=list(signal), timing=timing, events=events
+    )
+    is_even = len(parts) > 1 and len(set(np.diff(bounds))) == 1
+    warnings = [warning for _, own in shaped for warning in own]
+    warnings += [
+        f"Its {name} is {hz:g} Hz, and the signal has {rate:g} Hz. The cues' samples are taken "
+        f"to count at {hz:g} Hz. If they count the signal's, correct {name}."
+        for name, hz in of_cues.items()
+        if events and abs(hz - rate) > 1e-6 * rate
+    ]
+    contents = dataclasses.replace(
+        contents,
+        gaps=[*contents.gaps, *bounds],
+        epoch=bounds[1] if is_even and not (in_runs and len(parts) == len(arrays)) else 0,
+        warnings=warnings,
+    )
+    is_berlin = list(arrays) == ["cnt"] and signal.dtype == np.int16 and "nfo.fs" in variables
+    return _in_tenths(contents) if is_berlin and not reading.unit else contents
+
+
+def _signals(path: Path, variables: Variables, reading: Reading) -> list[str]:
+    """Return the name of the EEG, or those of its runs or trials."""
+    wanted = reading.signal
+    usable = [
+        name
+        for name, value in variables.items()
+        if value.dtype.kind in "iuf" and 1 <= value.ndim <= 3 and max(value.shape) >= MIN_SAMPLES
+    ]
+    if not usable:
+        raise MindgridError(
+            f"{path} holds no array of real numbers with up to 3 axes and at least {MIN_SAMPLES} "
+            "samples. Save the EEG as channels × samples."
+        )
+    if wanted and usable != [""]:
+        found = [n for n in usable if wanted in (n, leaf(n), _NUMBER.sub("", n).rstrip("."))]
+    else:
+        found = [name for name in usable if variables[name].ndim > 1] or usable
+        labels = label_lists(variables, None)
+        found = [name for name in found if name not in labels] or found
+        # Beside the EEG lie small tables, such as electrode positions.
+        largest = max(variables[name].size for name in found)
+        large = {_NUMBER.sub("", name) for name in found if 20 * variables[name].size > largest}
+        found = [name for name in found if _NUMBER.sub("", name) in large]
+    if len({_NUMBER.sub("", name) for name in found}) != 1:
+        raise _ambiguous(path, len(found), wanted, usable)
+    return found
+
+
+def _ambiguous(path: Path, n: int, wanted: str | None, choices: Sequence[str]) -> MindgridError:
+    what = f"named '{wanted}'" if wanted else "that could be the EEG"
+    return MindgridError(
+        f"{path} has {n or 'no'} arrays {what}. Name one as recordings.signal. "
+        + suggest(wanted or "", choices)
+    )
+
+
+def _of_runs(
+    signals: Sequence[str],
+    variables: Variables,
+    reading: Reading,
+    n_parts: Sequence[int],
+    bounds: Sequence[int],
+    rate: float,
+) -> list[Event]:
+    """Return the events of runs that are each a struct in a cell, with cues of their own."""
+    events, part = [], 0
+    for name, n in zip(signals, n_parts, strict=True):
+        if run := re.match(r".*\.\d+\.", name):
+            own = {key: value for key, value in variables.items() if key.startswith(run[0])}
+            at = bounds[part]
+            # A struct for each trial has one label.
+            single = {key: value.reshape(1) for key, value in own.items() if not value.ndim}
+            for (label,) in label_lists(single, reading.label_column).values():
+                if n == 1 and not has_places(own):
+                    events.append(Event(label_of(label), at, bounds[part + 1]))
+            within = [bound - at for bound in bounds[part : part + n + 1]]
+            events += [
+                dataclasses.replace(event, start=at + event.start, stop=at + event.stop)
+                for event in events_in(own, reading.label_column, within, rate, first=1)
+            ]
+        part += n
+    return events
+
+
+def _graz_labels(variables: Variables, n: int, rate: float) -> list[str]:
+    """Name the EOG that ends the unnamed channels of BNCI's copies of the Graz competition sets."""
+    is_bnci = {"trial", "y", "classes", "artifacts"} <= set(map(leaf, variables))
+    return (
+        [""] * (n - 3) + ["EOG1", "EOG2", "EOG3"]
+        if is_bnci and n in (6, 25) and rate == 250
+        else []
+    )
+
+
+def _in_tenths(contents: Contents) -> Contents:
+    def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
+        return 0.1 * contents.read(positions, span)
+
+    warning = "Its integers are read as 0.1 µV, as in Berlin's files. If not, set recordings.unit."
+    return dataclasses.replace(contents, read=read, warnings=[*contents.warnings, warning])
+
+
+CAPS = (14, 16, 19, 21, 22, 32, 62, 63, 64, 118, 128, 129, 256, 257)
+"""Usual numbers of channels."""
+MIN_SAMPLES = 32
+MANY = 100
+"""A size from this on counts trials sooner than channels, unless it is a cap's."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sizes:
+    """The lengths of the variables beside an array that describe each of its axes."""
+
+    labels: Collection[int]
+    names: Collection[int]
+    times: Collection[int]
+
+
+def as_epochs(path: Path, array: Column, sizes: Sizes) -> tuple[Column, list[str]]:
+    """Return the shape (n_epochs, n_channels, n_times), and a warning if that is assumed."""
+    if array.ndim == 1:
+        return array[None, None], []
+    if array.ndim == 2:
+        short, long = sorted(array.shape)
+        # More channels than samples show only in their names.
+        flipped = long in sizes.names and short not in sizes.names and short >= MIN_SAMPLES
+        array = array.T if (array.shape[0] > array.shape[1]) != flipped else array
+        if len(array) in sizes.labels and len(array) not in sizes.names and len(array) > 1:
+            return array[:, None], []
+        return array[None], []
+
+    shape = array.shape
+    orders = list(itertools.permutations(range(3)))
+    for place, known in enumerate((sizes.labels, sizes.names, sizes.times)):
+        orders = [order for order in orders if shape[order[place]] in known] or orders
+    longest = max(shape[order[2]] for order in orders)
+    orders = [order for order in orders if shape[order[2]] == longest]
+    # EEGLAB's order, and MNE's.
+    usual = (2, 0, 1) if path.suffix.lower() == ".mat" else (0, 1, 2)
+    if len(orders) == 1:
+        return array.transpose(orders[0]), []
+
+    if len({shape[order[0]] for order in orders} | {shape[order[1]] for order in orders}) == 1:
+        # Python puts trials first and time last. In MATLAB the trials come last.
+        time = usual[2] if usual in orders else orders[0][2]
+        rest = [axis for axis in range(3) if axis != time]
+        epochs = array.transpose(*(rest if time == 2 else rest[::-1]), time)
+        return epochs, [
+            f"Its array has as many trials as channels. Axis {rest[time != 2] + 1} of 3 is taken "
+            "as the trials."
+        ]
+
+    def is_plain(order: tuple[int, ...]) -> bool:
+        trials, channels = shape[order[0]], shape[order[1]]
+        if (channels in CAPS) != (trials in CAPS) and min(trials, channels) > 8:
+            return channels in CAPS
+        return 4 * channels <= trials and trials not in CAPS
+
+    plain = [order for order in orders if is_plain(order)]
+    if usual in orders:
+        if plain in ([], [usual]) or shape[usual[1]] in CAPS:
+            return array.transpose(usual), []
+        if shape[usual[0]] > 8 and shape[usual[1]] < MANY:
+            plain = [usual]
+    if len(plain) != 1:
+        raise MindgridError(
+            f"{path} holds an array of shape {shape}, and nothing shows which axis is the channels "
+            "and which the trials. Save a label for each trial as `y` beside it, or name the "
+            "channels in recordings.channel_names."
+        )
+    epochs = array.transpose(plain[0])
+    warning = "Its array is read as {} trials of {} channels and {} samples, by their sizes alone."
+    return epochs, [warning.format(*epochs.shape)]
+
+
+_LABELS = re.compile(
+    r"(?i)y(_\w+)?|\w+_y|\w*labels?|targets|categor(?:y|ies)|classes|typ|types?|codes?|toe|desc|values?"
+)
+_PLACES = re.compile(
+    r"(?i)(?:(?:cue|event|trial|marker|stim|trig(?:ger)?)s?_?)?"
+    r"(?:pos\w*|onsets?|latenc(?:y|ies)|samples?|starts?|ind(?:ex|ices)|idx|(times?|t))?"
+    r"(?:_(s|sec|ms))?"
+)
+RATE = re.compile(r"(?i)fs|sr|(s_?)?rate|s_?freq|fsample|samp(le|ling)?_?(rate|freq\w*)")
+_OF_CUES = re.compile(r"(?i)(?:^|\.)(mrk|markers?|events?|cues?|trig(?:ger)?s?)\.[^.]+$")
+TIMES = re.compile(r"(?i)t|time(s|stamps?)?")
+_CLASSES = re.compile(r"(?i)class(es|_?names?)")
+_REJECTED = re.compile(r"(?i)art[ie]facts?(selection)?|reject(ed)?")
+
+
+def label_lists(variables: Variables, wanted: str | None) -> dict[str, Column]:
+    """Return the variables that may hold labels, each with one axis."""
+    found = {}
+    for name, value in variables.items():
+        own = leaf(name)
+        is_label = _LABELS.fullmatch(own) or STATE.search(own) or MARKER.search(own)
+        if not (wanted in (name, own) if wanted else is_label and not _CLASSES.fullmatch(own)):
+            continue
+        if value.ndim == 2 and value.dtype.kind in "biuf":
+            # One row for each class, in which its trials are 1.
+            rows = value if len(value) <= value.shape[1] else value.T
+            if np.isin(rows, (0, 1)).all() and (rows.sum(axis=0) <= 1).all():
+                found[name] = np.where(rows.any(axis=0), rows.argmax(axis=0) + 1, np.nan)
+        elif value.ndim == 1:
+            found[name] = value
+    return found
+
+
+def events_in(
+    variables: Variables, wanted: str | None, bounds: list[int], rate: float, first: int
+) -> list[Event]:
+    """Return the events of a signal whose epochs lie between `bounds`.
+
+    `first` is the number of its first sample in a list of cues: 1 in MATLAB, 0 in NumPy.
+    """
+    lists, n_times, n_epochs = label_lists(variables, wanted), bounds[-1], len(bounds) - 1
+    per_sample = {name: value for name, value in lists.items() if len(value) == n_times}
+    lines = {leaf(name): value for name, value in per_sample.items() if MARKER.search(leaf(name))}
+    events = markers(lines, bounds)
+    for name, value in lists.items():
+        if name in per_sample:
+            events += [] if leaf(name) in lines else states(value, bounds)
+        elif len(value) == n_epochs > 1:
+            events += _labelled(variables, value, bounds[:-1], bounds[1:])
+        elif n_epochs == 1 and (starts := _places(variables, name, rate, first, n_times)):
+            events += _labelled(variables, value, starts, starts)
+    return events or list(_tables(variables, wanted, rate, first, n_times))
+
+
+def cue_rates(variables: Variables) -> dict[str, float]:
+    """Return the rates at which structs of cues count their samples, such as `mrk.fs`."""
+    return {
+        name: float(value.item())
+        for name, value in variables.items()
+        if _OF_CUES.search(name) and RATE.fullmatch(leaf(name))
+        if value.size == 1 and value.dtype.kind in "iuf" and value.item() > 0
+    }
+
+
+def has_places(variables: Variables) -> bool:
+    """Return whether some variable lists the places of cues, and does not just count them."""
+    return any(
+        _PLACES.fullmatch(leaf(name)) and _rises(value) and np.median(np.diff(value)) >= 32
+        for name, value in variables.items()
+    )
+
+
+def _places(variables: Variables, labels: str, rate: float, first: int, n_times: int) -> list[int]:
+    """Return the samples of the cues that a list labels, from the list of places beside it."""
+    n, around = max(variables[labels].shape), labels.removesuffix(leaf(labels))
+    if _rises(variables[labels]) and MARKER.search(leaf(labels)):
+        return []  # It is such a list itself.
+    for name, value in sorted(variables.items(), key=lambda item: not item[0].startswith(around)):
+        found = _PLACES.fullmatch(leaf(name))
+        if name == labels or not found or value.shape != (n,) or not _rises(value):
+            continue
+        unit = found[2]
+        is_time = found[1] and not unit and not around.endswith("mrk.")
+        if is_time and (clock := _clock_around(variables, value, n_times)) is not None:
+            places = np.interp(value, clock, np.arange(n_times), left=-1, right=n_times)
+            return [round(place) for place in places.tolist()]
+        if not unit and value[-1] <= n_times / rate:
+            if np.median(np.diff(value)) == 1 and value[0] <= 1:
+                continue  # The trials' numbers.
+            unit = "s"
+        elif not unit and found[1] and around.endswith("mrk."):
+            unit = "ms"  # As in Berlin's toolbox.
+        elif not unit and found[1] and 1.2 * n_times < value[-1] <= 1000 * n_times / rate:
+            unit = "ms"  # Far too late to be samples.
+        if unit:
+            samples = value * rate / (1000 if unit == "ms" else 1)
+        else:
+            struct = name.removesuffix(leaf(name))
+            own = (hz for key, hz in cue_rates(variables).items() if key == struct + leaf(key))
+            samples = (value - float(first)) * (rate / next(own, rate))
+        return [round(sample) for sample in samples.tolist()]
+    return []
+
+
+def _clock_around(variables: Variables, times: Column, n_times: int) -> Column | None:
+    """Return the samples' timestamps, if some times are on the same clock."""
+    for name, clock in variables.items():
+        is_clock = TIMES.fullmatch(leaf(name)) and clock.shape == (n_times,) and _rises(clock)
+        # Beside a clock that starts at 0, the times may well be in another unit.
+        if is_clock and 1 < clock[0] <= np.median(times) <= clock[-1]:
+            return clock
+    return None
+
+
+def _rises(value: Column) -> bool:
+    is_list = value.ndim == 1 and value.dtype.kind in "iuf" and len(value) > 1
+    return bool(is_list and (value[1:] >= value[:-1]).all() and len(set(value)) > len(value) / 2)
+
+
+def _labelled(
+    variables: Variables, labels: Column, starts: list[int], stops: list[int]
+) -> Iterator[Event]:
+    """Yield events that the names of their classes find too, and that flags may reject."""
+    texts = [label_of(label) for label in labels]
+    codes = sorted({float(text) for text in texts if re.fullmatch(r"-?\d+", text)})
+    aliases, flags = {}, np.zeros(len(labels))
+    for name, value in variables.items():
+        if _CLASSES.fullmatch(leaf(name)) and value.dtype.kind == "U" and value.ndim == 1:
+            counted = [float(n) for n in range(1, len(value) + 1)]
+            known = counted if set(codes) <= set(counted) else codes
+            if len(known) == len(value):
+                aliases = {label_of(c): (label_of(n),) for c, n in zip(known, value, strict=True)}
+        elif _REJECTED.fullmatch(leaf(name)) and value.shape == labels.shape:
+            flags = value
+    for label, start, stop, flag in zip(texts, starts, stops, flags, strict=True):
+        if label:
+            reason = "the file marks its trial as an artefact" if flag else ""
+            yield Event(label, start, stop, aliases.get(label, ()), reason)
+
+
+def _tables(
+    variables: Variables, wanted: str | None, rate: float, first: int, n_times: int
+) -> Iterator[Event]:
+    """Yield the events of a table that has a cue's place first, and then its code."""
+    for name, value in variables.items():
+        is_named = wanted in (name, leaf(name)) if wanted else MARKER.search(leaf(name))
+        if is_named and value.ndim == 2 and value.dtype.kind in "iuf":
+            rows = value if value.shape[1] in (2, 3) else value.T
+            if rows.shape[1] == 2 and rows[:, 1].max() > rows[:, 0].max() and _rises(rows[:, 1]):
+                rows = rows[:, ::-1]
+            if rows.shape[1] in (2, 3) and _rises(rows[:, 0]) and len(rows) < n_times:
+                places, middle, last = rows[:, 0].astype(float), rows[:, 1], rows[:, -1]
+                # MNE has the code last. Others end with a length, which tells no cues apart.
+                is_length = np.ptp(middle) and middle.all() and not np.ptp(last)
+                is_seconds = places[-1] <= n_times / rate and np.median(np.diff(places)) != 1
+                starts = places * rate if is_seconds else places - first
+                for start, code in zip(starts.tolist(), middle if is_length else last, strict=True):
+                    yield Event(label_of(code), round(start), round(start))
