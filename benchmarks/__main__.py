@@ -32,6 +32,7 @@ TOPICS = (
     "verdicts",
     "answers",
     "live",
+    "paradigms",
     "deep",
 )
 VERDICTS = {True: "met", False: "MISSED", None: ""}

@@ -13,8 +13,10 @@ from benchmarks.ratio import Measurement
 
 METHOD = (
     "motor_imagery.yaml on left against right, with only the pipeline changed. Each person's "
-    "balanced accuracy is the mean over folds. The networks have their defaults and one seed."
+    "balanced accuracy is the mean over folds. The networks have their defaults and one seed. "
+    "All pipelines get the signal at 80 Hz, which holds the whole pass band and saves time."
 )
+RESAMPLED = {"preprocess": {"resample": 80}}
 WITHOUT_INNER_FOLDS = {"analyses": [{"method": "recommendation", "inner_folds": 0}]}
 """One pipeline at a time leaves nothing to choose, so inner folds would only cost time."""
 
@@ -41,7 +43,7 @@ PIPELINES = {
 
 
 def measure(data: Path) -> Iterator[Measurement]:
-    """Yield each network's lead over the advised pipeline. It takes about an hour on one core."""
+    """Yield each network's lead over the advised pipeline. It takes about half an hour on one core."""
     if find_spec("braindecode") is None:
         print("Skipped: the deep networks need the extra `deep`.")
         return
@@ -73,5 +75,5 @@ def compare(title: str, study: Mapping[str, Any], folder: Path) -> Iterator[Meas
 
 
 def _accuracies(study: Mapping[str, Any], folder: Path) -> pd.Series:
-    runs = trained({**study, **WITHOUT_INNER_FOLDS}, folder).runs
+    runs = trained({**study, **RESAMPLED, **WITHOUT_INNER_FOLDS}, folder).runs
     return 100 * runs.groupby("subject")["balanced_accuracy"].mean()

@@ -5,15 +5,18 @@ This module holds the parameters and the steps of a fit. Everything that needs P
 """
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
 from types import ModuleType
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mindgrid.arrays import Fitted, Floats, Ints, part_of, prefixed
 from mindgrid.classifiers.classifier import Classifier, Examples
+from mindgrid.classifiers.pretrained import trained_once
 from mindgrid.classifiers.tuned import inner_folds
 from mindgrid.errors import MindgridError
 from mindgrid.features.feature import Feature, Layout
@@ -40,9 +43,6 @@ _CITATIONS = {
     "compact convolutional neural network for EEG-based brain-computer interfaces. Journal of "
     "Neural Engineering 15(5), 056013.",
 }
-
-_last_pretrained: dict[bytes, Fitted] = {}
-"""The weights that were last learned from other people, by a checksum of all that made them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -170,32 +170,43 @@ class Braindecode(Classifier):
         return _epoch_seconds(n_other_windows, layout) * self.pretrain_epochs
 
     def _pretrain(self, others: Examples, windows: NDArray[np.float32], labels: Ints) -> Fitted:
-        """Train on other people's windows, or return the weights if that was just done.
+        """Return the weights of a network that has learned from other people's windows.
 
-        Nothing of the subject goes in, not even the fold's seed. So all folds of a subject, inner
-        ones too, can start from the same weights without leaking anything.
+        Nothing of the subject goes in, not even the fold's seed. So all folds of a subject, the
+        inner folds, the controls and the saved model can start from the same weights without
+        leaking anything, and those weights are trained only once.
         """
-        # Trials are numbered after the subject's own, so only the order of the numbers counts.
-        groups = np.unique(others.group, return_inverse=True)[1]
-        checksum = hashlib.sha256(repr((self, others.layout)).encode())
-        for array in (windows, labels, groups):
-            checksum.update(np.ascontiguousarray(array).data)
-        key = checksum.digest()
+        # Every person gives up a fifth of their trials, so that no person is lost to training.
+        is_validation = np.zeros(len(labels), dtype=bool)
+        for person in np.unique(others.people):
+            rows = others.people == person
+            is_validation[rows] = _validation_windows(others.group[rows], labels[rows])
 
-        if key not in _last_pretrained:
-            _last_pretrained.clear()
-            _last_pretrained[key], _ = _networks().train(
+        def train() -> Fitted:
+            weights, _ = _networks().train(
                 self,
                 others.layout,
                 windows,
                 labels,
-                _validation_windows(groups, labels),
+                is_validation,
                 n_classes=int(labels.max()) + 1,
                 max_epochs=self.pretrain_epochs,
                 learning_rate=self.learning_rate,
                 seed=0,
             )
-        return _last_pretrained[key]
+            return cast("Fitted", weights)
+
+        # `epochs` and `others` are left out: the first concerns only the subject's own windows,
+        # and the second has had its effect on `windows`.
+        settings = (replace(self, epochs=1, others=0), others.layout, _networks().device_for(self))
+        checksum = hashlib.sha256(
+            repr((settings, version("torch"), version("braindecode"))).encode()
+        )
+        for source in (__file__, _networks().__file__):
+            checksum.update(Path(str(source)).read_bytes())
+        for array in (windows, labels, is_validation):
+            checksum.update(np.ascontiguousarray(array).data)
+        return trained_once(checksum.hexdigest()[:20], train)
 
 
 def whitening_matrix(windows: Floats) -> Floats:
@@ -248,6 +259,6 @@ def _networks() -> ModuleType:
     except ModuleNotFoundError as error:
         raise MindgridError(
             f"deep networks need braindecode and PyTorch, and '{error.name}' is not installed. "
-            "Install the extra `deep`: see docs/deep-networks.md."
+            "Install the extra `deep`: see docs/how-to/deep-networks.md."
         ) from error
     return deep_networks

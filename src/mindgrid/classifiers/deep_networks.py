@@ -34,6 +34,10 @@ LEAST_BATCH_NORM_MOMENTUM = 0.1
 """PyTorch's default. EEGNet sets 0.01, which needs some 300 steps to forget the initial statistics.
 One person's trials give a few steps an epoch, so the held-out loss would be meaningless."""
 WINDOWS_SCORED_AT_ONCE = 64
+FASTER_WITHOUT_ONEDNN = ("shallowfbcspnet",)
+"""On a CPU, PyTorch's own convolution trains these networks twice as fast as oneDNN's."""
+FASTER_WITH_CHANNELS_LAST = ("eegnet",)
+"""On a CPU, these networks train about 1.4 times as fast with this layout of their weights."""
 
 _last_loaded: list[tuple[Any, Fitted, torch.nn.Module]] = []
 """The network that was last applied. A live decoder applies the same one many times a second."""
@@ -85,8 +89,10 @@ def train(
     counts = np.bincount(labels, minlength=n_classes)
     class_weights = len(labels) / (n_classes * np.maximum(counts, 1))
 
-    with _reproducible(seed):
+    with _reproducible(seed), _fastest_convolution(settings):
         network = _build(settings, layout, n_classes)
+        if settings.model.casefold() in FASTER_WITH_CHANNELS_LAST:
+            network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         if start is not None:
             _load_weights(network, start)
         trainer = NeuralNet(
@@ -244,6 +250,17 @@ def _load_weights(network: torch.nn.Module, weights: Fitted) -> None:
             f"the saved weights do not fit the {type(network).__name__} of the installed "
             "braindecode. Install the version that trained the model, or train it again."
         ) from error
+
+
+@contextmanager
+def _fastest_convolution(settings: Braindecode) -> Iterator[None]:
+    was_enabled = torch.backends.mkldnn.enabled
+    if settings.model.casefold() in FASTER_WITHOUT_ONEDNN:
+        torch.backends.mkldnn.enabled = False
+    try:
+        yield
+    finally:
+        torch.backends.mkldnn.enabled = was_enabled
 
 
 @contextmanager
