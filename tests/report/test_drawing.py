@@ -2,6 +2,7 @@ import numpy as np
 from PIL import Image
 
 from mindgrid.report.drawing import save_figure
+from mindgrid.study.figures import Figures
 from mindgrid.viz.figure import Figure, new_canvas
 
 
@@ -9,7 +10,7 @@ def pixels(folder, notices):
     canvas = new_canvas(4, 2)
     canvas.subplots().plot([1, 2], label="a legend at the very top")
     canvas.legend(loc="outside upper center")
-    save_figure(Figure(name="f", title="", caption="", canvas=canvas), folder, 96, notices)
+    save_figure(Figure(name="f", title="", caption="", canvas=canvas), folder, Figures(dpi=96), notices)
     return np.asarray(Image.open(folder / "f.png").convert("L"))
 
 

@@ -15,7 +15,7 @@ class AarLms(ScalarAr):
     """
 
     name = "aar_lms"
-    citations = ("Widrow B, Stearns SD (1984). Adaptive Signal Processing. Prentice-Hall.",)
+    citations = ("Widrow B, Stearns SD (1985). Adaptive Signal Processing. Prentice-Hall.",)
 
     update_constant: float = parameter(
         UPDATE_CONSTANT, "The step size is this, divided by the signal's variance.", gt=0, le=1

@@ -9,7 +9,7 @@ KEIRN_AUNON_1990 = (
 )
 ANDERSON_1998 = (
     "Anderson CW, Stolz EA, Shamsunder S (1998). Multivariate autoregressive models for "
-    "classification of spontaneous electroencephalogram during mental tasks. "
+    "classification of spontaneous electroencephalographic signals during mental tasks. "
     "IEEE Transactions on Biomedical Engineering 45(3), 277–286."
 )
 HUAN_2004 = (

@@ -11,7 +11,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from mindgrid.study.figures import Figures
+from mindgrid.viz.labels import wrapped
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -66,10 +69,13 @@ _REQUIRED: dict[str, Any] = {
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,
     "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "savefig.bbox": "standard",
     "savefig.transparent": False,
 }
 _NARROW_FONT_POINTS = 7.5
 """The font size of figures that are no wider than 1.5 columns."""
+_MOST_LEGEND_COLUMNS = 6
 _journal = {"inches": 0.0}
 """The width that the config asks of every figure, or 0 if it asks for none."""
 
@@ -92,6 +98,7 @@ class Figure:
 def use_theme(settings: Figures | None = None) -> None:
     """Set the style and the width of all later figures."""
     import matplotlib.style
+    from matplotlib.font_manager import FontProperties
 
     settings = settings or Figures()
     _journal["inches"] = (settings.width_mm or 0) / MM_PER_INCH
@@ -100,6 +107,10 @@ def use_theme(settings: Figures | None = None) -> None:
         theme["font.size"] = _NARROW_FONT_POINTS
     user_style = [settings.read_style()] if settings.style else []
     matplotlib.style.use(["default", theme, *user_style, _REQUIRED])
+    # Tick labels are made while a figure is drawn, too late for `lay_out` to enlarge them.
+    for key in ("xtick.labelsize", "ytick.labelsize"):
+        points = FontProperties(size=matplotlib.rcParams[key]).get_size_in_points()
+        matplotlib.rcParams[key] = max(points, SMALLEST_POINTS)
 
     cycle = tuple(matplotlib.rcParams["axes.prop_cycle"].by_key().get("color", _DEFAULT_PALETTE))
     PALETTE[:] = [cycle[place % len(cycle)] for place in range(len(_DEFAULT_PALETTE))]
@@ -155,10 +166,43 @@ def legend_handles(all_axes: Iterable[Axes]) -> list[Artist]:
     return list(by_label.values())
 
 
-def legend(canvas: Canvas, handles: Sequence[Artist] | None = None) -> None:
-    """Add one legend for all panels, below them. Saving gives it as many columns as fit."""
+def legend(
+    canvas: Canvas, handles: Sequence[Artist] | None = None, labels: Sequence[str] | None = None
+) -> None:
+    """Add one legend for all panels, below them, in as many columns as fit the figure's width.
+
+    Call it last. The figure grows by the height of the legend's second and further rows.
+    """
+    import matplotlib
+    from matplotlib.backends.backend_agg import RendererAgg
+    from matplotlib.font_manager import FontProperties
+
     handles = legend_handles(canvas.axes) if handles is None else handles
-    if handles:
-        # The label of the x axis of a whole figure would lie on a legend below the panels.
-        place = "outside upper center" if canvas.get_supxlabel() else "outside lower center"
-        canvas.legend(handles=handles, loc=place, ncols=min(len(handles), 6))
+    if not handles:
+        return
+    labels = labels or [str(handle.get_label()) for handle in handles]
+    style = matplotlib.rcParams
+    font = FontProperties(size=style["legend.fontsize"])
+    points = max(font.get_size_in_points(), SMALLEST_POINTS)
+    font.set_size(points)
+    room = 72 * canvas.get_figwidth()
+    # A letter is at most about 0.6 of the font size wide, and a handle takes 5 letters' room.
+    labels = [wrapped(label, int(room / (0.6 * points)) - 6) for label in labels]
+
+    ruler = RendererAgg(1, 1, dpi=72)
+    spacing = sum(style[f"legend.{k}"] for k in ("handlelength", "handletextpad", "columnspacing"))
+    widths = []
+    for label in labels:
+        lines = [ruler.get_text_width_height_descent(s, font, False) for s in label.split("\n")]
+        widths.append(1.05 * max(width for width, *_ in lines) + spacing * points)
+    n_columns = min(len(labels), _MOST_LEGEND_COLUMNS)
+    while n_columns > 1 and sum(map(max, np.array_split(widths, n_columns))) > room:
+        n_columns -= 1
+    n_rows = math.ceil(len(labels) / n_columns)
+    n_columns = math.ceil(len(labels) / n_rows)
+
+    # The label of the x axis of a whole figure would lie on a legend below the panels.
+    place = "outside upper center" if canvas.get_supxlabel() else "outside lower center"
+    canvas.legend(handles, labels, loc=place, ncols=n_columns, prop=font)
+    extra_lines = n_rows - 1 + sum(label.count("\n") for label in labels) / n_columns
+    canvas.set_figheight(canvas.get_figheight() + extra_lines * 1.5 * points / 72)

@@ -1,0 +1,50 @@
+"""Make writing a PDF quick, by letting it embed its font from a smaller file.
+
+For each PDF, Matplotlib cuts the letters that it needs out of DejaVu Sans. That parses the font's
+rules for thousands of letters in many scripts, and takes about as long as laying out the figure
+and drawing it twice. A copy that has only the Latin, Greek and Cyrillic letters gives the same
+glyphs in a tenth of the time.
+"""
+
+from functools import cache
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure as Canvas
+from matplotlib.font_manager import findfont
+from matplotlib.text import Text
+
+from mindgrid.storage import atomically
+
+_LETTERS = frozenset(
+    map(chr, [*range(0x180), *range(0x391, 0x3CA), *range(0x400, 0x460), *map(ord, "–—‘’“”†…−≤≥→")])
+)
+
+
+def use_small_font(canvas: Canvas) -> None:
+    """Point a finished figure's text at the smaller font file, wherever that has its letters."""
+    for text in canvas.findobj(Text):
+        if text.get_text() and _LETTERS.issuperset(text.get_text()):
+            font = text.get_fontproperties()
+            small = _small_copy(Path(findfont(font)))
+            if small:
+                font.set_file(small)
+
+
+@cache
+def _small_copy(original: Path) -> Path | None:
+    """Return the smaller copy of one of Matplotlib's own fonts, and None for any other font."""
+    if not original.name.startswith("DejaVu") or matplotlib.get_data_path() not in str(original):
+        return None
+    copy = Path(matplotlib.get_cachedir(), f"mindgrid-{matplotlib.__version__}-{original.name}")
+    if not copy.exists():
+        from fontTools import subset
+
+        options = subset.Options(layout_features=["kern"], glyph_names=True, notdef_outline=True)
+        options.drop_tables += ["FFTM", "MATH"]
+        subsetter = subset.Subsetter(options)
+        subsetter.populate(text="".join(_LETTERS))
+        with subset.load_font(str(original), options) as font, atomically(copy) as draft:
+            subsetter.subset(font)
+            font.save(draft)
+    return copy
