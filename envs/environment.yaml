@@ -26,7 +26,7 @@ dependencies:
   - pyyaml>=6
   - requests>=2.32.3
   - scikit-learn>=1.6
-  - scipy>=1.14
+  - scipy>=1.16
   - seaborn>=0.13.2
   - threadpoolctl>=3.1
   - tqdm>=4.66

@@ -1,6 +1,10 @@
 """What became of a subject's events and channels, in plain values for a job's description."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
+
+SheetRow = tuple[str, float, dict[str, str]]
+"""A row of a sample sheet: its recording, its onset, and the user's columns that vary within a
+person."""
 
 
 class Account(TypedDict):
@@ -14,3 +18,6 @@ class Account(TypedDict):
     """Channel, `used`, `interpolated` or `left out`, and why."""
     warnings: list[tuple[str, str]]
     """Recording, and what its reader lost or assumed."""
+    participant: NotRequired[dict[str, str]]
+    """What the user states about the person, if an analysis asks. Missing values are empty."""
+    sheet_rows: NotRequired[list[SheetRow]]

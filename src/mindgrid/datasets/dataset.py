@@ -7,6 +7,7 @@ from datetime import UTC
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
+from mindgrid.datasets.account import SheetRow
 from mindgrid.io.recording import Recording
 
 BEYOND_LIMIT = "trials_per_task leaves it out"
@@ -169,6 +170,10 @@ class Dataset(ABC):
         a sample sheet that have one value for each person.
         """
         return {}
+
+    def sheet_rows(self, subject: str) -> list[SheetRow]:
+        """Return a subject's rows of a sample sheet, if it has columns such as a condition."""
+        return []
 
     def problems(self) -> list[str]:
         """Return what is wrong but leaves the rest usable, to be reported with other problems."""

@@ -12,9 +12,11 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mindgrid.datasets.account import SheetRow
 from mindgrid.datasets.dataset import Found, TrialSet
 from mindgrid.datasets.entries import Entries, Entry, folded, selected, spellings
 from mindgrid.datasets.epoching import ROUNDING, find_trials
@@ -75,6 +77,23 @@ class Sheet(Entries):
                 for subject, found in values.items():
                     people[subject][column] = min(found, default="")
         return people
+
+    def sheet_rows(self, subject: str) -> list[SheetRow]:
+        found = []
+        for row in self._rows if self._varying_columns else ():
+            if row.entry.subject == subject:
+                columns = {}
+                for name in self._varying_columns:
+                    text = row.further[name]
+                    columns[name] = "" if folded(text) in NO_VALUE else text
+                found.append((row.entry.name, row.entry.onset or 0.0, columns))
+        return found
+
+    @cached_property
+    def _varying_columns(self) -> list[str]:
+        """The user's own columns that are not facts about a person."""
+        of_people = next(iter(self.participants().values()), {})
+        return [name for name in self._rows[0].further if name not in of_people]
 
     def problems(self) -> list[str]:
         return self._problems

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Protocol, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
 
 from mindgrid.study.view import VIEW, View
 
@@ -22,6 +22,15 @@ if TYPE_CHECKING:
 
 Row = Mapping[str, Any]
 """A row of `runs`, or of any table that has its labels."""
+
+
+class TrialEvent(NamedTuple):
+    """Where a trial lies in its recording, in seconds, and the further columns of its event."""
+
+    onset: float
+    """Of the trial's first sample."""
+    event_onset: float
+    metadata: dict[str, str]
 
 
 class Results(Protocol):
@@ -78,6 +87,9 @@ class Results(Protocol):
 
     def trials_of(self, row: Row) -> list[Trials]:
         """Return the preprocessed trials of each of a row's tasks."""
+
+    def trial_events(self, row: Row) -> dict[str, list[TrialEvent]]:
+        """Return the event of each of `trials_of(row)` by task, without reading any signal."""
 
     def comparison(self, row: Row) -> Comparison:
         """Return the cached features of a row's subject, tasks, view and feature method."""

@@ -69,6 +69,9 @@ TABLES = {
         "comparisons": "comparisons:Comparisons",
         "transfer_rate": "transfer_rate:TransferRate",
         "decision_time": "decision_time.tables:DecisionTime",
+        "predictions": "predictions:Predictions",
+        "groups": "participants:Groups",
+        "covariates": "participants:Covariates",
         "quality": "quality.tables:Quality",
         "palaniappan_2007": "papers.palaniappan_2007:Palaniappan2007",
         "huan_2004": "papers.huan_2004:Huan2004",
@@ -105,6 +108,7 @@ STANDARD_ANALYSES = (
     "decision_time",
     "quality",
     "ledger",
+    "predictions",
     "palaniappan_2007",
 )
 """Every study has these. Each yields only what applies to the study."""

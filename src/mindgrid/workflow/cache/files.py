@@ -12,6 +12,7 @@ import pyarrow as pa
 from mindgrid import parquet
 from mindgrid.arrays import Floats
 from mindgrid.evaluation.comparison import Comparison
+from mindgrid.evaluation.results import TrialEvent
 from mindgrid.features.feature import Layout
 from mindgrid.preprocessing.scratch import Row, Scratch, StoredTrial
 from mindgrid.preprocessing.trials import Trial, Trials
@@ -159,6 +160,21 @@ def read_trials(file: str) -> dict[str, Trials]:
                 trial = StoredTrial.of(trial, partial(_reshaped, row, signal.shape))
             trials.append(trial)
         sets[key] = Trials(trials=tuple(trials), **_tupled(common))
+    return sets
+
+
+@lru_cache(maxsize=1)
+def read_trial_events(file: str) -> dict[str, list[TrialEvent]]:
+    """Return the events of each set in a file of trials, without reading its signals."""
+    _, about = parquet.read(Path(file), [])
+    sets: dict[str, list[TrialEvent]] = {}
+    for key, (_, trials) in about["items"].items():
+        sets[key] = []
+        for trial in trials:
+            onset, event_onset = trial["onset"], trial["event_onset"]
+            if event_onset is None:
+                event_onset = onset
+            sets[key].append(TrialEvent(onset, event_onset, dict(trial["metadata"])))
     return sets
 
 

@@ -13,13 +13,13 @@ from mindgrid import parquet
 from mindgrid.analysis.section import read_sections
 from mindgrid.datasets.dataset import Span
 from mindgrid.evaluation.comparison import Comparison, tasks_label
-from mindgrid.evaluation.results import Row, unit_numbers
+from mindgrid.evaluation.results import Row, TrialEvent, unit_numbers
 from mindgrid.preprocessing.cutting import cut_windows
 from mindgrid.preprocessing.trials import Trials
 from mindgrid.preprocessing.windows import Windows
 from mindgrid.study.study import Study
 from mindgrid.study.view import VIEW, View
-from mindgrid.workflow.cache.files import comparison_of, read_scores, read_trials
+from mindgrid.workflow.cache.files import comparison_of, read_scores, read_trial_events, read_trials
 from mindgrid.workflow.cache.recordings import spans_of
 
 COLUMNS = (
@@ -80,12 +80,11 @@ class CachedResults:
         return [cut_windows(t, view.window, view.preprocess) for t in self.trials(subject, view)]
 
     def trials_of(self, row: Row) -> list[Trials]:
-        entry = self._in(row["subject"], self.view(row))
-        places = (
-            entry["trials"][entry["sets"].index(n)]
-            for n in self._sets(row["subject"], row["tasks"])
-        )
-        return [read_trials(file)[key] for key, file in places]
+        return [read_trials(file)[key] for key, file in self._trial_places(row)]
+
+    def trial_events(self, row: Row) -> dict[str, list[TrialEvent]]:
+        events = [read_trial_events(file)[key] for key, file in self._trial_places(row)]
+        return dict(zip(self.task_names(row["tasks"]), events, strict=True))
 
     def spans(self, subject: str, tasks: str) -> list[list[Span]]:
         return [self._spans(subject)[number] for number in self._sets(subject, tasks)]
@@ -132,6 +131,12 @@ class CachedResults:
                 )
             )
         return pd.concat(frames, ignore_index=True)
+
+    def _trial_places(self, row: Row) -> list[tuple[str, str]]:
+        """Return the key and the file of the trials of each of a row's tasks."""
+        entry = self._in(row["subject"], self.view(row))
+        numbers = self._sets(row["subject"], row["tasks"])
+        return [entry["trials"][entry["sets"].index(number)] for number in numbers]
 
     def _in(self, subject: str, view: View | None) -> dict[str, Any]:
         return self._catalogue[subject]["views"][self.views(subject).index(view) if view else 0]

@@ -3,12 +3,18 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
 
+from mindgrid.analysis.participants import OfParticipants
 from mindgrid.datasets.account import Account
-from mindgrid.datasets.dataset import BEYOND_LIMIT
+from mindgrid.datasets.dataset import BEYOND_LIMIT, Dataset
+from mindgrid.datasets.participants import read_participants
+from mindgrid.errors import MindgridError
 from mindgrid.io.channels import kind_of
 from mindgrid.naming import listed, natural
+from mindgrid.study.config import BUILT_IN
 from mindgrid.study.plain_names import subject_name
+from mindgrid.study.study import Study
 from mindgrid.workflow.planning.inputs import BadChannels, Header, Source
 
 USED, FILLED, LEFT_OUT = "used", "interpolated", "left out"
@@ -81,6 +87,33 @@ def channel_lines(
             yield name, LEFT_OUT, f"it is not in {listed(lacking, 2)}"
         else:
             yield name, LEFT_OUT, reason or NOT_NAMED
+
+
+def add_participants(accounts: Mapping[str, Account], study: Study, dataset: Dataset) -> list[str]:
+    """Add what the user states about people and conditions, and return what is wrong with it."""
+    for subject, account in accounts.items():
+        sheet_rows = dataset.sheet_rows(subject)
+        if sheet_rows:
+            account["sheet_rows"] = sheet_rows
+    analyses = [analysis for analysis in study.analyses if isinstance(analysis, OfParticipants)]
+    if not analyses or not accounts:
+        return []
+
+    try:
+        of_dataset = dataset.participants()
+        of_table = {}
+        if study.participants:
+            of_table = read_participants(Path(study.participants), list(accounts))
+    except MindgridError as error:
+        return list(error.problems)
+    for subject, account in accounts.items():
+        account["participant"] = of_dataset.get(subject, {}) | of_table.get(subject, {})
+
+    has_event_columns = study.dataset not in BUILT_IN
+    problems = []
+    for analysis in analyses:
+        problems += analysis.problems(accounts, has_event_columns)
+    return problems
 
 
 def warnings_of(accounts: Mapping[str, Account]) -> list[str]:

@@ -12,7 +12,12 @@ from mindgrid.preprocessing.checks import absent_channels
 from mindgrid.preprocessing.limits import too_long
 from mindgrid.study.plain_names import subject_name
 from mindgrid.study.view import View
-from mindgrid.workflow.planning.accounts import account_of, channel_lines, warnings_of
+from mindgrid.workflow.planning.accounts import (
+    account_of,
+    add_participants,
+    channel_lines,
+    warnings_of,
+)
 from mindgrid.workflow.planning.inputs import BadChannels, Header, Inputs, Source
 from mindgrid.workflow.planning.left_out import LeftOut
 from mindgrid.workflow.planning.samples import Samples, Tasks
@@ -110,6 +115,7 @@ class Subjects:
         self.problems += [f"{listed(list(at), 4)}: {what}" for what, at in self._origins.items()]
         for subject in self.usable:
             self._account_for_channels(subject)
+        self.problems += add_participants(self.accounts, samples.study, samples.dataset)
         self.warnings += [*warnings_of(self.accounts), *self._left_out.warnings()]
         if (
             len(self._rates) > 1
