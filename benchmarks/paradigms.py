@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks.accuracy import PEOPLE
 from benchmarks.ratio import Measurement
 from mindgrid.errors import MindgridError
 from mindgrid.project import ROOT
@@ -17,6 +18,7 @@ from mindgrid.workflow.in_process import TRAINING, results_of, run_stages
 EVOKED = ROOT / "config/studies/evoked.yaml"
 SSVEP = ROOT / "config/studies/ssvep.yaml"
 HEADBAND = ["TP9", "AF7", "AF8", "TP10"]
+POSTERIOR = ["P7", "P3", "Pz", "P4", "P8", "O1", "Oz", "O2"]
 WITHOUT_INNER_FOLDS = [{"method": "recommendation", "inner_folds": 0}]
 """Every pipeline is reported and none is chosen, so inner folds would only cost time."""
 
@@ -92,6 +94,7 @@ def measure(data: Path) -> Iterator[Measurement]:
     """Yield the lead of each advised pipeline over the usual one."""
     with tempfile.TemporaryDirectory() as name:
         yield from evoked(data, Path(name))
+        yield from other_people(data, Path(name))
         yield from ssvep(data, Path(name))
 
 
@@ -99,13 +102,7 @@ def evoked(data: Path, folder: Path) -> Iterator[Measurement]:
     """Compare AUCs within each day, and from each day to the other."""
     by_file = p300_study(write_sheet(data, "P300", folder / "files.csv", sessions="files"))
     by_day = p300_study(write_sheet(data, "P300", folder / "days.csv")) | {"subjects": ["1"]}
-    path = f"{__file__}:xdawn_with_tangent_space"
-    usual = {"method": "estimator", "path": path, "takes": "windows"}
-    pipelines = {
-        "xDAWN": {"features": "raw", "classifier": usual},
-        "binned LDA": {"features": "binned_amplitudes", "classifier": "shrinkage_lda"},
-        "ERP covariances": {"features": "raw", "classifier": "erp_covariance"},
-    }
+    pipelines = _usual_evoked_pipelines()
     (advised,) = load_study([EVOKED], {}).pipelines
 
     for design, study in {"each file held out": by_file, "across days": by_day}.items():
@@ -122,6 +119,42 @@ def evoked(data: Path, folder: Path) -> Iterator[Measurement]:
                 at_least=TARGET_AUC if has_response else None,
                 method=EVOKED_METHOD,
             )
+
+
+def other_people(data: Path, folder: Path) -> Iterator[Measurement]:
+    """Compare AUCs on people and a response that had no part in designing the pipeline."""
+    study = {
+        "dataset": "eegmmidb",
+        "data_dir": str(data),
+        "subjects": PEOPLE,
+        "tasks": ["left", "right"],
+        "channels": POSTERIOR,
+        "recordings": {"interval": [0, 0.8]},
+        "pipelines": _usual_evoked_pipelines(),
+        "splits": [{"method": "by_trial", "folds": 5}],
+    }
+    (advised,) = load_study([EVOKED], {}).pipelines
+    aucs = _runs(EVOKED, study, folder).pivot_table("auc", "subject", "pipeline")
+    lead = aucs[advised.name] - aucs["xDAWN"]
+    means = ", ".join(f"{name} {auc:.3f}" for name, auc in aucs.mean().items())
+    yield Measurement(
+        what=f"Response to a left or right cue, {len(lead)} people: lead in AUC over xDAWN "
+        f"(standard error {lead.sem():.3f}; ahead in {(lead > 0).sum()}; {means})",
+        value=lead.mean(),
+        at_least=TARGET_AUC,
+        method="The first 0.8 s after the cues of `eegmmidb`, on eight posterior channels, with 45 "
+        "trials a person in 5 folds. Eye movements add to this response, for all pipelines alike.",
+    )
+
+
+def _usual_evoked_pipelines() -> dict[str, Any]:
+    path = f"{__file__}:xdawn_with_tangent_space"
+    xdawn = {"method": "estimator", "path": path, "takes": "windows"}
+    return {
+        "xDAWN": {"features": "raw", "classifier": xdawn},
+        "binned LDA": {"features": "binned_amplitudes", "classifier": "shrinkage_lda"},
+        "ERP covariances": {"features": "raw", "classifier": "erp_covariance"},
+    }
 
 
 def ssvep(data: Path, folder: Path) -> Iterator[Measurement]:
@@ -179,6 +212,6 @@ class PlainCca:
 
 
 def _runs(config: Path | None, changes: Mapping[str, Any], folder: Path) -> pd.DataFrame:
-    changes = {**changes, "splits": ["by_session"], "analyses": WITHOUT_INNER_FOLDS}
+    changes = {"splits": ["by_session"], "analyses": WITHOUT_INNER_FOLDS, **changes}
     study = load_study([config] if config else [], changes)
     return results_of(run_stages(study, folder / "results", TRAINING)).runs

@@ -52,7 +52,11 @@ def load_study(
         source = f"{files[-1].name}: " if files else ""
         raise MindgridError(*(source + problem for problem in error.problems)) from error
     standard = {name: registry.load("analysis", name)() for name in registry.STANDARD_ANALYSES}
-    if paradigm_of(study) == "ssvep" and "classes" not in document:
+    paradigm = paradigm_of(study)
+    if paradigm != "oscillatory":
+        # The other two paradigms each have an analysis of the same name.
+        standard[paradigm] = registry.load("analysis", paradigm)()
+    if paradigm == "ssvep" and "classes" not in document:
         # The planner fills in the number of tasks, which only the data set may know.
         study = replace(study, classes=())
     return replace(

@@ -72,6 +72,8 @@ TABLES = {
         "predictions": "predictions:Predictions",
         "groups": "participants:Groups",
         "covariates": "participants:Covariates",
+        "evoked": "evoked:Evoked",
+        "ssvep": "ssvep:Ssvep",
         "quality": "quality.tables:Quality",
         "palaniappan_2007": "papers.palaniappan_2007:Palaniappan2007",
         "huan_2004": "papers.huan_2004:Huan2004",
