@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from mindgrid.datasets.copies import fingerprint_trials, refuse_copies
 from mindgrid.preprocessing.loading import load_settings
 from mindgrid.study.plain import from_plain
 from mindgrid.workflow.cache.files import write_trials
@@ -15,6 +16,8 @@ def run(job: Job) -> None:
     sets = trial_sets_of(work)
     task_spans = [(each.task, own) for each, own in zip(sets, spans_of(work), strict=True)]
     loaded = load_settings(sets[0].subject, task_spans, from_plain(work["settings"]))
+    if work["dataset"] != "simulated":
+        refuse_copies(fingerprint_trials(sets[0].subject, task_spans))
     trials = [loaded[setting][number] for setting, number in work["places"]]
     checksums = {file: job.watched[file] for each in sets for file in each.files}
     about = {"provenance": work | {"checksums": checksums}}
