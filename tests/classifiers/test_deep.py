@@ -12,10 +12,14 @@ from scipy.special import log_softmax
 
 from mindgrid import load_results, run_study
 from mindgrid.arrays import part_of
-from mindgrid.classifiers import deep
+from mindgrid.classifiers import deep, pretrained
 from mindgrid.classifiers.classifier import Examples
 from mindgrid.classifiers.deep import Braindecode, whitening_matrix
 from mindgrid.features.feature import Layout
+from mindgrid.study.config import load_study
+from mindgrid.workflow.planning.costs import long_study_warnings
+from mindgrid.workflow.planning.plan import Plan
+from mindgrid.workflow.planning.samples import Samples
 
 LAYOUT = Layout(channels=("C3", "C4"), rate=64.0, n_times=128)
 QUICK = {"epochs": 15, "batch_size": 8}
@@ -176,3 +180,45 @@ def test_a_study_saves_a_network_that_opens_without_pickle(networks, tmp_path):
     with np.load(file, allow_pickle=False) as archive:
         weights = [archive[name] for name in archive.files if "weights_" in name]
     assert sum(array.size for array in weights) > 1000
+
+
+def test_jobs_share_what_was_learned_from_other_people_through_the_cache(tmp_path, monkeypatch):
+    calls = []
+
+    def train():
+        calls.append(1)
+        return {"layer.weight": np.arange(3.0)}
+
+    for damaged in (False, False, True):
+        monkeypatch.setattr(pretrained, "_in_memory", {})  # as in a new process
+        if damaged:
+            (tmp_path / "key.npz").write_bytes(b"PK")
+        with pretrained.stored_in(tmp_path):
+            assert pretrained.trained_once("key", train)["layer.weight"].tolist() == [0, 1, 2]
+        assert len(calls) == 1 + damaged
+
+
+def test_the_operations_of_a_network_are_counted_as_by_hand(networks):
+    # ShallowFBCSPNet is nearly all one convolution: 40 filters over 25 samples of each channel.
+    by_hand = 2 * 40 * (25 * 2) * (128 - 24)
+    counted = networks.operations_per_window(Braindecode(model="ShallowFBCSPNet"), LAYOUT)
+    assert by_hand <= counted < 1.5 * by_hand
+
+
+def test_a_dry_run_warns_only_of_a_study_that_takes_hours(networks, tmp_path):
+    def warnings(**changes):
+        config = {
+            "tasks": ["left", "right"],
+            "simulation": {"subjects": 2},
+            "window": {"length": 4},
+            "features": ["raw"],
+            "classifiers": ["braindecode"],
+            "splits": ["by_trial"],
+        }
+        plan = Plan(Samples(load_study([], config | changes)), root=tmp_path)
+        return long_study_warnings(plan.cells, plan.pending())
+
+    assert warnings() == []
+    (warning,) = warnings(window={"length": 2, "step": 0.1})
+    assert "hours on one CPU core" in warning
+    assert "braindecode(model=EEGNet)" in warning

@@ -35,6 +35,11 @@ class Combination(Classifier):
     def uses_gpu(self) -> bool:
         return any(member.uses_gpu for member in self.of)
 
+    def cpu_seconds(self, n_windows: int, layout: Layout) -> float | None:
+        # Beside a member that is slow enough to make an estimate, the others hardly count.
+        estimates = [member.cpu_seconds(n_windows, layout) for member in self.of]
+        return sum(filter(None, estimates)) or None
+
     def pretraining_cpu_seconds(self, n_other_windows: int, layout: Layout) -> float:
         return sum(member.pretraining_cpu_seconds(n_other_windows, layout) for member in self.of)
 

@@ -30,9 +30,13 @@ direction that holds no signal, as after an average reference, would be amplifie
 FINE_TUNING_RATE = 0.25
 """A network that learned from other people goes on at this share of the learning rate, so that a
 few trials of one person do not undo what it learned."""
-CPU_SECONDS_PER_SAMPLE = 3e-7
-"""The time that one epoch spends on one sample of one channel, measured for EEGNet on one core.
-It is used only to warn of long studies."""
+
+# One epoch's CPU time for one window has three parts, which were fitted to EEGNet and
+# ShallowFBCSPNet on one core of an AMD EPYC. They size jobs and warn of long studies.
+SECONDS_PER_WINDOW = 2.5e-4
+SECONDS_PER_SAMPLE = 3e-7
+SECONDS_PER_OPERATION = 1e-10
+"""For each floating-point operation of the forward pass."""
 
 _WEIGHTS = "weights_"
 _CITATIONS = {
@@ -163,11 +167,20 @@ class Braindecode(Classifier):
 
     def cpu_seconds(self, n_windows: int, layout: Layout) -> float:
         """Estimate the time of one fit on a CPU, if it stops after twice its patience."""
-        return _epoch_seconds(n_windows, layout) * min(self.epochs, 2 * self.patience)
+        return n_windows * self._seconds_per_window(layout) * min(self.epochs, 2 * self.patience)
 
     def pretraining_cpu_seconds(self, n_other_windows: int, layout: Layout) -> float:
         """Estimate the time that learning from other people takes on a CPU, for one subject."""
-        return _epoch_seconds(n_other_windows, layout) * self.pretrain_epochs
+        return n_other_windows * self._seconds_per_window(layout) * self.pretrain_epochs
+
+    def _seconds_per_window(self, layout: Layout) -> float:
+        n_samples = len(layout.channels) * layout.n_times
+        n_operations: int = _networks().operations_per_window(self, layout)
+        return (
+            SECONDS_PER_WINDOW
+            + SECONDS_PER_SAMPLE * n_samples
+            + SECONDS_PER_OPERATION * n_operations
+        )
 
     def _pretrain(self, others: Examples, windows: NDArray[np.float32], labels: Ints) -> Fitted:
         """Return the weights of a network that has learned from other people's windows.
@@ -247,10 +260,6 @@ def _whiten_each_person(examples: Examples) -> tuple[NDArray[np.float32], dict[i
 def _validation_windows(groups: Ints, labels: Ints) -> NDArray[np.bool_]:
     """Mark the windows of a fifth of each task's trials. With too few trials, none is marked."""
     return inner_folds(groups, labels, VALIDATION_FOLDS) == 0
-
-
-def _epoch_seconds(n_windows: int, layout: Layout) -> float:
-    return CPU_SECONDS_PER_SAMPLE * n_windows * len(layout.channels) * layout.n_times
 
 
 def _networks() -> ModuleType:

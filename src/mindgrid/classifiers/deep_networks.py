@@ -22,6 +22,7 @@ from skorch import NeuralNet
 from skorch.callbacks import EarlyStopping
 from skorch.dataset import Dataset
 from skorch.helper import predefined_split
+from torch.utils.flop_counter import FlopCounterMode
 
 from mindgrid.arrays import Fitted, Floats, Ints
 from mindgrid.errors import MindgridError, suggest
@@ -39,6 +40,7 @@ FASTER_WITHOUT_ONEDNN = ("shallowfbcspnet",)
 FASTER_WITH_CHANNELS_LAST = ("eegnet",)
 """On a CPU, these networks train about 1.4 times as fast with this layout of their weights."""
 
+_n_operations: dict[str, int] = {}
 _last_loaded: list[tuple[Any, Fitted, torch.nn.Module]] = []
 """The network that was last applied. A live decoder applies the same one many times a second."""
 
@@ -57,6 +59,18 @@ def check(settings: Braindecode, layout: Layout) -> None:
             f"{settings.model} does not give one score for each task and window. Choose another "
             "model, or set `parameters` so that it does."
         )
+
+
+def operations_per_window(settings: Braindecode, layout: Layout) -> int:
+    """Count the floating-point operations of one forward pass. A plan asks this many times."""
+    key = repr((settings.model, settings.parameters, layout))
+    if key not in _n_operations:
+        with _reproducible(seed=0):
+            network = _build(settings, layout, n_classes=2).eval()
+            with FlopCounterMode(display=False) as counter:
+                network(torch.zeros(1, len(layout.channels), layout.n_times))
+        _n_operations[key] = counter.get_total_flops()
+    return _n_operations[key]
 
 
 def train(

@@ -7,6 +7,7 @@ import numpy as np
 from mindgrid.arrays import Fitted, Floats, Ints, part_of, prefixed
 from mindgrid.classifiers.classifier import Classifier, Examples
 from mindgrid.classifiers.combination import Combination, for_member
+from mindgrid.features.feature import Layout
 from mindgrid.naming import listed
 from mindgrid.study.parameters import parameter
 
@@ -64,6 +65,10 @@ class Tuned(Combination):
     def scores_after(self, memory: Fitted, fitted: Fitted, examples: Examples) -> Floats:
         chosen = self.of[int(fitted["chosen"])]
         return chosen.scores_after(memory, part_of(fitted, CHOSEN), examples)
+
+    def cpu_seconds(self, n_windows: int, layout: Layout) -> float | None:
+        each_once = super().cpu_seconds(n_windows, layout)
+        return each_once and each_once * self.folds
 
     def details(self, fitted: Fitted) -> dict[str, object]:
         chosen = self.of[int(fitted["chosen"])]

@@ -62,12 +62,19 @@ def _by_cost(cells: Sequence[Cell]) -> Iterator[Batch]:
             if batch and filled + cost / 2 > length:
                 yield batch
                 batch, filled = [], 0.0
-            if (n_parts := round(cost / length)) > 1:
+            n_parts = round(cost / length)
+            # Jobs that start together would each train the same network on the other people.
+            if n_parts > 1 and not _is_pretrained(cells[runs[0][0]]):
                 yield from _divided(runs, seconds, cost / n_parts)
             else:
                 batch, filled = batch + runs, filled + cost
         if batch:
             yield batch
+
+
+def _is_pretrained(cell: Cell) -> bool:
+    layout = cell.subject.layouts[cell.view]
+    return cell.classifier.pretraining_cpu_seconds(len(cell.others), layout) > 0
 
 
 def _kindred(cells: Sequence[Cell]) -> Iterator[list[Batch]]:

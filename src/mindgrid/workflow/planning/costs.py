@@ -1,10 +1,12 @@
 """Roughly how long runs take. It decides how they are batched, and so may be off severalfold."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 
 from mindgrid.classifiers.classifier import Classifier
 from mindgrid.study.method import Method
 from mindgrid.study.own_code import OwnCode
+from mindgrid.workflow.job import Job
 from mindgrid.workflow.planning.grid import Cell
 
 _ANY_RUN = 1.5e-3
@@ -22,12 +24,19 @@ _A_VALUE_USUALLY = 2e-7
 _A_VALUE_OF_OWN_CODE = 1e-5
 _A_PRODUCT = {"mlp": 8e-12, "sigmoid_net": 2e-10}
 """For each multiplication of a network's epoch."""
+LONG_STUDY_SECONDS = 3600
+"""A study whose remaining fits take longer than this on one core gets a warning."""
 
 
 def seconds_per_run(cells: Sequence[Cell]) -> list[float]:
     """Return the CPU time of one run of each cell."""
     windows: dict[object, float] = {}
     columns: dict[object, int] = {}
+    # The folds of a pipeline, inner ones included, share what it learns from other people.
+    n_sharing: Counter[object] = Counter()
+    for cell in cells:
+        if cell.others:
+            n_sharing[_pipeline_of(cell)] += cell.n_folds
     seconds = []
     for cell in cells:
         comparison = (cell.subject.name, cell.tasks, id(cell.view))
@@ -38,9 +47,48 @@ def seconds_per_run(cells: Sequence[Cell]) -> list[float]:
             # Naming the columns would run the user's code.
             unknown = has_own_code(cell.feature)
             columns[shape] = len(10 * layout.channels if unknown else cell.feature.columns(layout))
-        n_windows = windows[comparison] * (1 + len(cell.others))
-        seconds.append(_seconds(cell.classifier, n_windows, columns[shape]))
+        n_other_windows = windows[comparison] * len(cell.others)
+        fit = cell.classifier.cpu_seconds(round(windows[comparison]), layout)
+        if fit is None:
+            fit = _seconds(cell.classifier, windows[comparison] + n_other_windows, columns[shape])
+        if cell.others:
+            pretraining = cell.classifier.pretraining_cpu_seconds(round(n_other_windows), layout)
+            fit += pretraining / n_sharing[_pipeline_of(cell)]
+        seconds.append(fit)
     return seconds
+
+
+def long_study_warnings(cells: Mapping[str, Cell], pending: Iterable[Job]) -> list[str]:
+    """Return a warning if the fits that are still to do will take hours. `cells` is by key."""
+    n_fits: Counter[str] = Counter()
+    for job in pending:
+        if job.stage == "train":
+            n_fits.update(item.rpartition("/")[0] for item in job.items)
+    if not n_fits:
+        return []
+    per_fit = dict(zip(cells, seconds_per_run(list(cells.values())), strict=True))
+    by_classifier: dict[str, float] = {}
+    for key, count in n_fits.items():
+        label = cells[key].classifier.label
+        by_classifier[label] = by_classifier.get(label, 0.0) + count * per_fit[key]
+    total = sum(by_classifier.values())
+    if total < LONG_STUDY_SECONDS:
+        return []
+
+    slowest = max(by_classifier, key=by_classifier.__getitem__)
+    hours = f"{total / 3600:.1f}" if total < 36_000 else f"{total / 3600:,.0f}"
+    warning = (
+        f"Training will take roughly {hours} hours on one CPU core, divided by the cores that you "
+        f"give it. The slowest classifier is {slowest}. To save time, use fewer subjects, "
+        "channels or folds, or set preprocess.resample."
+    )
+    if any(cells[key].classifier.uses_gpu for key in n_fits):
+        warning += " Networks use a GPU where there is one, which this estimate does not count."
+    return [warning]
+
+
+def _pipeline_of(cell: Cell) -> tuple[object, ...]:
+    return cell.subject.name, cell.tasks, id(cell.view), id(cell.feature), id(cell.classifier)
 
 
 def has_own_code(method: Method) -> bool:
