@@ -13,6 +13,7 @@ import numpy as np
 from mindgrid.arrays import Floats, Ints
 
 CORNER_FACTOR = 5.0
+"""The chapter's threshold: how many times its neighbours an entry of P_M must be to be chosen."""
 
 Order = tuple[int, int]
 

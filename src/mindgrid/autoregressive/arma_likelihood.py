@@ -1,6 +1,7 @@
 """Multivariate ARMA models by conditional maximum likelihood, and Akaike's criterion.
 
-A regression on estimated inputs is not enough for AIC: the inputs' errors reward every added lag.
+AIC needs the true likelihood. A regression on estimated inputs, as in `arma.py`, fits better with
+every added lag, because the extra lags make up for errors in the estimated inputs.
 """
 
 import numpy as np
@@ -10,9 +11,10 @@ from mindgrid.autoregressive.arma import Arma, delayed
 
 MOST_STEPS, MOST_HALVINGS = 30, 10
 SMALLEST_GAIN = 0.01
-"""In units of AIC."""
+"""The search stops when a step improves AIC by less than this."""
 LARGEST_ZERO = 0.98
-"""Of the first guess. Beyond 1, the residuals would grow without bound."""
+"""The first guess is shrunk until the zeros of its moving-average part lie within this radius.
+Beyond 1, the residuals would grow without bound."""
 
 
 def likeliest(signal: Floats, guess: Arma, skip: int) -> Arma:
@@ -36,9 +38,10 @@ def likeliest(signal: Floats, guess: Arma, skip: int) -> Arma:
     for _ in range(MOST_STEPS):
         step, before = _step(weights[:, n * p :], past, errors), cost
         for halvings in range(MOST_HALVINGS):
-            tried = weights + step / 2**halvings
-            if (outcome := evaluate(tried))[0] < cost:
-                weights, (cost, errors) = tried, outcome
+            new_weights = weights + step / 2**halvings
+            new_cost, new_errors = evaluate(new_weights)
+            if new_cost < cost:
+                weights, cost, errors = new_weights, new_cost, new_errors
                 break
         if before - cost < SMALLEST_GAIN:
             break

@@ -10,11 +10,41 @@ BATCH_SAMPLES = 32_000
 
 
 def burg(windows: Floats, order: int) -> Floats:
-    """Map (..., n_times) to the coefficients (..., order) of x[t] = Σ a_k·x[t−k] + e[t].
+    """Fit the autoregressive model x[t] = Σ a_k·x[t−k] + e[t] by Burg's method.
 
-    The mean is removed. With f and b the forward and backward prediction errors, each order adds
-    the reflection coefficient κ = 2·Σ f[t]·b[t−1] / Σ (f[t]² + b[t−1]²), as in the appendix of
-    Huan and Palaniappan 2004. A constant signal gives zeros.
+    The mean is removed first. With f and b the forward and backward prediction errors, each order
+    adds the reflection coefficient κ = 2·Σ f[t]·b[t−1] / Σ (f[t]² + b[t−1]²), as in the appendix
+    of [1]_.
+
+    Parameters
+    ----------
+    windows : ndarray, shape (..., n_times)
+        The signals, in any unit. Each is fitted by itself.
+    order : int
+        How many past samples predict the next.
+
+    Returns
+    -------
+    ndarray, shape (..., order)
+        The coefficients a_1 to a_order, which have no unit. A constant signal gives zeros.
+
+    References
+    ----------
+    .. [1] Huan N-J, Palaniappan R (2004). Neural network classification of autoregressive
+           features from electroencephalogram signals for brain-computer interface design.
+           Journal of Neural Engineering 1(3), 142.
+
+    Examples
+    --------
+    Recover the coefficients of a simulated process, x[t] = 0.9·x[t−1] − 0.5·x[t−2] + e[t].
+
+    >>> import numpy as np
+    >>> from scipy.signal import lfilter
+    >>> from mindgrid.functions import burg
+    >>> noise = np.random.default_rng(0).normal(size=20_000)
+    >>> signal = lfilter([1], [1, -0.9, 0.5], noise)
+    >>> burg(signal, order=2).round(1)
+    array([ 0.9, -0.5])
     """
     return from_reflections(reflection_coefficients(windows, order))
 

@@ -18,7 +18,7 @@ import numpy as np
 from mindgrid.arrays import Floats
 
 LONGEST_TRIAL = 4096
-"""In samples. The smoother keeps two matrices a sample, so callers cut longer signals."""
+"""In samples. The smoother stores two matrices for each sample, so longer signals must be cut."""
 
 CHAPTER_DRIFT = 0.001
 """The chapter's Q, as a multiple of I."""
@@ -67,10 +67,17 @@ class Tracker:
         from mindgrid.compiling.lanes import WIDTH
 
         (self._n_trials, n_times), self._order = signals.shape, order
-        filled = np.full((-(-len(signals) // WIDTH) * WIDTH, order + n_times), np.nan)
+        # The kernel works on blocks of WIDTH trials. Missing trials fill up the last block.
+        n_blocks = math.ceil(len(signals) / WIDTH)
+        filled = np.full((n_blocks * WIDTH, order + n_times), np.nan)
         filled[: len(signals), order:] = signals
-        parts = np.where(np.isnan(filled), 0, filled), observed(filled[:, order:], order)
-        self._padded, self._observed = (p.reshape(-1, WIDTH, p.shape[1]).mT.copy() for p in parts)
+        padded, is_observed = (
+            np.where(np.isnan(filled), 0, filled),
+            observed(filled[:, order:], order),
+        )
+        # Both become (n_blocks, n_samples, WIDTH).
+        self._padded = padded.reshape(n_blocks, WIDTH, order + n_times).mT.copy()
+        self._observed = is_observed.reshape(n_blocks, WIDTH, n_times).mT.copy()
         self.n_observed = max(int(self._observed.sum()), 1)
 
         square = (order, order, WIDTH)
@@ -87,10 +94,12 @@ class Tracker:
     def log_likelihood(self, model: StateSpace) -> float:
         """Return ln p(signals), given the samples that serve only as lags."""
         innovations, variances = self._errors
-        return -0.5 * sum(
-            float(np.vdot(seen, np.log(2 * np.pi * variances) + innovations**2 / variances))
-            for (_, seen), _ in self._run(model, smooth=False)
-        )
+        total = 0.0
+        # Filtering a block overwrites `innovations` and `variances` with its own.
+        for (_, is_observed), _ in self._run(model, smooth=False):
+            terms = np.log(2 * np.pi * variances) + innovations**2 / variances
+            total += float(np.vdot(is_observed, terms))
+        return -0.5 * total
 
     def em_step(self, model: StateSpace) -> StateSpace:
         """Return a model under which the trials, independent draws of one process, are likelier.

@@ -7,9 +7,10 @@ import numpy as np
 from mindgrid.arrays import Floats, Ints
 from mindgrid.autoregressive.samples import centred
 
-# A mix of channels is empty if its variance is below either share of the eigenvalues of their
-# correlation matrix. The first finds what rounding to 16 bits leaves of an average reference. It
-# looks at the median because mains or a blink can raise the largest far above all true EEG.
+# An eigenvector of the channels' correlation matrix holds no signal if its eigenvalue is below
+# either of these fractions. The first catches the rounding noise that is left when an average
+# reference is saved in 16 bits. It is a fraction of the median eigenvalue, because mains noise or
+# a blink can raise the largest far above all true EEG.
 EMPTY_OF_MEDIAN = 1e-3
 EMPTY_OF_LARGEST = 1e-11
 
@@ -23,7 +24,7 @@ def signal_spaces(windows: Floats) -> Iterator[tuple[Ints, Floats]]:
     """Group centred windows by their number of linearly independent channels.
 
     Yield the rows of each group, and for each row an orthonormal basis (n_channels, rank) of the
-    mixes of channels that hold a signal. At full rank it is the identity.
+    combinations of channels that hold a signal. At full rank it is the identity.
     """
     n_channels = windows.shape[1]
     products = windows @ windows.mT
@@ -48,7 +49,8 @@ def in_signal_space(
     """Estimate (n_windows, order, n_channels, n_channels) from the independent channels alone.
 
     An average reference or a duplicate leaves the coefficients undetermined, and after rounding
-    they would be huge and random. Of all that predict equally well, these are the smallest.
+    they would be huge and random. Of all coefficients that predict equally well, the smallest
+    are returned.
     """
     windows = centred(windows)
     n_windows, n_channels, _ = windows.shape

@@ -63,7 +63,10 @@ def eigenvalue_spectrum(windows: Floats, order: int) -> Floats:
 
     Each window is scaled to the same power first, so that an artefact does not decide them.
     """
-    each = (autocovariances(window[None], order - 1) for window in windows)
-    total = sum(r / max(np.trace(r[0, 0]), _TINY) for r in each)
-    values = np.linalg.eigvalsh(block_toeplitz(np.asarray(total))[0])[::-1]
+    n_channels = windows.shape[1]
+    total = np.zeros((1, order, n_channels, n_channels))
+    for window in windows:
+        r = autocovariances(window[None], order - 1)
+        total += r / max(np.trace(r[0, 0]), _TINY)
+    values = np.linalg.eigvalsh(block_toeplitz(total)[0])[::-1]
     return np.maximum(values / values[0], 0)

@@ -1,4 +1,4 @@
-"""What every autoregressive fit asks of its samples."""
+"""Centring and the check of a window's length, which every autoregressive fit needs."""
 
 import numpy as np
 

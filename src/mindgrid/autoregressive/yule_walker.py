@@ -3,7 +3,6 @@
 The paper's matrices A(k) are the negatives of these.
 """
 
-from collections import deque
 from collections.abc import Iterator
 from typing import Literal
 
@@ -14,6 +13,7 @@ from mindgrid.autoregressive.multivariate import in_signal_space, samples_needed
 from mindgrid.autoregressive.samples import centred, require_samples
 
 BATCH_VALUES = 1_000_000
+"""Windows are fitted in batches of about this many numbers, to limit the memory."""
 
 Solver = Literal["direct", "whittle"]
 
@@ -64,17 +64,52 @@ def _extended(model: Floats, last: Floats, opposite: Floats) -> Floats:
 
 
 def mar_yule_walker(windows: Floats, order: int, solver: Solver = "direct") -> Floats:
-    """Map (n_windows, n_channels, n_times) to the matrices of x[t] = Σ A_k·x[t−k] + e[t].
+    """Fit the multivariate model x[t] = Σ A_k·x[t−k] + e[t] by the Yule-Walker equations.
 
-    The result has shape (n_windows, order, n_channels, n_channels). `[:, k − 1, i, j]` weighs
-    channel j, k samples ago, in the prediction of channel i.
+    The mean is removed first. The matrices A(k) of [1]_ are the negatives of these.
+
+    Parameters
+    ----------
+    windows : ndarray, shape (n_windows, n_channels, n_times)
+        The signals, in any unit. Each window is fitted by itself.
+    order : int
+        How many past samples predict the next.
+    solver : {"direct", "whittle"}
+        Solve the equations at once, or by Whittle's recursion. They differ only by rounding.
+
+    Returns
+    -------
+    ndarray, shape (n_windows, order, n_channels, n_channels)
+        The matrices A_k. Entry `[:, k − 1, i, j]` is the weight of channel j, k samples ago, in
+        the prediction of channel i.
+
+    References
+    ----------
+    .. [1] Anderson CW, Stolz EA, Shamsunder S (1998). Multivariate autoregressive models for
+           classification of spontaneous electroencephalographic signals during mental tasks.
+           IEEE Transactions on Biomedical Engineering 45(3), 277–286.
+
+    Examples
+    --------
+    In this simulated window, channel 1 follows channel 0 one sample later.
+
+    >>> import numpy as np
+    >>> from mindgrid.functions import mar_yule_walker
+    >>> windows = np.random.default_rng(0).normal(size=(1, 2, 20_000))
+    >>> windows[0, 1, 1:] += 0.8 * windows[0, 0, :-1]
+    >>> matrices = mar_yule_walker(windows, order=1)
+    >>> print(matrices[0, 0, 1, 0].round(1))
+    0.8
     """
     _, n_channels, n_times = windows.shape
     require_samples(n_times, samples_needed(n_channels, order), order)
 
     def estimate(independent: Floats, order: int) -> Floats:
         r = autocovariances(independent, order)
-        return solve_directly(r) if solver == "direct" else deque(whittle(r), maxlen=1)[0][0]
+        if solver == "direct":
+            return solve_directly(r)
+        *_, (matrices, _) = whittle(r)  # The last model has the full order.
+        return matrices
 
     return in_batches(
         lambda batch: in_signal_space(estimate, batch, order),

@@ -21,7 +21,9 @@ class RandomHalves(Split):
 
     name = "random_halves"
 
-    parts: int = parameter(10, "Parts that the windows are divided into.", ge=2, labelled=True)
+    parts: int = parameter(
+        10, "Parts that the windows are divided into.", ge=2, le=10**6, labelled=True
+    )
     repeats: int = parameter(5, "How often a half is drawn.", ge=1, labelled=True)
 
     @property

@@ -17,5 +17,7 @@ class Simulation:
         ge=1,
         le=MAX_SUBJECTS,
     )
-    effect: float = parameter(1.0, "Scales every difference between tasks. 0 gives none.", ge=0)
+    effect: float = parameter(
+        1.0, "Scales every difference between tasks. 0 gives none.", ge=0, le=1e6
+    )
     seed: int = parameter(0, "Seeds the signals. The study's own `seed` never changes them.", ge=0)

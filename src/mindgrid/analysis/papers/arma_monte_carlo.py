@@ -41,7 +41,7 @@ class ArmaMonteCarlo(OrderSearch):
     title = "ARMA order criteria on simulated processes"
     needs = "nothing"
 
-    models: int = parameter(100, "How many random models are drawn.", ge=2)
+    models: int = parameter(100, "How many random models are drawn.", ge=2, le=10**6)
     samples: int = parameter(2000, "Samples of each process.", ge=1, le=1_000_000)
     noise: Literal["output", "equation"] = parameter(
         "output",

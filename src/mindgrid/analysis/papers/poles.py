@@ -44,7 +44,7 @@ class Poles(Analysis):
     citations = (FABRI,)
 
     order: int = parameter(7, "Order of the autoregressive model.", ge=1, le=30)
-    iterations: int = parameter(10, "Iterations of EM.", ge=1)
+    iterations: int = parameter(10, "Iterations of EM.", ge=1, le=10**6)
     channels: tuple[str, ...] | None = parameter(None, CHANNELS_HELP, text=True, min_length=1)
 
     def describe(self) -> str:
