@@ -87,8 +87,9 @@ def test_with_many_epochs_toeplitz_lda_is_plain_lda():
 
     lda = LinearDiscriminantAnalysis(priors=[0.5, 0.5]).fit(bins(train), labels)
     ours = leads(ToeplitzLda(width=0.08, robust=False), train, labels, test)
-    assert ours == pytest.approx(lda.decision_function(bins(test)), abs=0.3, rel=0.15)
-    assert np.corrcoef(ours, lda.decision_function(bins(test)))[0, 1] > 0.99
+    expected = lda.decision_function(bins(test))
+    # Plain LDA estimates 820 covariances, and keeps some sampling error even with 6000 epochs.
+    assert np.sqrt(np.mean((ours - expected) ** 2)) < 0.15 * expected.std()
 
 
 def test_with_few_epochs_toeplitz_lda_is_near_the_best_possible_detector():

@@ -58,14 +58,17 @@ def test_the_filter_bank_is_chens_weighted_sum_over_scipys_filters():
     windows, labels = flickers(10, 0, 0.5)
     expected = np.zeros((10, 2))
     for n in (1, 2, 3):
-        sos = signal.butter(4, [13 * n - 2, 90], "bandpass", fs=256, output="sos")
-        for row, window in enumerate(signal.sosfiltfilt(sos, windows, padtype="even")):
+        # An analogue Butterworth filter, forward and backward, on the mirrored window.
+        band_pass = signal.butter(4, [13 * n - 2, 90], "bandpass", analog=True)
+        gains = np.abs(signal.freqs(*band_pass, np.fft.rfftfreq(512, 1 / 256))[1]) ** 2
+        spectra = np.fft.rfft(np.concatenate([windows, windows[..., ::-1]], axis=-1))
+        for row, window in enumerate(np.fft.irfft(gains * spectra)[..., :256]):
             for column, hz in enumerate((13, 17)):
                 angles = subspace_angles(window.T, references([hz, 2 * hz]))
                 expected[row, column] += (n**-1.25 + 0.25) * np.cos(angles.min()) ** 2
     ours = scores(Fbcca(harmonics=2, sub_bands=3), windows, labels, windows)
-    # The two filters differ in shape near their edges, so only the mean error is small.
-    assert np.mean(np.abs(ours / expected - 1)) < 0.08
+    # The classifier also regresses out the trend and mains hum, which takes a little noise along.
+    assert ours == pytest.approx(expected, rel=0.06)
 
 
 def test_the_complex_density_is_that_of_scipys_real_one():
