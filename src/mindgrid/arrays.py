@@ -1,4 +1,4 @@
-"""Names for array types, and what every package does with arrays."""
+"""Names for array types, and small helpers for arrays."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,7 +19,7 @@ def prefixed(prefix: str, fitted: Fitted) -> Fitted:
 
 
 def part_of(fitted: Fitted, prefix: str) -> Fitted:
-    """Invert `prefixed`."""
+    """Return what `prefixed` stored under a prefix, with its original keys."""
     return {key.removeprefix(prefix): fitted[key] for key in fitted if key.startswith(prefix)}
 
 

@@ -5,11 +5,34 @@ from collections.abc import Iterable
 
 
 class MindgridError(ValueError):
-    """Input that cannot work. Each problem names the file or key, the cause, and what to do."""
+    """Raised for input that cannot work.
+
+    Parameters
+    ----------
+    *problems : str
+        One message for each problem. It names the file or key, the cause, and what to do.
+    located : bool
+        Whether the messages already say which job or fit failed.
+
+    Attributes
+    ----------
+    problems : tuple of str
+        The messages, each once.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mindgrid import MindgridError
+    >>> from mindgrid.functions import burg
+    >>> try:
+    ...     burg(np.zeros(5), order=6)
+    ... except MindgridError as error:
+    ...     print(error)
+    order 6 needs windows of at least 8 samples, not 5. Lower `order`, or use longer windows.
+    """
 
     def __init__(self, *problems: str, located: bool = False) -> None:
         self.located = located
-        """Whether the message already says which job or run failed."""
         self.problems = tuple(dict.fromkeys(problems))
         super().__init__(*self.problems)
 
@@ -22,7 +45,8 @@ class MindgridError(ValueError):
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return the sentence that follows "unknown X": the nearest known word, or the choices."""
     choices = {choice.casefold(): choice for choice in known}
-    if close := difflib.get_close_matches(word.casefold(), choices, n=1, cutoff=0.7):
+    close = difflib.get_close_matches(word.casefold(), choices, n=1, cutoff=0.7)
+    if close:
         return f"Did you mean '{choices[close[0]]}'?"
     names = list(choices.values())
     if not names:

@@ -1,8 +1,4 @@
-"""Parquet files that carry a format version, their provenance and a checksum.
-
-Columns cross between NumPy and Arrow as buffers: `pyarrow.array` and `to_numpy` import pandas,
-which would take longer than most jobs' work.
-"""
+"""Parquet files that carry a format version, their provenance and a checksum."""
 
 import json
 import os
@@ -35,58 +31,45 @@ class DamagedFileError(MindgridError):
     def __init__(self, path: Path, cause: str) -> None:
         super().__init__(
             f"{path} is damaged ({cause}). Delete it and run the same command again: "
-            "only what it held is redone."
+            "only the results in that file are computed again."
         )
 
 
 def numbers(values: NDArray[Any]) -> pa.Array:
     """Return a column of integers or floats."""
-    buffer = pa.py_buffer(np.ascontiguousarray(values))
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
+    return pa.array(values)
 
 
 def texts(values: Iterable[str]) -> pa.Array:
     """Return a column of strings."""
-    encoded = [value.encode() for value in values]
-    buffers = [None, _offsets(encoded, np.int32), pa.py_buffer(b"".join(encoded))]
-    return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
+    return pa.array(values, pa.string())
 
 
 def vectors(values: Sequence[NDArray[Any]], dtype: type) -> pa.Array:
     """Return a column whose cells are flattened arrays of any length."""
-    flat = [value.ravel() for value in values]
-    cells = numbers(np.concatenate([np.empty(0, dtype), *flat], dtype=dtype))
-    buffers = [None, _offsets(flat, np.int64)]
-    return pa.Array.from_buffers(pa.large_list(cells.type), len(flat), buffers, children=[cells])
+    flat = [np.asarray(value, dtype).ravel() for value in values]
+    return pa.array(flat, pa.large_list(pa.from_numpy_dtype(dtype)))
 
 
 def blobs(values: Sequence[NDArray[Any]]) -> pa.Array:
-    """Return a column of flattened float64 arrays as bytes, which are copied and not decoded."""
-    flat = [np.asarray(value, "<f8").ravel().view(np.uint8) for value in values]
-    cells = pa.py_buffer(np.concatenate([np.empty(0, np.uint8), *flat]))
-    return pa.Array.from_buffers(
-        pa.large_binary(), len(flat), [None, _offsets(flat, np.int64), cells]
-    )
+    """Return a column of flattened float64 arrays as bytes, which read faster than lists do."""
+    return pa.array([np.asarray(value, "<f8").tobytes() for value in values], pa.large_binary())
 
 
 def from_blobs(column: pa.ChunkedArray) -> list[NDArray[np.float64]]:
-    """Invert `blobs`."""
+    """Return the flattened arrays that `blobs` stored."""
     cells = (np.frombuffer(cell.as_buffer(), "<f8") for cell in column)
     return [np.require(cell, requirements="A") for cell in cells]
 
 
 def to_numbers(column: pa.ChunkedArray) -> NDArray[Any]:
-    """Invert `numbers`."""
-    return np.concatenate([np.from_dlpack(chunk) for chunk in column.chunks] or [np.empty(0)])
+    """Return the array that `numbers` stored."""
+    return np.array(column)
 
 
 def to_vectors(column: pa.ChunkedArray) -> list[NDArray[Any]]:
-    """Invert `vectors`."""
-    cells: list[NDArray[Any]] = []
-    for chunk in column.chunks:
-        flat, offsets = np.from_dlpack(chunk.values), np.from_dlpack(chunk.offsets)
-        cells += [flat[offsets[row] : offsets[row + 1]] for row in range(len(chunk))]
-    return cells
+    """Return the flattened arrays that `vectors` stored."""
+    return list(column.to_numpy())
 
 
 def write(path: Path, table: pa.Table, metadata: Mapping[str, Any]) -> None:
@@ -164,7 +147,3 @@ def _checksum(file: BinaryIO) -> tuple[int, bytes]:
     at = footer.rfind(_MARK) + len(_MARK)
     blanked = footer[:at] + _BLANK + footer[at + len(_BLANK) :]
     return footer_start + at, b"%08x" % zlib.crc32(blanked, checksum)
-
-
-def _offsets(cells: Sequence[Any], dtype: type) -> pa.Buffer:
-    return pa.py_buffer(np.cumsum([0, *map(len, cells)], dtype=dtype))

@@ -1,4 +1,7 @@
-"""Seeds that follow from coordinates alone, in any process and any order."""
+"""Random seeds that are computed from names, such as the subject, the tasks and the fold.
+
+A result then does not depend on which process computes it, or on what was computed before.
+"""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""Files that are whole or absent."""
+"""Writing files atomically, so that an interrupted run never leaves half a file."""
 
 import glob
 import hashlib

@@ -1,4 +1,9 @@
-"""Text files, in whichever encoding an editor, a spreadsheet or a device saved them."""
+"""Reading text files, in whichever encoding an editor, a spreadsheet or a device saved them.
+
+The files that matter here are short and mostly ASCII, with a few accents or task names in another
+script. So the encoding is chosen by a few fixed rules, and a file that they cannot decide is
+refused: a wrong guess would silently rename a task or a subject.
+"""
 
 import codecs
 import io
@@ -21,14 +26,15 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-SNIFFED = 1 << 16
-"""Bytes from which the encoding of a large file is told."""
+SAMPLE_BYTES = 1 << 16
+"""The encoding of a large file is judged from this many bytes at its start."""
 
 # Nothing marks a Windows code page, so whichever bytes are not UTF-8 are taken as Windows-1252.
 WESTERN = "mindgrid-western"
 codecs.register_error(WESTERN, lambda error: _as_western(cast(UnicodeDecodeError, error)))
 
-# Nor does anything mark an East Asian one, but each keeps its common letters in a range of bytes.
+# East Asian code pages have no mark either. Each is listed with a pattern that matches the bytes of
+# its common characters.
 EAST_ASIAN = {
     "cp932": ("Shift-JIS (Japanese)", rb"[\x81-\x83\x88-\x98]."),
     "euc_jp": ("EUC-JP (Japanese)", rb"[\xa1\xa3-\xa6\xb0-\xcf][\xa1-\xfe]"),
@@ -53,8 +59,10 @@ def number(text: str) -> float | None:
     if _NUMBER.fullmatch(text):
         return float(text)
     text = tidy(unicodedata.normalize("NFKC", text)).replace("−", "-")
-    if not _NUMBER.fullmatch(text.replace(",", ".")) and (grouped := _GROUPED.fullmatch(text)):
-        text = text.replace(grouped[1], "")
+    grouped = _GROUPED.fullmatch(text)
+    if grouped and not _NUMBER.fullmatch(text.replace(",", ".")):
+        thousands_separator = grouped[1]
+        text = text.replace(thousands_separator, "")
     text = text.replace(",", ".")
     return float(text) if _NUMBER.fullmatch(text) else None
 
@@ -78,10 +86,15 @@ def _is_foreign(content: bytes) -> bool:
     if content.isascii():
         return False
     text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(content)
-    if 4 * len(re.findall("[\udc80-\udcff]", text)) <= len(re.findall("[^\0-\x7f]", text)):
+    n_invalid_bytes = len(re.findall("[\udc80-\udcff]", text))
+    n_not_ascii = len(re.findall("[^\0-\x7f]", text))
+    if n_invalid_bytes <= n_not_ascii / 4:  # It is UTF-8, with a few stray bytes at most.
         return False
-    words = [word.decode("cp1252", "replace") for word in set(_WORD.findall(content[:SNIFFED]))]
-    return 3 * sum(not _is_western(word) for word in words) > len(words)
+    words = [
+        word.decode("cp1252", "replace") for word in set(_WORD.findall(content[:SAMPLE_BYTES]))
+    ]
+    n_unlikely = sum(not _is_western(word) for word in words)
+    return n_unlikely > len(words) / 3
 
 
 def _is_western(word: str) -> bool:
@@ -99,13 +112,14 @@ def _east_asian(content: bytes) -> dict[str, bool]:
     found = {}
     for page, (_, common) in EAST_ASIAN.items():
         with suppress(UnicodeError):
-            text = codecs.getincrementaldecoder(page)().decode(content[:SNIFFED])
+            text = codecs.getincrementaldecoder(page)().decode(content[:SAMPLE_BYTES])
             letters = [letter.encode(page) for letter in set(text) if not letter.isascii()]
             usual = sum(re.fullmatch(common, letter) is not None for letter in letters)
             if any(len(letter) > 1 for letter in letters):
                 found[page] = usual > 0.9 * len(letters)
-    # Korean's syllables are the first two thirds of the range of Chinese, which would leave it.
-    syllables = set(re.findall("[가-힣]", content[:SNIFFED].decode("cp949", "ignore")))
+    # Korean text also passes as Chinese, since its syllables use two thirds of the same bytes.
+    # Chinese text of this length would have used the other third too.
+    syllables = set(re.findall("[가-힣]", content[:SAMPLE_BYTES].decode("cp949", "ignore")))
     return {"cp949": True} if found.get("cp949") and len(syllables) >= 20 else found
 
 
@@ -123,17 +137,18 @@ def read_text(path: Path) -> str:
     text = decode(content)
     if "\0" in text:
         raise MindgridError(f"{path} is not a text file. Save it as plain text, in UTF-8.")
-    # A comment does no harm in any code page.
-    matter = re.sub(rb"(?m)(^|[ ])#.*", b"", content)
-    if (encoding := encoding_of(content)) in EAST_ASIAN:
+    # A misread comment does no harm, so comments are no reason to refuse a file.
+    without_comments = re.sub(rb"(?m)(^|[ ])#.*", b"", content)
+    encoding = encoding_of(content)
+    if encoding in EAST_ASIAN:
         _warn_of_code_page(path, EAST_ASIAN[encoding][0])
-    elif encoding == "utf-8" and _is_foreign(matter):
-        if pages := _east_asian(content):
-            names = [
-                EAST_ASIAN[page][0] for page in pages if pages[page] or not any(pages.values())
-            ]
+    elif encoding == "utf-8" and _is_foreign(without_comments):
+        pages = _east_asian(content)
+        if pages:
+            likely_pages = [page for page, is_likely in pages.items() if is_likely]
+            names = [EAST_ASIAN[page][0] for page in likely_pages or pages]
             raise MindgridError(
-                f"{path} is not in UTF-8, and its code page cannot be told for sure: it may be "
+                f"{path} is not in UTF-8, and its code page cannot be identified: it may be "
                 f"{', '.join(names)} or another. Save it as UTF-8 (in Excel: CSV UTF-8)."
             )
         _warn_of_code_page(path)
@@ -145,7 +160,8 @@ def open_text(path: Path) -> Iterator[TextIO]:
     """Open a file that may be too large to hold, with every line ending in `\\n`."""
     with _reporting(path):
         with path.open("rb") as file:
-            encoding = encoding_of(head := file.read(SNIFFED))
+            head = file.read(SAMPLE_BYTES)
+        encoding = encoding_of(head)
         if encoding == "utf-8" and b"\0" not in head and _is_foreign(head):
             _warn_of_code_page(path)
         with path.open(encoding=encoding, errors=WESTERN) as text:

@@ -13,17 +13,17 @@ from mindgrid.features.lagged_covariance import as_matrices
 BATCH_WINDOWS = 64
 
 EMPTY = 1e-8
-"""A component with less than this share of the strongest's variance holds no signal. Such are
-what an average reference, a duplicate channel or a filter's stop band leave."""
+"""A component with less than this fraction of the largest variance holds no signal. An average
+reference, a duplicate channel or a filter's stop band each leave such components."""
 
 LEAST_POWER = 1e-12
-"""In units of the training part's. It gives a flat window a logarithm."""
+"""A floor on whitened power, so that the logarithm of a flat window is finite."""
 
 
 def whitening(covariance: Floats) -> Floats:
     """Return W, shape (n_rows, rank), with Wᵀ·C·W = I, and the strongest component first.
 
-    The components are those of the correlation matrix, so a channel's gain has no say.
+    The components are those of the correlation matrix, so a channel's gain does not matter.
     """
     spreads = np.sqrt(np.diag(covariance))
     if not spreads.any():

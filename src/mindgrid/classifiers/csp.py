@@ -16,13 +16,13 @@ from mindgrid.classifiers.lda import linear_discriminant
 from mindgrid.study.parameters import parameter
 
 
-def spatial_filters(own: Floats, others: Floats, count: int) -> Floats:
+def spatial_filters(first: Floats, second: Floats, count: int) -> Floats:
     """Return the filters, shape (n_rows, count), whose variance differs most between two classes.
 
     They solve A·w = λ·(A + B)·w for the classes' mean covariances, with λ furthest from ½.
     """
-    white = whitening(own + others)
-    shares, axes = np.linalg.eigh(white.T @ own @ white)
+    white = whitening(first + second)
+    shares, axes = np.linalg.eigh(white.T @ first @ white)
     return white @ axes[:, np.argsort(-np.abs(shares - 0.5), kind="stable")[:count]]
 
 
@@ -45,12 +45,14 @@ class Csp(OnCovariances):
 
     def fit(self, examples: Examples, labels: Ints, seed: int) -> Fitted:
         values, counts = examples.values, np.bincount(labels)
-        filters = np.hstack(
-            [
-                spatial_filters(mean_matrix(values[own]), mean_matrix(values[~own]), self.filters)
-                for own in (labels == c for c in range(len(counts) if len(counts) > 2 else 1))
-            ]
-        )
+        # With two classes, the second against the first would give the same filters again.
+        n_contrasts = len(counts) if len(counts) > 2 else 1
+        by_class = []
+        for label in range(n_contrasts):
+            in_class = labels == label
+            means = mean_matrix(values[in_class]), mean_matrix(values[~in_class])
+            by_class.append(spatial_filters(*means, self.filters))
+        filters = np.hstack(by_class)
         weights, offsets = linear_discriminant(log_variances(values, filters), labels)
         equal_priors = offsets - np.log(counts / len(labels))
         return {"filters": filters, "weights": weights, "offsets": equal_priors}

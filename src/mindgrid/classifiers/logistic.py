@@ -1,8 +1,8 @@
 """Logistic regression.
 
 The objective, the solver and its tolerances are those of scikit-learn's `LogisticRegression`, and
-the tests hold the weights to it. That class is not called, because a study makes thousands of fits
-on a few dozen trials, and there it spends two thirds of its time on checking its arguments.
+the tests check the weights against it. That class is not called, because a study makes thousands of
+fits on a few dozen trials, and there it spends two thirds of its time on checking its arguments.
 """
 
 import warnings

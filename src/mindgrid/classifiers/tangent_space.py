@@ -1,7 +1,7 @@
 """Logistic regression in the tangent space of covariance matrices.
 
-The tests hold the mean and the tangent vectors to those of pyRiemann. It is not called here,
-because any part of it loads PyTorch where that is installed, which doubles the memory of every job.
+The tests check the mean and the tangent vectors against pyRiemann. It is not called here, because
+it loads PyTorch wherever that is installed, which doubles the memory of every job.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""How well a run's scores agree with the truth, in the measures that other tables use."""
+"""The area under the ROC curve and Cohen's kappa, for one test fold.
+
+scikit-learn's versions refuse scores that are not probabilities where there are more than two
+classes, and a fold that lacks a class. The tests compare the results with theirs.
+"""
 
 import math
 
@@ -10,8 +14,8 @@ from mindgrid.arrays import Floats, Ints
 def auc(scores: Floats, truth: Ints) -> float:
     """Return the area under the ROC curve of scores (n_windows, n_classes), or NaN without one.
 
-    With more than two classes it is the mean of each tested class against the rest, ranked by its
-    lead over its best rival.
+    With more than two classes it is the mean over the tested classes, each against the rest.
+    Windows are then ranked by the class's score minus the highest other score.
     """
     present = np.flatnonzero(np.bincount(truth))
     if len(present) < 2:
@@ -19,10 +23,12 @@ def auc(scores: Floats, truth: Ints) -> float:
     scores = np.clip(np.asarray(scores, dtype=np.float64), -1e300, 1e300)
     areas = []
     for label in present[1:] if scores.shape[1] == 2 else present:
-        lead = scores[:, label] - np.delete(scores, label, axis=1).max(axis=1)
-        own, rest = lead[truth == label], np.sort(lead[truth != label])
-        beaten = np.searchsorted(rest, own, "left") + np.searchsorted(rest, own, "right")
-        areas.append(beaten.mean() / (2 * len(rest)))
+        margin = scores[:, label] - np.delete(scores, label, axis=1).max(axis=1)
+        positives, negatives = margin[truth == label], np.sort(margin[truth != label])
+        # The area is the share of (positive, negative) pairs in the right order. A tie counts half.
+        n_below = np.searchsorted(negatives, positives, "left")
+        n_below_or_tied = np.searchsorted(negatives, positives, "right")
+        areas.append((n_below + n_below_or_tied).mean() / (2 * len(negatives)))
     return float(np.mean(areas))
 
 

@@ -1,4 +1,7 @@
-"""One run: split, fit on the training part, score the test part."""
+"""One fold of one pipeline: split the windows, fit on the training part, score the test part.
+
+Each such fit is one row of `runs.parquet`.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -17,7 +20,7 @@ from mindgrid.splits.split import Split
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """What a run found."""
+    """The result of one fold."""
 
     n_train: int
     test: Ints
@@ -58,9 +61,9 @@ def score(
 
 
 def divide(comparison: Comparison, split: Split, fold: int, seed: int) -> tuple[Ints, Ints]:
-    """Return the rows that a run trains and tests on.
+    """Return the rows that a fold trains and tests on.
 
-    Other people's all train, unless it is the split that pools them.
+    Other people's windows are all for training, unless the split itself divides people.
     """
     n_divided = len(comparison.index) if split.pools_subjects else np.sum(comparison.person == 0)
     index = comparison.index[:n_divided]
@@ -79,7 +82,7 @@ def run(
     fold: int,
     seed: int,
 ) -> Outcome:
-    """Do one run. Its result follows from these arguments alone."""
+    """Fit and test one fold. The result depends on these arguments alone."""
     subject, labels = comparison.subject, comparison.labels
     train, test = divide(comparison, split, fold, seed)
     examples = comparison.examples(leaky=split.leaky)

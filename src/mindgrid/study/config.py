@@ -1,4 +1,4 @@
-"""From config files and overrides to a `Study`."""
+"""Reading config files and command-line overrides into a checked `Study`."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,8 +26,10 @@ MAX_PAIRS = 500_000
 """With two folds, more pairs than this exceed the limit of a million fits in a study."""
 
 MOABB = "moabb:"
-_OWN_DATA = ("sheet", "bids", "moabb")
-BUILT_IN = tuple(name for name in registry.TABLES["datasets"] if name not in _OWN_DATA)
+BUILT_IN = tuple(
+    name for name in registry.TABLES["datasets"] if name not in ("sheet", "bids", "moabb")
+)
+"""The data sets that a config selects by name alone."""
 
 
 def load_study(
@@ -100,7 +102,7 @@ def _with_methods_of_pipelines(study: Study) -> Study:
 
 
 def _in_order(values: Iterable[Any]) -> tuple[Any, ...]:
-    """Return the values of an axis, each once, by their labels with numbers read as numbers."""
+    """Sort the values of a grid axis by their labels, with 2 before 10, and drop repeats."""
 
     def key(value: Any) -> list[float | str]:
         parts = re.split(r"([0-9]+\.?[0-9]*)", shown_parameters(value))
@@ -125,16 +127,17 @@ def _check(study: Study) -> None:
     ]
     for classifier, features in study.pairings.items():
         for package, name in [("classifiers", classifier), *(("features", f) for f in features)]:
-            if name not in (table := registry.TABLES[package]):
+            known = registry.TABLES[package]
+            if name not in known:
                 problems.append(
-                    f"pairings: '{name}' is none of the {package}. {suggest(name, table)}"
+                    f"pairings: '{name}' is none of the {package}. {suggest(name, known)}"
                 )
     if problems:
         raise MindgridError(*problems)
 
 
 def _size_problems(study: Study) -> list[str]:
-    """Refuse a product of long lists from their lengths, before it fills the memory."""
+    """Say if the grid is too large. Only lengths are multiplied, so this takes no memory."""
     n_views = len(channel_sets(study.channels)) * len(study.preprocess) * len(study.window)
     n_pairs = len(study.features) * len(study.classifiers)
     problems = []
@@ -175,6 +178,6 @@ def _locate(dataset: str, files: Sequence[Path]) -> str:
         hint = f" {suggest(str(path), beside)}" if beside else ""
         raise MindgridError(f"dataset: {path} does not exist (looked in {Path.cwd()}).{hint}")
     raise MindgridError(
-        f"dataset: '{dataset}' is no built-in data set, sample sheet or BIDS folder. "
+        f"dataset: '{dataset}' is not a built-in data set, a sample sheet or a BIDS folder. "
         + suggest(dataset, BUILT_IN)
     )

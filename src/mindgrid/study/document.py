@@ -95,7 +95,7 @@ def typed(value: Any) -> Any:
         return value.lower() == "true"
     if re.fullmatch(r"[-+]?[0-9]+", value):
         return int(value)
-    # A comma before exactly three digits could group thousands, unless a lone 0 precedes it.
+    # "0,5" and "12,25" have a decimal comma. "1,000" could mean a thousand, so it stays text.
     decimal_comma = re.fullmatch(r"[-+]?(0,[0-9]+|[0-9]+,([0-9]{1,2}|[0-9]{4,}))", value)
     if decimal_comma or re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", value):
         return float(value.replace(",", "."))
@@ -103,7 +103,7 @@ def typed(value: Any) -> Any:
 
 
 def as_text(value: Any) -> Any:
-    """Return scalars as they were typed, less stray spaces."""
+    """Return scalars as text, as they were typed but without surrounding spaces."""
     if isinstance(value, Mapping):
         return {as_text(key): as_text(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -112,26 +112,32 @@ def as_text(value: Any) -> Any:
 
 
 def _with_plain_spaces(text: str) -> str:
-    """Turn tabs, and the no-break spaces of word processors, into spaces where they lay out."""
+    """Replace tabs and no-break spaces by plain spaces where they indent or separate values."""
     layout = re.compile(r"(?:^|(?<=[:,-]))[ \t\xa0]+|[ \t\xa0]+(?=#|\r?$)", re.MULTILINE)
     return layout.sub(lambda gap: gap[0].replace("\xa0", " ").replace("\t", "    "), text)
 
 
 def _refuse_if_huge(root: yaml.Node, path: Path) -> None:
-    """Measure what aliases repeat without repeating it: ten levels of ten make ten billion."""
+    """Refuse a file whose YAML aliases would expand to a huge document.
+
+    Ten levels of aliases, each repeated ten times, give ten billion values. So the size is added
+    up here without expanding anything.
+    """
     sizes: dict[int, float] = {}
     repeated = 0.0
 
     def size(node: yaml.Node) -> float:
         nonlocal repeated
         if id(node) not in sizes:
-            sizes[id(node)] = math.inf  # If it turns out to hold itself.
+            sizes[id(node)] = math.inf  # This stands if the node contains an alias of itself.
             if isinstance(node, yaml.ScalarNode):
                 sizes[id(node)] = 1 + len(node.value)
             else:
                 is_list = isinstance(node, yaml.SequenceNode)
                 sizes[id(node)] = 1 + sum(map(size, node.value if is_list else chain(*node.value)))
-        elif (repeated := repeated + sizes[id(node)]) > MAX_REPEATED:
+            return sizes[id(node)]
+        repeated += sizes[id(node)]  # The node was met before, so this is an alias of it.
+        if repeated > MAX_REPEATED:
             raise MindgridError(
                 f"{path}, line {node.start_mark.line + 1}: aliases (*name) repeat this too often "
                 f"or inside itself, and add over {MAX_REPEATED:,} characters. Use fewer of them."

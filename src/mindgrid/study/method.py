@@ -24,11 +24,11 @@ class Method:
 
     @property
     def label(self) -> str:
-        """The name with the parameters that set it apart, such as `burg(order=6)`."""
+        """The name with its distinguishing parameters, such as `burg(order=6)`."""
         return self.label_without()
 
     def label_without(self, *hidden: str) -> str:
-        """Return the label, less the named parameters."""
+        """Return the label without the named parameters."""
         shown = shown_parameters(self, *hidden)
         return f"{self.name}({shown})" if shown else self.name
 
@@ -51,7 +51,7 @@ class Method:
 
 
 def shown_parameters(settings: Any, *hidden: str) -> str:
-    """Return the parameters that set a dataclass apart, as in `length=2, step=1`."""
+    """Return the parameters that are `labelled` or not at their default, as `length=2, step=1`."""
     shown = []
     for field in dataclasses.fields(settings):
         value = getattr(settings, field.name)

@@ -1,7 +1,7 @@
 """How a parameter is declared, once, for validation, the JSON schema and the reference page.
 
-Declarations are standard dataclasses, which pydantic validates when a config is read. A job
-receives valid values, and so never pays for importing pydantic.
+Declarations are fields of standard dataclasses. pydantic checks their values once, when a config
+is read.
 """
 
 import dataclasses
@@ -22,7 +22,8 @@ def parameter(
     Pass `...` as the default of a required parameter. `bounds` are pydantic's: `ge`, `gt`, `le`,
     `lt`, `min_length`. A `labelled` parameter shows in its method's label even at its default.
     A `text` parameter keeps what the user typed: `007` and `no` stay strings.
-    A list that holds one of the words `alone` is a grid axis, even where a list is a value.
+    `alone` are keywords that cannot be part of a list value. In `reference: [average, [A1, A2]]`,
+    such a keyword shows that the outer list is a grid axis.
     """
     metadata = {
         "description": description,

@@ -11,7 +11,8 @@ from mindgrid.study.parameters import config_fields
 from mindgrid.study.study import Study
 
 TAG = "@"
-_METHOD_KEYS = ("pipelines", "features", "classifiers")
+_NEVER_EMPTY = ("pipelines", "features", "classifiers", "classes")
+"""A config leaves these keys out where they have no value."""
 
 
 def to_plain(value: Any) -> Any:
@@ -27,7 +28,7 @@ def to_plain(value: Any) -> Any:
 
 
 def from_plain(data: Any) -> Any:
-    """Invert `to_plain`. It builds only mindgrid's dataclasses, and does not validate values."""
+    """Rebuild what `to_plain` stored. Only mindgrid's dataclasses are built, without any check."""
     if isinstance(data, list):
         return tuple(from_plain(item) for item in data)
     if not isinstance(data, dict) or TAG not in data:
@@ -43,7 +44,7 @@ def as_config(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         config = {"method": value.name} if isinstance(value, Method) else {}
         for field in config_fields(value):
-            config[field.name] = as_config(_alone(getattr(value, field.name)))
+            config[field.name] = as_config(_unlisted(getattr(value, field.name)))
         return _with_named_pipelines(value, config) if isinstance(value, Study) else config
     if isinstance(value, dict):
         return {key: as_config(item) for key, item in value.items()}
@@ -56,11 +57,11 @@ def _with_named_pipelines(study: Study, config: dict[str, Any]) -> dict[str, Any
     for key, methods in [("features", study.features), ("classifiers", study.classifiers)]:
         crossed = [method for method in methods if method.label not in study.only_in_pipelines]
         config[key] = as_config(crossed)
-    return {key: value for key, value in config.items() if value or key not in _METHOD_KEYS}
+    return {key: value for key, value in config.items() if value or key not in _NEVER_EMPTY}
 
 
-def _alone(value: Any) -> Any:
-    """Return a section that is no axis without its list."""
+def _unlisted(value: Any) -> Any:
+    """Take a section such as `window` out of its list, if it is the only one there."""
     only = value[0] if isinstance(value, tuple) and len(value) == 1 else None
     return only if dataclasses.is_dataclass(only) and not isinstance(only, Method) else value
 

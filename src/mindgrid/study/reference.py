@@ -85,11 +85,12 @@ def _object(cls: Any, *, has_axes: bool = False) -> dict[str, Any]:
 
 def _value(cls: type, field: dataclasses.Field[Any], has_axes: bool) -> dict[str, Any]:
     one: dict[str, Any]
-    if package := package_of(cls, field):
+    package, section = package_of(cls, field), section_of(cls, field)
+    if package:
         one = {"$ref": f"#/definitions/{package}"}
-    elif section_of(cls, field) is Pipeline:
+    elif section is Pipeline:
         return {"type": "object", "additionalProperties": _object(Pipeline)}
-    elif section := section_of(cls, field):
+    elif section:
         one = _object(section, has_axes=takes_list(cls, field))
         if not takes_list(cls, field):
             return one
@@ -100,7 +101,8 @@ def _value(cls: type, field: dataclasses.Field[Any], has_axes: bool) -> dict[str
         one = adapter(cls, field).json_schema()
         if takes_list(cls, field):
             items = [each["items"] for each in one.get("anyOf", [one]) if "items" in each]
-            return {"anyOf": [one, *items, *[{"type": "array", "items": one}] * has_axes]}
+            axis = [{"type": "array", "items": one}] if has_axes else []
+            return {"anyOf": [one, *items, *axis]}
         if not has_axes:
             return one
     return {"anyOf": [one, {"type": "array", "items": one}]}
@@ -109,7 +111,8 @@ def _value(cls: type, field: dataclasses.Field[Any], has_axes: bool) -> dict[str
 def _page() -> Iterator[str]:
     yield from ["## Study", "", *_table(Study)]
     for field in config_fields(Study):
-        if section := section_of(Study, field):
+        section = section_of(Study, field)
+        if section:
             yield from [f"## `{field.name}`", "", _summary(section), "", *_table(section)]
     for package, key in _KINDS.items():
         yield from [f"## `{key}`", ""]
@@ -122,7 +125,8 @@ def _page() -> Iterator[str]:
 
 
 def _table(cls: Any) -> Iterator[str]:
-    if fields := config_fields(cls):
+    fields = config_fields(cls)
+    if fields:
         yield from ["| Key | Values | Default | Meaning |", "|---|---|---|---|"]
         for field in fields:
             values, meaning = _values(cls, field), field.metadata["description"]
@@ -133,7 +137,8 @@ def _table(cls: Any) -> Iterator[str]:
 
 
 def _values(cls: type, field: dataclasses.Field[Any]) -> str:
-    if package := package_of(cls, field):
+    package = package_of(cls, field)
+    if package:
         link = f"[`{_KINDS[package]}`](#{_KINDS[package]})"
         return f"list of {link}" if takes_list(cls, field) else f"one of {link}"
     if section_of(cls, field):
@@ -152,7 +157,8 @@ def _in_words(shape: dict[str, Any]) -> str:
     elif shape.get("items"):
         words = f"list of {_in_words(shape['items'])}"
     else:
-        words = _TYPES.get(kind := shape.get("type", "anything"), kind)
+        kind = shape.get("type", "anything")
+        words = _TYPES.get(kind, kind)
     return f"{words} {bounds}".strip()
 
 

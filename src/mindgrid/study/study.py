@@ -105,7 +105,7 @@ class Study:
     pairings: dict[str, tuple[str, ...]] = parameter(
         {},
         "Limits a classifier method to some feature methods, as in `{qda: [band_power]}`. "
-        "Any other classifier meets every feature that it can use.",
+        "Any other classifier is tried with every feature that it can use.",
     )
     splits: tuple[Method, ...] = parameter((), "Left out: `random_halves`.")
     analyses: tuple[Method, ...] = parameter(
@@ -115,11 +115,11 @@ class Study:
     seed: int = parameter(0, "Seeds splits and initial weights.", ge=0)
     jobs_by: tuple[Axis, ...] = parameter(
         ("subject", "features", "classifier"),
-        "Runs that agree on these axes share a job. All of them give one job per run. "
-        "It never changes a result.",
+        "Fits that have the same value on these axes share a Snakemake job. Naming every axis "
+        "gives one job for each fit. It never changes a result.",
     )
     partial: bool = parameter(
-        False, "Train nothing: summarise the runs that have finished, marked as incomplete."
+        False, "Train nothing: summarise the fits that have finished, marked as incomplete."
     )
 
     only_in_pipelines: tuple[str, ...] = ()

@@ -1,4 +1,7 @@
-"""From a config's values to the dataclasses that declare them, with every problem at once."""
+"""Checking a config's values, and building the dataclasses that declare them.
+
+All problems are collected and reported together, so that a user can mend them in one go.
+"""
 
 import dataclasses
 import itertools
@@ -20,10 +23,18 @@ from mindgrid.study.pipelines import Pipeline, name_variants
 from mindgrid.study.study import Study
 
 MAX_VARIANTS = 10_000
-"""Of one entry. It stops a product of long lists before it is built."""
+"""The most combinations that the lists of one entry may make."""
 
 _PACKAGES = {"analyses": "analysis", "classifier": "classifiers"}
 """The keys whose methods are in a table of the registry with another name."""
+
+_PLAIN_WORDS = {
+    "Input should": "It should",
+    "Tuple should": "It should",
+    "valid tuple": "list like [a, b]",
+    " after validation": "",
+    "Field required": "It is too short",
+}
 
 
 def build(cls: Any, given: Any, where: str, *, has_axes: bool = False) -> list[Any]:
@@ -45,18 +56,24 @@ def build(cls: Any, given: Any, where: str, *, has_axes: bool = False) -> list[A
                 problems += error.problems
         elif field.default is field.default_factory is dataclasses.MISSING:
             problems.append(f"{where}: '{name}' is required. {field.metadata['description']}")
-    if (size := math.prod(map(len, axes.values()))) > MAX_VARIANTS:
+    n_variants = math.prod(map(len, axes.values()))
+    if n_variants > MAX_VARIANTS:
         problems.append(
-            f"{where}: its lists make {size:,} variants; the limit is {MAX_VARIANTS:,}."
+            f"{where}: its lists make {n_variants:,} variants; the limit is {MAX_VARIANTS:,}."
         )
     if problems:
         raise MindgridError(*problems)
+
+    instances = []
     try:
-        return [cls(**dict(zip(axes, c, strict=True))) for c in itertools.product(*axes.values())]
-    except MindgridError as error:
-        raise MindgridError(
-            *(p if p.startswith(where) else f"{where}: {p}" for p in error.problems)
-        ) from error
+        for combination in itertools.product(*axes.values()):
+            instances.append(cls(**dict(zip(axes, combination, strict=True))))
+    except MindgridError as error:  # The values contradict each other.
+        located = [
+            text if text.startswith(where) else f"{where}: {text}" for text in error.problems
+        ]
+        raise MindgridError(*located) from error
+    return instances
 
 
 def methods(package: str, entries: Any, where: str) -> list[Method]:
@@ -158,22 +175,26 @@ def adapter(cls: type, field: dataclasses.Field[Any]) -> pydantic.TypeAdapter[An
 def _choices(
     cls: type, field: dataclasses.Field[Any], value: Any, where: str, has_axes: bool
 ) -> list[Any]:
+    """Return the checked values of one field: several if it is a grid axis, and otherwise one."""
     if is_null(value) and field.default is None:
         return [None]
-    if package := package_of(cls, field):
+    package, section = package_of(cls, field), section_of(cls, field)
+    if package:
         found = methods(package, [] if is_null(value) else value, where)
         if not found and package != "analysis":
             raise MindgridError(f"{where}: name at least one method, or leave the key out.")
         return [tuple(found)] if takes_list(cls, field) else found
     is_list = isinstance(value, list | tuple)
-    if section_of(cls, field) is Pipeline:
+    if section is Pipeline:
         return [named_pipelines({} if is_null(value) else value, where)]
-    if section := section_of(cls, field):
+    if section:
         if not takes_list(cls, field):
             return build(section, {} if is_null(value) else value, where)
         entries = (value or [None]) if is_list else [value]
-        entries = [{} if is_null(entry) else entry for entry in entries]
-        return [tuple(v for e in entries for v in build(section, e, where, has_axes=True))]
+        variants = []
+        for entry in entries:
+            variants += build(section, {} if is_null(entry) else entry, where, has_axes=True)
+        return [tuple(variants)]
 
     if not is_list:
         return [_validate(cls, field, value, where)]
@@ -192,8 +213,12 @@ def _choices(
 
 def _is_axis(cls: type, field: dataclasses.Field[Any], value: Sequence[Any]) -> bool:
     """Say whether a list holds several values of a field that itself takes a list."""
-    if alone := field.metadata["alone"]:
-        return any(is_null(i) or isinstance(i, list | tuple) or key_of(i) in alone for i in value)
+    keywords = field.metadata["alone"]
+    if keywords:
+        return any(
+            is_null(item) or isinstance(item, list | tuple) or key_of(item) in keywords
+            for item in value
+        )
     return _depth(value) > _hinted_depth(hints(cls)[field.name])
 
 
@@ -207,6 +232,11 @@ def _hinted_depth(hint: Any) -> int:
 
 
 def _validate(cls: type, field: dataclasses.Field[Any], value: Any, where: str) -> Any:
+    """Return a value as the field's type.
+
+    What the user typed can be read in several ways: as a number, as text, or as a list of one.
+    The first reading that the field accepts is taken.
+    """
     text = as_text(value)
     readings = [text] if field.metadata["text"] else [typed(value), text, _lowered(text)]
     if isinstance(value, Mapping):
@@ -221,14 +251,12 @@ def _validate(cls: type, field: dataclasses.Field[Any], value: Any, where: str) 
             return adapter(cls, field).validate_python(reading)
         except pydantic.ValidationError as error:
             errors.append(error.errors()[0]["msg"])
-    cause = (
-        errors[0].replace("Input should", "It should").replace("valid tuple", "list like [a, b]")
-    )
-    cause = cause.replace("Tuple should", "It should").replace(" after validation", "")
+    cause = errors[0]
+    for pydantics_words, plain_words in _PLAIN_WORDS.items():
+        cause = cause.replace(pydantics_words, plain_words)
     shown = f"[{', '.join(map(str, text))}]" if isinstance(text, list) else f"'{text}'"
     raise MindgridError(
-        f"{where}: {shown} is not valid. {cause.replace('Field required', 'It is too short')}. "
-        f"({field.metadata['description']})"
+        f"{where}: {shown} is not valid. {cause}. ({field.metadata['description']})"
     )
 
 
@@ -239,11 +267,16 @@ def _lowered(value: Any) -> Any:
 
 
 def _parts(hint: Any) -> list[Any]:
-    inner = () if typing.get_origin(hint) is dict else typing.get_args(hint)
-    return [hint, *(part for argument in inner for part in _parts(argument))]
+    """Return a type hint and all types within it, other than the contents of a dict."""
+    parts = [hint]
+    if typing.get_origin(hint) is not dict:
+        for argument in typing.get_args(hint):
+            parts += _parts(argument)
+    return parts
 
 
 def _hint(key: str, fields: Mapping[str, Any]) -> str:
+    """Return advice on an unknown key: a likely spelling, or where the key does belong."""
     if key.isdigit():
         return "Inside braces a comma separates keys: write decimals with a point."
     if key.partition(".")[0] in fields:
@@ -251,20 +284,20 @@ def _hint(key: str, fields: Mapping[str, Any]) -> str:
     near = suggest(key, fields) if fields else "It takes no parameters."
     if key == "classifiers" and "classifier" in fields:
         return near
-    if not (homes := list(_homes(key))):
+    places = list(_places_of(key))
+    if not places:
         return near
-    belongs = f"belongs {', or '.join(homes)}."
+    belongs = f"belongs {', or '.join(places)}."
     return f"{near} As it is spelt, it {belongs}" if near.endswith("?") else f"It {belongs}"
 
 
-def _homes(key: str) -> Iterator[str]:
+def _places_of(key: str) -> Iterator[str]:
     """Yield the places in a config that do have a key."""
     for field in config_fields(Study):
+        section = section_of(Study, field)
         if field.name == key:
             yield "at the top level, not indented"
-        elif (section := section_of(Study, field)) is Pipeline:
-            continue
-        elif section and key in _field_names(section):
+        elif section and section is not Pipeline and key in _field_names(section):
             yield f"under `{field.name}`, as in `{field.name}: {{{key}: …}}`"
     for name, package in _method_lists():
         table = registry.TABLES[package]

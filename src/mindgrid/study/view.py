@@ -1,4 +1,4 @@
-"""One point on the axes `channels`, `preprocess` and `window`."""
+"""A view: one combination of a set of `channels`, a `preprocess` and a `window` from the config."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,7 +25,7 @@ class View:
 
     @cached_property
     def labels(self) -> dict[str, str]:
-        """By the names in `VIEW`. None of them depends on the study's other views."""
+        """The view's value in each column of `VIEW`. It is the same in every study."""
         hidden = ["step"] if self.window.step in (None, self.window.length) else []
         return {
             "channels": self.channel_set,

@@ -1,4 +1,4 @@
-"""What SLURM says of itself and of a failed submission, and what a user can do about it."""
+"""Asking SLURM about the cluster, and explaining why a submission failed."""
 
 import functools
 import math
@@ -11,7 +11,7 @@ from pathlib import Path
 from mindgrid.workflow.console.progress import read_log
 
 LONGEST_PAUSE_SECONDS = 180
-"""Between two looks of Snakemake's plugin at the queue."""
+"""The longest time that Snakemake's SLURM plugin waits between two checks of the queue."""
 
 
 @functools.cache
@@ -21,7 +21,7 @@ def keeps_accounts() -> bool:
 
 
 def problem_with_queue() -> str:
-    """Say if an ended job could leave `squeue` unseen, and so be waited for without end."""
+    """Return a message if `squeue` may forget an ended job before Snakemake has seen it end."""
     age = re.search(r"^MinJobAge *= *(\d+)", _ask("scontrol", "show", "config") or "", re.MULTILINE)
     # A MinJobAge of 0 means that ended jobs are never purged.
     if age and 0 < int(age[1]) <= LONGEST_PAUSE_SECONDS:
@@ -51,7 +51,9 @@ def partition_minutes(names: str) -> int | None:
     limits = []
     for line in (_ask("sinfo", "--noheader", "--format=%P %l") or "").splitlines():
         name, _, limit = line.partition(" ")
-        if name.removesuffix("*") in names.split(",") if names else name.endswith("*"):
+        is_default = name.endswith("*")
+        is_wanted = name.removesuffix("*") in names.split(",") if names else is_default
+        if is_wanted:
             limits.append(_minutes(limit.strip()))
     longest = max(limits, default=math.inf)
     return None if longest == math.inf else max(1, int(longest))
@@ -59,7 +61,7 @@ def partition_minutes(names: str) -> int | None:
 
 @dataclass(frozen=True)
 class Submission:
-    """What was asked for, by which rules."""
+    """One SLURM job: the rules that it ran, and the memory and time that it asked for."""
 
     rules: Sequence[str]
     megabytes: int
@@ -72,7 +74,8 @@ class Submission:
         what = (
             f"the submission of {', '.join(self.rules)} ({self.megabytes} MB, {self.minutes} min)"
         )
-        if refusal := _REFUSAL.search(message):
+        refusal = _REFUSAL.search(message)
+        if refusal:
             reason = "; ".join(re.sub(r"sbatch: (error: )?", "", refusal[1]).splitlines())
             return f"SLURM refused {what}: {reason or 'no reason given'}. {self._remedy(reason)}"
         state = re.search(r"SLURM status is: '(\w+)", message)
@@ -82,7 +85,7 @@ class Submission:
         if state and state[1] == "FAILED" and not said:
             return ""  # A job failed by itself, and its own log says why.
         reason = ": ".join(filter(None, [state and state[1], said])).rstrip(".")
-        return f"SLURM ended {what}: {reason}. {self._more(reason)}".strip()
+        return f"SLURM ended {what}: {reason}. {self._how_to_get_more(reason)}".strip()
 
     def _remedy(self, refusal: str) -> str:
         for pattern, remedy in _REMEDIES.items():
@@ -90,7 +93,7 @@ class Submission:
                 return remedy
         return "The settings are in profiles/slurm/config.yaml."
 
-    def _more(self, reason: str) -> str:
+    def _how_to_get_more(self, reason: str) -> str:
         if re.search(r"memory|\boom", reason, re.IGNORECASE):
             more = max(2 * self.megabytes, 2000)
             settings = " ".join(f"{rule}:mem_mb={more}" for rule in self.rules)
@@ -126,13 +129,15 @@ _REMEDIES = {
 
 def _minutes(limit: str) -> float:
     """Read `[days-][hours:]minutes:seconds`. Anything else is no limit."""
-    if not (parts := re.fullmatch(r"(?:(\d+)-)?(?:(\d+):)?(\d+):\d+", limit)):
+    parts = re.fullmatch(r"(?:(\d+)-)?(?:(\d+):)?(\d+):\d+", limit)
+    if not parts:
         return math.inf
     days, hours, minutes = (int(part or 0) for part in parts.groups())
     return 60 * (24 * days + hours) + minutes
 
 
 def _ask(*command: str) -> str | None:
+    """Return what a SLURM command prints, or None if it is missing or fails."""
     try:
         return subprocess.run(
             command, capture_output=True, text=True, check=True, timeout=60
