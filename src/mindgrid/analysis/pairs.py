@@ -1,4 +1,4 @@
-"""Accuracy per subject, task pair and method: Tables I to IV of Palaniappan and Huan (2007)."""
+"""Accuracy by subject, pair of tasks and method: Tables I to IV of Palaniappan and Huan (2007)."""
 
 from __future__ import annotations
 
@@ -8,12 +8,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mindgrid.analysis.analysis import Analysis, Table
+from mindgrid.analysis.analysis import Analysis, Finding, Table
 from mindgrid.evaluation.results import varying_views
-from mindgrid.naming import natural, slug
-from mindgrid.study.plain_names import plain_name, subject_name
+from mindgrid.naming import listed, natural, slug
+from mindgrid.study.plain_names import plain_name, subject_name, value_name
 from mindgrid.study.view import VIEW
-from mindgrid.viz.figure import PAGE, SEQUENTIAL, Figure, mark_chance, new_canvas, panels
+from mindgrid.viz.figure import (
+    COLOURS,
+    MARKERS,
+    PAGE,
+    SEQUENTIAL,
+    Figure,
+    figure_width,
+    legend,
+    mark_chance,
+    new_canvas,
+    panels,
+)
 from mindgrid.viz.labels import wrapped
 from mindgrid.viz.strips import strips
 
@@ -24,65 +35,81 @@ if TYPE_CHECKING:
     from mindgrid.evaluation.results import Results
 
 LARGEST_SMALL_NETWORK = 10
+"""The paper pools networks of 2 to 10 hidden units, and those of 20 to 100."""
+MOST_SUBJECTS_SAID = 4
+OPTIMISTIC = "Maxima and best choices are picked on the test data, so they are optimistic."
+
+_SETTING = ["subject", "split", "n_classes"]
+_METHOD = ["features", "classifier"]
+_FOOT = {
+    "average_percent": "Average",
+    "coefficient_of_variation": "Coefficient of variation",
+    "maximum_percent": "Maximum",
+}
 
 
 def views_in(frame: pd.DataFrame) -> list[str]:
-    """Return those of `channels`, `preprocess` and `window` that a table of cells has."""
+    """Return those of the columns `channels`, `preprocess` and `window` that a table has."""
     return [axis for axis in VIEW if axis in frame]
 
 
 def joined(frame: pd.DataFrame, columns: list[str]) -> pd.Series:
     """Return a label for each row of a figure's table, made of some of its columns."""
-    first, *others = ("channels " * (name == "channels") + frame[name] for name in columns)
-    return first.str.cat(others, sep="; ") if others else first
+    parts = ["channels " + frame[name] if name == "channels" else frame[name] for name in columns]
+    return parts[0].str.cat(parts[1:], sep="; ") if len(parts) > 1 else parts[0]
+
+
+def _is_named(runs: pd.DataFrame) -> pd.Series:
+    """Mark the runs of pipelines that the user named."""
+    unnamed = runs["features"] + " + " + runs["classifier"]
+    return runs.get("pipeline", unnamed) != unnamed
+
+
+def is_hidden_units_grid(runs: pd.DataFrame) -> bool:
+    """Say whether the number of hidden units is an axis of the study, as in the 2007 paper."""
+    return bool(runs.loc[~_is_named(runs), "hidden_units"].nunique() > 1)
 
 
 def with_groups(runs: pd.DataFrame) -> pd.DataFrame:
     """Add the column `group`, such as `mlp 2-10`, `mlp 20-100` or `lda`.
 
     Networks of up to ten hidden units form one group, and larger ones another. The label gives
-    the smallest and largest size that the study has in the group.
+    the smallest and largest size that the study has in the group. A named pipeline is not pooled.
     """
-    sized = runs[runs["hidden_units"].notna()]
-    units = sized["hidden_units"].astype(int)
-    pools = units.groupby([sized["classifier_family"], units > LARGEST_SMALL_NETWORK])
+    networks = runs[runs["hidden_units"].notna() & ~_is_named(runs)]
+    sizes = networks["hidden_units"].astype(int)
+    pools = sizes.groupby([networks["classifier_family"], sizes > LARGEST_SMALL_NETWORK])
     low, high = pools.transform("min").astype(str), pools.transform("max").astype(str)
-    labels = sized["classifier_family"] + " " + low.where(low == high, low + "-" + high)
+    labels = networks["classifier_family"] + " " + low.where(low == high, low + "-" + high)
     return runs.assign(group=labels.reindex(runs.index).fillna(runs["classifier"]))
 
 
-_SETTING = ["subject", "split", "n_classes"]
-_METHOD = ["features", "classifier"]
-_MEAN = "Mean balanced accuracy over folds. A network's hidden sizes, if any, are pooled in groups."
-OPTIMISTIC = "A maximum and a best are chosen on the test data, so they are optimistic."
-
-
-def cell_means(runs: pd.DataFrame) -> pd.DataFrame:
-    """Return the accuracy of each subject, split, tasks, features and group of classifiers.
+def mean_accuracies(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return the accuracy of each subject, split, set of tasks, feature and group of classifiers.
 
     Those of `channels`, `preprocess` and `window` that vary are columns too.
     """
-    by = [*_SETTING, "tasks", *varying_views(runs), "features", "group"]
-    cells = with_groups(runs).groupby(by, sort=False)
-    means = (100 * cells["balanced_accuracy"].mean()).rename("accuracy_percent")
-    return means.reset_index().rename(columns={"group": "classifier"})
+    keys = [*_SETTING, "tasks", *varying_views(runs), "features", "group"]
+    means = with_groups(runs).groupby(keys, sort=False)["balanced_accuracy"].mean()
+    frame = (100 * means).rename("accuracy_percent").reset_index()
+    return frame.rename(columns={"group": "classifier"})
 
 
-def summary(cells: pd.DataFrame) -> pd.DataFrame:
+def summary(accuracies: pd.DataFrame) -> pd.DataFrame:
     """Return the rows at the foot of the paper's tables, for each subject and method."""
-    accuracy = cells.groupby([*_SETTING, *views_in(cells), *_METHOD], sort=False)[
-        "accuracy_percent"
-    ]
-    frame = accuracy.agg(average_percent="mean", coefficient_of_variation="std")
+    keys = [*_SETTING, *views_in(accuracies), *_METHOD]
+    of_method = accuracies.groupby(keys, sort=False)["accuracy_percent"]
+    frame = of_method.agg(average_percent="mean", coefficient_of_variation="std")
     frame["coefficient_of_variation"] /= frame["average_percent"]
-    frame["maximum_percent"] = accuracy.max()
-    frame["best_tasks"] = cells.loc[accuracy.idxmax(), "tasks"].to_numpy()
+    frame["maximum_percent"] = of_method.max()
+    frame["best_tasks"] = accuracies.loc[of_method.idxmax(), "tasks"].to_numpy()
     return frame.reset_index()
 
 
-def best_methods(cells: pd.DataFrame) -> pd.DataFrame:
-    """Return the last column of the paper's tables: the best cell of each subject and pair."""
-    return cells.loc[cells.groupby([*_SETTING, "tasks"], sort=False)["accuracy_percent"].idxmax()]
+def best_methods(accuracies: pd.DataFrame) -> pd.DataFrame:
+    """Return the last column of the paper's tables: the best method of each subject and pair."""
+    of_tasks = accuracies.groupby([*_SETTING, "tasks"], sort=False)["accuracy_percent"]
+    return accuracies.loc[of_tasks.idxmax()]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,92 +120,174 @@ class Pairs(Analysis):
     name = "pairs"
     title = "Accuracy by tasks and method"
 
-    def run(self, results: Results) -> Iterator[Table]:
+    def run(self, results: Results) -> Iterator[Table | Finding]:
         runs = results.runs
-        cells = cell_means(runs)
-        foot = summary(cells)
-        blocks = cells.groupby(_SETTING, sort=False)
-        for (subject, split, n_classes), block in blocks:
+        accuracies = mean_accuracies(runs)
+        is_grid = is_hidden_units_grid(runs)
+        caption = (
+            f"Balanced accuracy (%), averaged over folds{' and hidden sizes' if is_grid else ''}."
+        )
+        # With one set of tasks, these tables only repeat the table `scores`.
+        has_several_tasks = accuracies["tasks"].nunique() > 1
+        has_several_methods = _method_labels(accuracies).nunique() > 1
+        has_several_settings = runs["split"].nunique() > 1 or runs["n_classes"].nunique() > 1
+
+        for (subject, split, n_classes), rows in accuracies.groupby(_SETTING, sort=False):
             name = f"subject_{slug(subject)}"
-            if runs["split"].nunique() > 1 or runs["n_classes"].nunique() > 1:
+            if has_several_settings:
                 name += f"_{slug(split)}_{n_classes}_classes"
             yield Table(
                 name=name,
-                title=f"{subject_name(subject)}, {n_classes} classes, {plain_name(split)}",
-                caption=f"In percent. {_MEAN} {OPTIMISTIC}",
-                frame=_as_printed(block),
+                title=f"{subject_name(subject)}: accuracy by tasks and method",
+                caption=(
+                    f"{caption} Tested on {plain_name(split)}. * Best method of its row. "
+                    f"† Best tasks of its column. {OPTIMISTIC}"
+                ),
+                frame=_as_in_paper(rows),
+                printed_frame=_as_printed(results, rows),
                 subject=subject,
+                shown=rows["tasks"].nunique() > 1 and has_several_methods,
             )
-        yield Table(name="accuracy", title="Accuracy of each method", caption=_MEAN, frame=cells)
+        yield Table(
+            name="accuracy",
+            title="Accuracy of each method",
+            caption=caption,
+            frame=accuracies,
+            decimals=1,
+            shown=has_several_settings or has_several_tasks and not has_several_methods,
+        )
         yield Table(
             name="accuracy_summary",
-            title="Each method over a subject's task comparisons",
-            caption=f"The coefficient of variation is the sample SD over the average. {OPTIMISTIC}",
-            frame=foot,
+            title="Each method over a subject's sets of tasks",
+            caption=f"The coefficient of variation is the SD divided by the average. {OPTIMISTIC}",
+            frame=summary(accuracies),
+            shown=has_several_tasks,
         )
         yield Table(
             name="best_methods",
-            title="Best method for each subject and tasks",
+            title="Best method for each subject and set of tasks",
             caption=OPTIMISTIC,
-            frame=best_methods(cells),
+            frame=best_methods(accuracies),
+            shown=False,
         )
-        yield from _for_figures(results, cells)
+        yield from _data_of_figures(results, accuracies)
+        if is_grid:
+            yield from _grid_findings(runs, accuracies)
 
 
-def _as_printed(block: pd.DataFrame) -> pd.DataFrame:
-    """Lay out one subject's cells as the paper does: pairs down, methods across."""
+def _method_labels(frame: pd.DataFrame) -> pd.Series:
+    """Return each row's method as it heads a column of the CSV files `subject_…`."""
+    views = ["channels=" + frame[v] if v == "channels" else frame[v] for v in views_in(frame)]
+    return frame["features"].str.cat([frame["classifier"], *views], sep=", ")
+
+
+def _tasks_by_methods(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return one subject's accuracies with tasks down and methods across, and the foot rows."""
+    methods = _method_labels(rows)
+    wide = rows.assign(method=methods).pivot(index="tasks", columns="method")["accuracy_percent"]
+    foot = summary(rows)
+    foot.index = _method_labels(foot)
+    return wide.loc[rows["tasks"].unique(), methods.unique()].astype(float), foot
+
+
+def _as_in_paper(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return one subject's table whole, with the best method beside it and the best tasks below."""
     import pandas as pd
 
-    methods = _methods(block)
-    wide = block.assign(method=methods).pivot(index="tasks", columns="method")["accuracy_percent"]
-    wide = wide.loc[block["tasks"].unique(), methods.unique()].astype(float)
-    foot = summary(block)
-    foot.index = _methods(foot)
-    names = {
-        "average_percent": "Average",
-        "coefficient_of_variation": "Coefficient of variation",
-        "maximum_percent": "Maximum",
-    }
-    numbers = pd.concat([wide, foot[list(names)].rename(columns=names).T])
+    wide, foot = _tasks_by_methods(rows)
+    numbers = pd.concat([wide, foot[list(_FOOT)].rename(columns=_FOOT).T])
     text = numbers.map("{:.2f}".format).where(numbers.notna(), "")
     best = numbers.fillna(-1).idxmax(axis=1)
-    text["best_method"] = best.mask(best.index == "Coefficient of variation", "")
-    last = foot[["best_tasks"]].rename(columns={"best_tasks": "Best tasks"}).T
-    return pd.concat([text, last]).fillna("").rename_axis("tasks").reset_index()
+    text["best_method"] = best.mask(best.index == _FOOT["coefficient_of_variation"], "")
+    best_tasks = foot[["best_tasks"]].rename(columns={"best_tasks": "Best tasks"}).T
+    return pd.concat([text, best_tasks]).fillna("").rename_axis("tasks").reset_index()
 
 
-def _methods(cells: pd.DataFrame) -> pd.Series:
-    views = ["channels=" * (axis == "channels") + cells[axis] for axis in views_in(cells)]
-    return cells["features"].str.cat([cells["classifier"], *views], sep=", ")
+def _as_printed(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return one subject's table for a page. Marks take the place of the long names of the best."""
+    import pandas as pd
+
+    wide, foot = _tasks_by_methods(rows)
+    best_of_row = wide.idxmax(axis=1)
+    columns = {"tasks": [*wide.index, *_FOOT.values()]}
+    for method, row in foot.iterrows():
+        cells = []
+        for tasks, accuracy in wide[method].items():
+            marks = "*" if best_of_row[tasks] == method else ""
+            marks += "†" if row["best_tasks"] == tasks else ""
+            cells.append("" if np.isnan(accuracy) else f"{marks}{accuracy:.2f}")
+        cells += ["" if np.isnan(row[name]) else f"{row[name]:.2f}" for name in _FOOT]
+
+        name = results.study.pipeline_name(row["features"], row["classifier"])
+        if name == f"{row['features']} + {row['classifier']}":
+            name = f"{plain_name(row['features'])}\n{plain_name(row['classifier'])}"
+        views = [value_name(axis, row[axis]) for axis in views_in(rows)]
+        columns["; ".join([name, *views])] = cells
+    return pd.DataFrame(columns)
 
 
-def _for_figures(results: Results, cells: pd.DataFrame) -> Iterator[Table]:
-    pairs, views = cells[cells["n_classes"] == 2], views_in(cells)
+def _data_of_figures(results: Results, accuracies: pd.DataFrame) -> Iterator[Table]:
+    pairs, views = accuracies[accuracies["n_classes"] == 2], views_in(accuracies)
     if pairs["tasks"].nunique() > 1:
-        means = pairs.groupby(["split", *views, "subject", "tasks"], sort=False)
-        frame = means["accuracy_percent"].mean().reset_index()
+        of_pair = pairs.groupby(["split", *views, "subject", "tasks"], sort=False)
+        frame = of_pair["accuracy_percent"].mean().reset_index()
         frame[["task_a", "task_b"]] = [results.task_names(tasks) for tasks in frame["tasks"]]
         yield Table(
             name="pair_heat_map",
-            title="Accuracy of each pair",
-            caption="Mean over all features, classifiers and folds.",
+            title="Accuracy of each pair of tasks",
+            caption="Averaged over all pipelines and folds.",
             frame=frame,
             shown=False,
         )
-    runs = results.runs
-    if runs["hidden_units"].nunique() > 1:
-        by = [*_SETTING, *views, "features", "classifier_family", "hidden_units"]
-        means = 100 * runs.groupby(by, sort=False)["balanced_accuracy"].mean()
+    if results.runs["hidden_units"].nunique() > 1:
+        keys = [*_SETTING, *views, "features", "classifier_family", "hidden_units"]
+        means = 100 * results.runs.groupby(keys, sort=False)["balanced_accuracy"].mean()
         yield Table(
             name="hidden_units",
-            title="Accuracy against hidden units",
-            caption="Mean over task comparisons and folds.",
+            title="Accuracy against the number of hidden units",
+            caption="Averaged over sets of tasks and folds.",
             frame=means.rename("accuracy_percent").reset_index(),
             shown=False,
         )
 
 
+def _grid_findings(runs: pd.DataFrame, accuracies: pd.DataFrame) -> Iterator[Finding]:
+    """Answer the paper's three questions: which hidden size, which features and which tasks."""
+    runs = runs[runs["hidden_units"].notna()]
+    # Under a leak-free split, if there is one, since that is the figure to believe.
+    split = runs.sort_values("leaky", kind="stable")["split"].iloc[0]
+    n_classes = runs["n_classes"].min()
+    runs = runs[(runs["split"] == split) & (runs["n_classes"] == n_classes)]
+    accuracies = accuracies[(accuracies["split"] == split) & (accuracies["n_classes"] == n_classes)]
+
+    by_size = 100 * runs.groupby("hidden_units")["balanced_accuracy"].mean()
+    yield Finding(
+        "answer",
+        f"Mean accuracy ranges from {by_size.min():.1f}% with {by_size.idxmin()} hidden units to "
+        f"{by_size.max():.1f}% with {by_size.idxmax()}, tested on {plain_name(split)} (chance is "
+        f"{100 / n_classes:.3g}%).",
+        about="hidden_units",
+    )
+    by_features = 100 * runs.groupby("features")["balanced_accuracy"].mean()
+    if len(by_features) > 1:
+        ranked = by_features.sort_values(ascending=False).items()
+        phrases = [f"{accuracy:.1f}% with {plain_name(label)}" for label, accuracy in ranked]
+        yield Finding("answer", f"By features, it is {'; '.join(phrases)}.", about="hidden_units")
+    if accuracies["tasks"].nunique() > 1:
+        best = accuracies.loc[
+            accuracies.groupby("subject", sort=False)["accuracy_percent"].idxmax()
+        ]
+        phrases = [
+            f"{row.tasks} for {subject_name(row.subject, capital=False)} "
+            f"({row.accuracy_percent:.1f}%)"
+            for row in best.itertuples()
+        ]
+        text = f"With each subject's best method, the best tasks are {listed(phrases, MOST_SUBJECTS_SAID)}."
+        yield Finding("answer", text, about="hidden_units")
+
+
 SUBJECTS_PER_PAGE, MOST_PAGES = 12, 6
+MOST_SUBJECT_PANELS = 8
 MOST_ROWS = 30
 ACCURACY = "Balanced accuracy (%)"
 
@@ -189,31 +298,36 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         yield from _heat_maps(tables["pair_heat_map"])
     if "hidden_units" in tables:
         yield _hidden_units(tables["hidden_units"])
-    yield _features(tables["accuracy"])
+    accuracies = tables["accuracy"]
+    methods = joined(accuracies, ["pipeline", *views_in(accuracies)])
+    # With one set of tasks under one split, the figure `scores` shows the same.
+    if len(accuracies.groupby(["tasks", "split"])) > 1 and methods.nunique() > 1:
+        yield _methods(accuracies.assign(method=methods))
 
 
 def _heat_maps(means: pd.DataFrame) -> Iterator[Figure]:
     tasks = sorted({*means["task_a"], *means["task_b"]}, key=natural)
     limits = min(50, means["accuracy_percent"].min()), max(60, means["accuracy_percent"].max())
+    # A cell needs about a quarter of an inch for its number, and the tasks' names need the rest.
+    columns = max(1, min(4, int(PAGE / (0.25 * len(tasks) + 0.35))))
     number = 0
-    settings = means.groupby(joined(means, ["split", *views_in(means)]), sort=False)
-    for setting, frame in settings:
+    for setting, frame in means.groupby(joined(means, ["split", *views_in(means)]), sort=False):
         subjects = list(frame["subject"].unique())
         for start in range(0, len(subjects), SUBJECTS_PER_PAGE):
             page, number = subjects[start : start + SUBJECTS_PER_PAGE], number + 1
-            columns = 4 if len(tasks) <= 5 else 2 if len(tasks) <= 10 else 1
-            height = (PAGE - 1.8) / max(min(columns, len(page)), 2 if columns > 1 else 1) + 0.3
+            height = min(0.3 * len(tasks) + 0.3, figure_width())
             canvas, axes = panels(len(page), columns=columns, height=height)
-            canvas.set_figheight(canvas.get_figheight() + 0.3)
+            canvas.set_figheight(canvas.get_figheight() + 0.6)
             for subject, panel in zip(page, axes, strict=True):
                 _heat_map(panel, frame[frame["subject"] == subject], tasks, limits)
-                panel.set_title(wrapped(subject_name(subject), 22))
-            bar = canvas.colorbar(axes[0].collections[0], ax=axes, label=ACCURACY, aspect=30)
-            bar.ax.axhline(50, color="white", linestyle="--", linewidth=1.2)
+                panel.set_title(subject_name(subject))
             yield Figure(
                 name="pair_heat_map" + (f"_{number}" if number > 1 else ""),
                 title="Accuracy of each pair of tasks",
-                caption=f"Mean over all pipelines and folds ({setting}). Chance is 50%.",
+                caption=(
+                    f"Balanced accuracy (%), averaged over all pipelines and folds ({setting}). "
+                    "Lighter is higher, and chance is 50%."
+                ),
                 canvas=canvas,
                 shown=not start and number <= MOST_PAGES,
             )
@@ -222,96 +336,79 @@ def _heat_maps(means: pd.DataFrame) -> Iterator[Figure]:
 def _heat_map(
     axes: Axes, pairs: pd.DataFrame, tasks: list[str], limits: tuple[float, float]
 ) -> None:
-    import seaborn as sns
-
     grid = pairs.pivot(index="task_b", columns="task_a", values="accuracy_percent")
     values = grid.reindex(index=tasks[1:], columns=tasks[:-1]).to_numpy(float)
-    # seaborn's heatmap redraws the whole figure for each panel, to test its labels for overlap.
-    axes.pcolormesh(values, cmap=SEQUENTIAL, vmin=limits[0], vmax=limits[1], ec="white", lw=0.5)
+    low, high = limits
+    axes.pcolormesh(values, cmap=SEQUENTIAL, vmin=low, vmax=high, ec="white", lw=0.5)
     for row, column in np.argwhere(~np.isnan(values)):
         value = values[row, column]
-        colour = "black" if value > limits[0] + 0.6 * (limits[1] - limits[0]) else "white"
-        at = column + 0.5, row + 0.5
-        axes.text(
-            *at, f"{value:.0f}", ha="center", va="center", c=colour, size=7.5, in_layout=False
-        )
+        colour = "black" if value > low + 0.6 * (high - low) else "white"
+        text = axes.text(column + 0.5, row + 0.5, f"{value:.0f}", ha="center", va="center")
+        text.set(color=colour, size="small", in_layout=False)
     middles, labels = np.arange(len(values)) + 0.5, [wrapped(task, 20) for task in tasks]
-    axes.set_xticks(middles, labels[:-1], rotation=40, ha="right", rotation_mode="anchor")
+    axes.set_xticks(middles, labels[:-1], rotation=45, ha="right", rotation_mode="anchor")
     axes.set_yticks(middles, labels[1:])
     axes.set_ylim(len(values), 0)
     axes.tick_params(length=0)
-    sns.despine(ax=axes, left=True, bottom=True)
+    axes.spines[:].set_visible(False)
 
 
 def _hidden_units(means: pd.DataFrame) -> Figure:
-    import seaborn as sns
-
-    n_subjects = means["subject"].nunique()
     means = means.assign(classes=means["n_classes"].astype(str) + " classes")
-    titles = joined(means, ["classifier_family", "classes", "split", *views_in(means)])
-    settings = means.groupby(titles, sort=False)
-    each = len(settings) == 1 and n_subjects <= 8
-    groups = list(means.groupby("subject", sort=False) if each else settings)
-    canvas, axes = panels(len(groups), columns=4 if each else 2, height=2.3)
+    settings = joined(means, ["classifier_family", "classes", "split", *views_in(means)])
+    by_subject = settings.nunique() == 1 and means["subject"].nunique() <= MOST_SUBJECT_PANELS
+    groups = means.groupby(
+        means["subject"].map(subject_name) if by_subject else settings, sort=False
+    )
+    canvas, axes = panels(groups.ngroups, columns=4 if by_subject else 2, height=2.1)
     features = list(means["features"].unique())
-    for (key, frame), panel in zip(groups, axes, strict=True):
-        sns.lineplot(
-            frame.astype({"hidden_units": float}),
-            x="hidden_units",
-            y="accuracy_percent",
-            hue="features",
-            style="features",
-            hue_order=features,
-            style_order=features,
-            markers=True,
-            dashes=False,
-            errorbar=None,
-            legend=panel is axes[0],
-            ax=panel,
-        )
+    for (title, frame), panel in zip(groups, axes, strict=True):
+        for label, rows in frame.groupby("features", sort=False):
+            curve = rows.groupby("hidden_units")["accuracy_percent"].mean()
+            place = features.index(label)
+            style = {
+                "color": COLOURS[place % len(COLOURS)],
+                "marker": MARKERS[place % len(MARKERS)],
+            }
+            panel.plot(curve.index.astype(float), curve, ms=3.5, mew=0, label=label, **style)
         mark_chance(panel, frame["n_classes"].iloc[0])
-        title = subject_name(key) if each else key
-        panel.set(title=wrapped(title, 22 if each else 50), xlabel="Hidden units", ylabel=ACCURACY)
+        panel.set(title=title, xlabel="Hidden units")
+    canvas.supylabel(ACCURACY)
+
     sizes = sorted(means["hidden_units"].unique())
     ticks = sizes if len(sizes) <= 4 else [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000]
     ticks = [tick for tick in ticks if sizes[0] <= tick <= sizes[-1]] or [sizes[0], sizes[-1]]
     axes[0].set_xscale("log")
     axes[0].set_xticks(ticks, map(str, ticks))
     axes[0].minorticks_off()
-    handles, labels = axes[0].get_legend_handles_labels()
-    axes[0].legend().remove()
-    canvas.legend(
-        handles, map(wrapped, labels), loc="outside lower center", ncols=4 if axes[1:] else 2
-    )
-    canvas.set_figheight(canvas.get_figheight() + 0.2 * (len(labels) // 4))
+    legend(canvas)
+    averaged_over = "sets of tasks and folds" if by_subject else "subjects, sets of tasks and folds"
     return Figure(
         name="hidden_units",
-        title="Accuracy against hidden units",
-        caption="Mean over task comparisons and folds" + ("." if each else ", then over subjects."),
+        title="Accuracy against the number of hidden units",
+        caption=f"Averaged over {averaged_over}.",
         canvas=canvas,
     )
 
 
-def _features(cells: pd.DataFrame) -> Figure:
-    cells = cells.assign(method=joined(cells, ["features", "classifier", *views_in(cells)]))
-    means = cells.groupby("method")["accuracy_percent"].mean()
-    cells = cells[cells["method"].isin(means.nlargest(MOST_ROWS).index)]
-    settings, n_rows = (
-        list(cells.groupby(["split", "n_classes"], sort=False)),
-        min(len(means), MOST_ROWS),
-    )
-    lines = max(wrapped(method, 48).count("\n") + 1 for method in cells["method"].unique())
-    canvas = new_canvas(PAGE, len(settings) * (0.14 * max(lines, 2) * n_rows + 0.6) + 0.3)
-    axes = canvas.subplots(len(settings), sharex=True, squeeze=False)[:, 0]
+def _methods(accuracies: pd.DataFrame) -> Figure:
+    means = accuracies.groupby("method")["accuracy_percent"].mean()
+    accuracies = accuracies[accuracies["method"].isin(means.nlargest(MOST_ROWS).index)]
+    settings = accuracies.groupby(["split", "n_classes"], sort=False)
+    canvas = new_canvas(PAGE, settings.ngroups * (0.3 * min(len(means), MOST_ROWS) + 0.4) + 0.4)
+    axes = canvas.subplots(settings.ngroups, sharex=True, squeeze=False)[:, 0]
     for ((split, n_classes), frame), panel in zip(settings, axes, strict=True):
         strips(panel, frame["method"], frame["accuracy_percent"], frame["features"])
         mark_chance(panel, n_classes, vertical=True)
-        panel.set_title(f"{split}, {n_classes} classes")
+        panel.set_title(f"{n_classes} classes, {split}")
     axes[-1].set_xlabel(ACCURACY)
+    cut = f" These are the best {MOST_ROWS} of {len(means)}." if len(means) > MOST_ROWS else ""
     return Figure(
         name="features",
         title="Features and classifiers compared",
-        caption="A dot is one subject and task comparison. Bars are means; dashes mark chance."
-        + f" These are the best {MOST_ROWS} of {len(means)}." * (len(means) > MOST_ROWS),
+        caption=(
+            "Each point is one subject and set of tasks. Bars are means, and the dashed line is "
+            f"chance.{cut}"
+        ),
         canvas=canvas,
     )

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mindgrid.analysis.analysis import Analysis, Table
-from mindgrid.analysis.pairs import cell_means
+from mindgrid.analysis.analysis import Analysis, Finding, Table
+from mindgrid.analysis.pairs import is_hidden_units_grid, joined, mean_accuracies, views_in
 from mindgrid.arrays import Floats
 from mindgrid.classifiers.pairing import trial_followers, whole_trial_readers
-from mindgrid.study.plain_names import plain_name
+from mindgrid.study.paradigm import paradigm_of
 from mindgrid.viz.figure import PAGE, REFERENCE, Figure, new_canvas
 from mindgrid.viz.strips import strips
 
@@ -37,7 +37,9 @@ def bits_per_decision(accuracy: ArrayLike, n_classes: ArrayLike) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class TransferRate(Analysis):
-    """Wolpaw's information-transfer rate of every cell, per decision and per minute."""
+    """Wolpaw's information-transfer rate of every subject, set of tasks and pipeline, per decision
+    and per minute.
+    """
 
     name = "transfer_rate"
     title = "Information-transfer rates"
@@ -50,70 +52,97 @@ class TransferRate(Analysis):
     def describe(self) -> str:
         return "information-transfer rates"
 
-    def run(self, results: Results) -> Iterator[Table]:
-        slow = whole_trial_readers(results.study)
-        runs = results.runs[~results.runs["classifier"].isin(slow)]
+    def run(self, results: Results) -> Iterator[Table | Finding]:
+        if paradigm_of(results.study) != "oscillatory":
+            return  # The analyses `evoked` and `ssvep` give rates that count the stimuli's time.
+        # A classifier that needs the whole trial makes no decision until the trial is over.
+        runs = results.runs[~results.runs["classifier"].isin(whole_trial_readers(results.study))]
         if runs.empty:
             return
-        frame = cell_means(runs)
-        bits = bits_per_decision(frame["accuracy_percent"] / 100, frame["n_classes"])
+        frame = mean_accuracies(runs)
         lengths = {view.labels["window"]: view.window.length for view in results.study.views}
-        seconds = (
-            frame["window"].map(lengths) if "window" in frame else lengths[runs["window"].iloc[0]]
-        )
+        windows = frame["window"] if "window" in frame else [runs["window"].iloc[0]] * len(frame)
+        seconds = np.array([lengths[window] for window in windows], dtype=float)
         note = ""
-        if (follows := frame["classifier"].isin(trial_followers(results.study))).any():
-            waits = [_wait(results, runs, cell) for cell in frame[follows].to_dict("records")]
-            seconds = seconds + np.bincount(np.flatnonzero(follows), waits, len(frame))
+        follows_trial = frame["classifier"].isin(trial_followers(results.study)).to_numpy()
+        if follows_trial.any():
+            rows = frame[follows_trial].to_dict("records")
+            seconds[follows_trial] += [_seconds_before_window(results, runs, row) for row in rows]
             note = " A Kalman filter's decision takes from the trial's start to the window's end."
+        bits = bits_per_decision(frame["accuracy_percent"] / 100, frame["n_classes"])
+        frame = frame.assign(bits_per_decision=bits, bits_per_minute=bits * 60 / seconds)
         yield Table(
             name="transfer_rates",
-            title="Information-transfer rate of each cell",
+            title="Information-transfer rates",
             caption=(
-                "Wolpaw's rate at each cell's mean balanced accuracy; 0 at or below chance. "
-                "Per minute, it counts one decision in each window's length "
-                "with no pause, so it is an upper bound on what a person could send." + note
+                "Wolpaw's rate, over subjects and sets of tasks. It is 0 at or below chance. The "
+                "rate per minute assumes one decision after another with no pause, so it is an "
+                f"upper bound on what a person could send.{note}"
             ),
-            frame=frame.assign(
-                bits_per_decision=bits,
-                bits_per_minute=bits * 60 / seconds,
-            ),
-            decimals=3,
+            frame=frame,
+            printed_frame=_by_pipeline(results, frame),
+            headings=_HEADINGS,
         )
+        if is_hidden_units_grid(runs):
+            yield Finding(
+                "answer",
+                f"The information-transfer rate averages {bits.mean():.2f} bits per decision and "
+                f"is at most {bits.max():.2f}. With no pause between decisions, that is at most "
+                f"{frame['bits_per_minute'].max():.0f} bits per minute.",
+                about="transfer_rates",
+            )
 
 
-def _wait(results: Results, runs: pd.DataFrame, cell: Row) -> float:
-    """Return the mean seconds of their trial that precede a cell's windows."""
-    labels = [name for name in cell if name in runs and isinstance(cell[name], str)]
-    run = runs[(runs[labels] == [cell[name] for name in labels]).all(axis=1)].iloc[0]
+_HEADINGS = {
+    "mean_per_decision": "Bits per decision\nMean",
+    "highest_per_decision": "Bits per decision\nHighest",
+    "mean_per_minute": "Bits per minute\nMean",
+    "highest_per_minute": "Bits per minute\nHighest",
+}
+
+
+def _by_pipeline(results: Results, rates: pd.DataFrame) -> pd.DataFrame:
+    pairs = zip(rates["features"], rates["classifier"], strict=True)
+    rates = rates.assign(pipeline=[results.study.pipeline_name(*pair) for pair in pairs])
+    groups = rates.groupby(["pipeline", *views_in(rates), "split", "n_classes"], sort=False)
+    return groups.agg(
+        mean_per_decision=("bits_per_decision", "mean"),
+        highest_per_decision=("bits_per_decision", "max"),
+        mean_per_minute=("bits_per_minute", "mean"),
+        highest_per_minute=("bits_per_minute", "max"),
+    ).reset_index()
+
+
+def _seconds_before_window(results: Results, runs: pd.DataFrame, row: Row) -> float:
+    """Return how far into their trial the windows of a row of accuracies begin, on average."""
+    labels = [name for name in row if name in runs and isinstance(row[name], str)]
+    run = runs[(runs[labels] == [row[name] for name in labels]).all(axis=1)].iloc[0]
     comparison = results.comparison(run)
     time, trial = comparison.index["time"], comparison.trial
-    return float(np.mean(time - time[np.unique(trial, return_index=True)[1]][trial]))
+    first_windows = np.unique(trial, return_index=True)[1]
+    return float(np.mean(time - time[first_windows][trial]))
 
 
 def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
-    """Yield the rates of each method, per minute and per decision."""
+    """Yield the rates of each pipeline, unless they only rescale the accuracies of `scores`."""
     rates = tables["transfer_rates"]
-    settings = list(rates.groupby(["split", "n_classes"], sort=False))
-    n_rows = len(rates.groupby(["features", "classifier"]))
-    canvas = new_canvas(PAGE, len(settings) * (0.3 * n_rows + 0.6) + 0.7)
-    axes = canvas.subplots(len(settings), sharex=True, squeeze=False)[:, 0]
+    if rates["tasks"].nunique() == 1 and "window" not in rates:
+        return
+    rates = rates.assign(method=joined(rates, ["pipeline", *views_in(rates)]))
+    settings = rates.groupby(["split", "n_classes"], sort=False)
+    canvas = new_canvas(PAGE, settings.ngroups * (0.3 * rates["method"].nunique() + 0.4) + 0.5)
+    axes = canvas.subplots(settings.ngroups, sharex=True, squeeze=False)[:, 0]
     for ((split, n_classes), frame), panel in zip(settings, axes, strict=True):
-        methods = frame["features"].map(plain_name) + "; " + frame["classifier"].map(plain_name)
-        strips(panel, methods, frame["bits_per_minute"], frame["features"])
+        strips(panel, frame["method"], frame["bits_per_minute"], frame["features"])
         panel.axvline(0, **REFERENCE)
-        panel.set_title(f"{n_classes} classes, {plain_name(split)}")
+        panel.set_title(f"{n_classes} classes, {split}")
     axes[-1].set_xlabel("Bits per minute")
-    if (per_minute := rates["bits_per_minute"].max()) > 0 and "window" not in rates:
-        scale = rates["bits_per_decision"].max() / per_minute
-        top = axes[0].secondary_xaxis("top", (lambda x: x * scale, lambda x: x / scale))
-        top.set_xlabel("Bits per decision")
     yield Figure(
         name="transfer_rates",
         title="Information-transfer rates",
         caption=(
-            "A dot is one subject and task comparison, at one decision a window with no pause. "
-            "Bars are means; chance carries 0 bits."
+            "Each point is one subject and set of tasks, at one decision per window with no "
+            "pause. Bars are means. Accuracy at chance carries 0 bits."
         ),
         canvas=canvas,
     )

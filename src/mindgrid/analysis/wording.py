@@ -26,3 +26,8 @@ def subjects_text(names: Sequence[str], most: int = 4) -> str:
     if all(subject_name(name) != name for name in names):
         return f"subject{'s' if len(names) > 1 else ''} {listed(list(names))}"
     return listed([subject_name(name, capital=False) for name in names])
+
+
+def p_text(p: float) -> str:
+    """Write a p-value for a sentence, as "p = 0.012" or "p < 0.001"."""
+    return "p < 0.001" if p < 0.001 else f"p = {p:#.2g}"

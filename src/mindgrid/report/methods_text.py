@@ -1,13 +1,20 @@
-"""A methods paragraph, written from a study's config."""
+"""The methods paragraph of a paper, written from a study's config and from what it produced."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, cast
 
-from mindgrid.analysis.recommendation.verdict import LEAST_LEFT, SOURCES
+from mindgrid.analysis.analysis import Analysis
+from mindgrid.analysis.section import Section
+from mindgrid.classifiers.pairing import pipelines
 from mindgrid.features.feature import Feature, Layout
 from mindgrid.naming import listed
+from mindgrid.report.bibtex import as_bibtex, citation_keys
+from mindgrid.report.latex import escape
+from mindgrid.report.plain_words import plain_text
+from mindgrid.report.tables import escape_markdown
 from mindgrid.study.method import Method
-from mindgrid.study.plain_names import plain_name
 from mindgrid.study.study import Study
 from mindgrid.study.view import channel_sets
 
@@ -15,91 +22,98 @@ _SNAKEMAKE = (
     "Mölder F, Jablonski KP, Letcher B, et al. (2021). Sustainable data analysis with Snakemake. "
     "F1000Research 10, 33."
 )
-_MOST_CHANNELS = 20
-_GROUPS = {2: "pair", 3: "triple"}
+_MOST_NAMED = 20
+"""More channels or tasks than this are counted, and not listed."""
+_SETS_OF_TASKS = {2: "pair", 3: "triple"}
+_MARK = "\ue000"
+"""Encloses the numbers of cited references in the paragraph. No text uses this character."""
 
 
-def methods_text(
-    study: Study, facts: Mapping[str, Any], reported: Sequence[str]
-) -> tuple[str, list[str]]:
-    """Return the paragraph, and the references that its numbers point to.
+@dataclass
+class Methods:
+    """A paragraph and its references, which can be written as text, Markdown or LaTeX."""
 
-    `facts` are the plan's, about the data. `reported` names the analyses that yielded something.
-    """
-    references: list[str] = []
+    paragraph: str = ""
+    references: list[str] = field(default_factory=list)
 
-    def cite(citations: Sequence[str]) -> str:
-        references.extend(c for c in dict.fromkeys(citations) if c not in references)
-        numbers = sorted({references.index(citation) + 1 for citation in citations})
-        return f" [{', '.join(map(str, numbers))}]" if numbers else ""
+    def cite(self, citations: Sequence[str]) -> str:
+        """Add some references, and return the mark that cites them in the paragraph."""
+        for citation in citations:
+            if citation not in self.references:
+                self.references.append(citation)
+        places = sorted({self.references.index(citation) for citation in citations})
+        return f"{_MARK}{','.join(map(str, places))}{_MARK}" if places else ""
 
-    def named(methods: Sequence[Method]) -> str:
-        phrases = [
-            phrase + cite([c for part in method.walk() for c in part.citations])
-            for phrase, method in _phrases(methods).items()
-        ]
-        return "; ".join(phrases[:-1]) + "; and " + phrases[-1] if phrases[1:] else phrases[0]
+    def as_text(self) -> str:
+        """Return the paragraph, citing by number."""
+        return self._written(lambda places: f" [{', '.join(str(n + 1) for n in places)}]")
 
-    sentences = []
-    if subjects := facts["subject_names"]:
-        fewest, most = facts["trial_counts"][0], facts["trial_counts"][-1]
-        people = f"{len(subjects)} subject{'s' * (len(subjects) > 1)}"
-        sentences += [
-            f"We analysed {facts['title']}{cite(facts['citations'])}: {people}, with "
-            f"{fewest if fewest == most else f'{fewest} to {most}'} trials of each task "
-            f"({listed(facts['task_names'], 20)}), on {_channels(study, facts)}.",
-            "No person was recorded: the signals are simulated." if facts["simulated"] else "",
-            study.recordings.describe(),
-            *_views(study, facts),
-        ]
+    def files(self) -> dict[str, str]:
+        """Return `methods.md`, `methods.tex` and `references.bib`, by name."""
+        keys = citation_keys(self.references)
+        latex = self._written(
+            lambda places: f"~\\cite{{{','.join(keys[n] for n in places)}}}", escape
+        )
+        numbered = [f"{n}. {escape_markdown(text)}" for n, text in enumerate(self.references, 1)]
+        markdown = self._written(
+            lambda places: f" [{', '.join(str(n + 1) for n in places)}]", escape_markdown
+        )
+        return {
+            "methods.md": "\n".join(["# Methods", "", markdown, "", *numbered, ""]),
+            "methods.tex": f"% Cites the entries of references.bib.\n{latex}\n",
+            "references.bib": as_bibtex(self.references),
+        }
+
+    def _written(self, cited: Callable[[list[int]], str], safe: Callable[[str], str] = str) -> str:
+        pieces = self.paragraph.split(_MARK)
+        pieces[::2] = [safe(text) for text in pieces[::2]]
+        pieces[1::2] = [cited([int(n) for n in marked.split(",")]) for marked in pieces[1::2]]
+        return "".join(pieces)
+
+
+def methods_text(study: Study, facts: Mapping[str, Any], sections: Sequence[Section]) -> Methods:
+    """Describe what a study did. `facts` are the plan's, about the data."""
+    methods = Methods()
+    tables = {section.name: {t.name: t.frame for t in section.tables} for section in sections}
+    sentences: list[str] = []
+    if facts["subject_names"]:
+        sentences += [*_data(study, facts, methods), *_views(study, facts)]
     if study.features:
-        features = list(cast("Sequence[Feature]", study.features))
-        # What a parameter that was left out comes to depends on the view.
-        if len(study.views) == 1:
-            rate, channels = facts["rate"], tuple(facts["channels"])
-            n_times = study.window[0].in_samples(rate)[0]
-            layout = Layout(channels=channels, rate=rate, n_times=n_times)
-            features = [each.resolved(layout) for each in features]
-        in_turn = ", in turn," * (len(features) > 1)
-        groups = listed([_GROUPS.get(n, f"set of {n}") for n in study.classes])
-        sentences += [
-            f"Each window was represented{in_turn} by {named(features)}.",
-            f"For each subject and each {groups} of tasks, we trained {named(study.classifiers)}.",
-            *(
-                f"We gave {plain_name(name)} only {listed(list(map(plain_name, allowed)))}."
-                for name, allowed in study.pairings.items()
-            ),
-            f"Accuracy was estimated by {named(study.splits)}.",
-            _fitting(study),
-        ]
-    told = []
-    if "recommendation" in reported and not all(getattr(s, "leaky", False) for s in study.splits):
-        told = [a for a in study.analyses if a.name in ("recommendation", "controls")]
-        sentences += _inference(told[0], cite(told[0].citations), controls="controls" in reported)
-    described = [
-        a
-        for a in study.analyses
-        if a.name in reported and a not in told and a.describe() != a.label
-    ]
-    if described:
-        sentences.append(f"We report {named(described)}.")
+        sentences += _decoding(study, facts, methods, tables.get("pairs", {}).get("accuracy"))
+    sentences += _analyses(study, tables, methods)
     sentences.append(
         f"The analysis ran in mindgrid {facts['mindgrid']}, a Snakemake workflow"
-        f"{cite([_SNAKEMAKE])}, with seed {study.seed}."
+        f"{methods.cite([_SNAKEMAKE])}, with seed {study.seed}."
     )
-    return " ".join(filter(None, sentences)), references
+    methods.paragraph = plain_text(" ".join(filter(None, sentences)))
+    return methods
+
+
+def _data(study: Study, facts: Mapping[str, Any], methods: Methods) -> Iterator[str]:
+    n_subjects = len(facts["subject_names"])
+    fewest, most = facts["trial_counts"][0], facts["trial_counts"][-1]
+    yield (
+        f"We analysed {facts['title']}{methods.cite(facts['citations'])}: "
+        f"{n_subjects} subject{'s' if n_subjects > 1 else ''}, with "
+        f"{fewest if fewest == most else f'{fewest} to {most}'} trials of each task "
+        f"({listed(facts['task_names'], _MOST_NAMED)}), on {_channels(study, facts)}."
+    )
+    if facts["simulated"]:
+        yield "No person was recorded: the signals are simulated."
+    yield study.recordings.describe()
 
 
 def _channels(study: Study, facts: Mapping[str, Any]) -> str:
     def named(channels: Sequence[str]) -> str:
-        return listed(list(channels), _MOST_CHANNELS) if channels else "all EEG channels"
+        if len(channels) > _MOST_NAMED:
+            return f"{len(channels)} channels"
+        return listed(list(channels), _MOST_NAMED) if channels else "all EEG channels"
 
     sets = channel_sets(study.channels)
     if len(sets) == 1:
         return named(facts["channels"])
-    return f"{len(sets)} sets of channels: " + "; ".join(
-        f"{name} ({named(channels)})" for name, channels in sets.items()
-    )
+    phrases = [f"{name} ({named(channels)})" for name, channels in sets.items()]
+    return f"{len(sets)} sets of channels: {'; '.join(phrases)}"
 
 
 def _views(study: Study, facts: Mapping[str, Any]) -> Iterator[str]:
@@ -108,66 +122,123 @@ def _views(study: Study, facts: Mapping[str, Any]) -> Iterator[str]:
         yield study.preprocess[0].describe()
     else:
         yield f"We compared {len(study.preprocess)} ways of preprocessing."
-        yield from (f"({chr(97 + n % 26)}) {p.describe()}" for n, p in enumerate(study.preprocess))
+        for number, preprocess in enumerate(study.preprocess):
+            yield f"({chr(ord('a') + number % 26)}) {preprocess.describe()}"
     windows = [f"{w.length:g} s, one every {w.step or w.length:g} s" for w in study.window]
-    rate = f", at {facts['rate']:g} Hz"
-    one_rate = len({each.resample for each in study.preprocess}) == 1
-    yield (
-        f"Trials were cut{', in turn,' * (len(windows) > 1)} into windows of "
-        f"{', and of '.join(windows)}{rate * one_rate}."
-    )
-    if sum(n > 1 for n in map(len, (channel_sets(study.channels), study.preprocess, windows))) > 1:
+    in_turn = ", in turn," if len(windows) > 1 else ""
+    has_one_rate = len({preprocess.resample for preprocess in study.preprocess}) == 1
+    rate = f", at {facts['rate']:g} Hz" if has_one_rate else ""
+    yield f"Trials were cut{in_turn} into windows of {', and of '.join(windows)}{rate}."
+    counts = [len(channel_sets(study.channels)), len(study.preprocess), len(windows)]
+    if sum(count > 1 for count in counts) > 1:
         yield f"Each of the {len(study.views)} combinations of these was analysed by itself."
 
 
-def _fitting(study: Study) -> str:
-    adapts = any(getattr(classifier, "adapts", False) for classifier in study.classifiers)
-    but = ", except that an adaptive classifier also read earlier test windows, without labels"
-    return f"Everything that learns from data was fitted on the training part alone{but * adapts}."
+def _decoding(
+    study: Study, facts: Mapping[str, Any], methods: Methods, accuracies: Any
+) -> Iterator[str]:
+    """Describe the pipelines and splits. `accuracies` is the table that says which splits ran."""
 
+    def named(alternatives: Sequence[Method]) -> str:
+        return _described(alternatives, methods)
 
-def _inference(recommendation: Any, cited: str, *, controls: bool) -> Iterator[str]:
-    """Describe units, the nested estimate, the controls and the verdict."""
-    yield (
-        "Trials that were given their task together (a block, or a recording of one task) formed "
-        "one unit, and any other trial was a unit by itself. Tests of a subject's balanced "
-        "accuracy against chance counted units, not windows; the group's test was Student's "
-        "one-sided t-test over subjects."
-    )
-    if recommendation.inner_folds:
+    def resolved(feature: Method) -> Method:
+        # The value of a parameter that was left out depends on the channels and the window.
+        if len(study.views) > 1:
+            return feature
+        n_times = study.window[0].in_samples(facts["rate"])[0]
+        layout = Layout(channels=tuple(facts["channels"]), rate=facts["rate"], n_times=n_times)
+        return cast("Feature", feature).resolved(layout)
+
+    for pipeline in study.pipelines:
         yield (
-            "Where candidates competed, each fold chose among them by "
-            f"{recommendation.inner_folds}-fold cross-validation within its training part, and "
-            f"only that choice was scored{cited}."
+            f"The pipeline “{pipeline.name}” represented each window by "
+            f"{named([resolved(pipeline.features)])}, and classified it by "
+            f"{named([pipeline.classifier])}."
         )
-    level = f"accuracy exceeded chance at the {100 * recommendation.alpha:g}% level"
-    if controls:
-        yield (
-            "Where the recordings allowed, controls tried to tell the same tasks apart by "
-            f"{listed(list(SOURCES.values()))}. Decoding counted as supported if {level} and, "
-            f"without any source that a control found, still did so and kept {LEAST_LEFT:.0%} of "
-            "its lead. It counted as doubtful if such a source or the order of the tasks could "
-            "explain it, and otherwise as not shown."
-        )
-    else:
-        yield f"Decoding counted as not shown unless {level}. No controls were run."
+    with_names = {pipeline.labels for pipeline in study.pipelines}
+    features_of: dict[str, list[Method]] = {}
+    for feature, classifier in pipelines(study):
+        if (feature.label, classifier.label) not in with_names:
+            features_of.setdefault(classifier.label, []).append(feature)
+    # Classifiers that were given the same features share a sentence.
+    classifiers_of: dict[tuple[str, ...], list[Method]] = {}
+    for method in study.classifiers:
+        if method.label in features_of:
+            labels = tuple(feature.label for feature in features_of[method.label])
+            classifiers_of.setdefault(labels, []).append(method)
+    for number, classifiers in enumerate(classifiers_of.values()):
+        features = [resolved(feature) for feature in features_of[classifiers[0].label]]
+        also = "also " if number or study.pipelines else ""
+        in_turn = ", in turn," if len(features) > 1 else ""
+        yield f"Each window was {also}represented{in_turn} by {named(features)}."
+        yield f"These features were classified by {named(classifiers)}."
+
+    sets = listed([_SETS_OF_TASKS.get(n, f"set of {n}") for n in study.classes])
+    has_one_set = study.classes in ((), (len(facts["task_names"]),))
+    each_set = "" if has_one_set else f" and each {sets} of tasks"
+    splits = [s for s in study.splits if accuracies is None or s.label in set(accuracies["split"])]
+    yield f"For each subject{each_set}, accuracy was estimated by {named(splits)}."
+    fitted = "Everything that learns from data was fitted on the training part alone"
+    if any(getattr(classifier, "adapts", False) for classifier in study.classifiers):
+        fitted += ", except that an adaptive classifier also read earlier test windows, unlabelled"
+    yield f"{fitted}."
 
 
-def _phrases(methods: Sequence[Method]) -> dict[str, Method]:
-    """Describe methods, joining those whose phrases differ in one number: "2, 4 or 6 units"."""
-    joined: list[tuple[list[list[str]], Method]] = []
-    for method in methods:
+def _analyses(
+    study: Study, tables: Mapping[str, Mapping[str, Any]], methods: Methods
+) -> Iterator[str]:
+    """Describe the analyses that produced a table, in their own sentences where they have some."""
+    only_named = []
+    for analysis in cast("Sequence[Analysis]", study.analyses):
+        if not tables.get(analysis.name):
+            continue
+        sentences = analysis.methods_sentences(study, tables[analysis.name])
+        if sentences is not None:
+            yield _with_citations(sentences, analysis, methods)
+        elif analysis.describe() != analysis.label:
+            only_named.append(analysis)
+    if only_named:
+        yield f"We also report {_described(only_named, methods)}."
+
+
+def _with_citations(text: str, analysis: Analysis, methods: Methods) -> str:
+    """Replace each "[@Varma 2006]" by a mark that cites that entry of the analysis's citations."""
+
+    def cite(match: re.Match[str]) -> str:
+        author, year = match.groups()
+        entries = [c for c in analysis.citations if c.startswith(author) and f"({year})" in c]
+        return methods.cite(entries[:1]) or match[0]
+
+    return re.sub(r" ?\[@([^\]]+) (\d{4})\]", cite, text)
+
+
+def _described(alternatives: Sequence[Method], methods: Methods) -> str:
+    """List some methods in a sentence, each with its references."""
+    phrases = []
+    for phrase, method in _merged_phrases(alternatives).items():
+        citations = [citation for part in method.walk() for citation in part.citations]
+        phrases.append(phrase + methods.cite(citations))
+    return f"{'; '.join(phrases[:-1])}; and {phrases[-1]}" if len(phrases) > 1 else phrases[0]
+
+
+def _merged_phrases(alternatives: Sequence[Method]) -> dict[str, Method]:
+    """Describe methods, merging those whose phrases differ in one number: "2, 4 or 6 units"."""
+    merged: list[tuple[list[list[str]], Method]] = []  # The choices for each word of a phrase.
+    for method in alternatives:
         words = method.describe().split()
-        for choices, other in joined:
-            if other.name == method.name and len(words) == len(choices):
-                differ = [i for i, word in enumerate(words) if choices[i] != [word]]
-                if len(differ) <= 1 and all(words[i].replace(".", "").isdigit() for i in differ):
-                    for place in differ:
-                        choices[place].append(words[place])
-                    break
+        for choices, other in merged:
+            if other.name != method.name or len(words) != len(choices):
+                continue
+            differing = [place for place, word in enumerate(words) if choices[place] != [word]]
+            if len(differing) <= 1 and all(words[i].replace(".", "").isdigit() for i in differing):
+                for place in differing:
+                    choices[place].append(words[place])
+                break
         else:
-            joined.append(([[word] for word in words], method))
-    return {
-        " ".join(listed(choice, 100).replace(" and ", " or ") for choice in choices): method
-        for choices, method in joined
-    }
+            merged.append(([[word] for word in words], method))
+    phrases = {}
+    for choices, method in merged:
+        words = [listed(choice, len(choice)).replace(" and ", " or ") for choice in choices]
+        phrases[" ".join(words)] = method
+    return phrases

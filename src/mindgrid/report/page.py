@@ -4,39 +4,65 @@ import base64
 import io
 import re
 from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
 import jinja2
 from PIL import Image
 
+from mindgrid.analysis.analysis import Finding, Table
 from mindgrid.analysis.section import Section
 from mindgrid.naming import listed
-from mindgrid.report.outline import CHAPTERS, FIRST_FIGURE, Chapter
-from mindgrid.report.page_tables import page_table
+from mindgrid.report.outline import Chapter, chapters_of, leading_findings, opening_of
 from mindgrid.report.plain_words import plain_text
+from mindgrid.report.table_layout import divide_columns, printed_table
+from mindgrid.report.tables import is_printed
 
 # These keep the page small and quick at any size of study. The files on disk are whole.
-MAX_SUBJECTS = 8
-MAX_PIXELS = 1500
+MOST_SUBJECTS = 8
+MOST_SUBJECTS_IN_VIEW = 4
+MOST_PIXELS = 1500
+MOST_ROWS = 2000
+PAGE_EM = 72.0
+"""The room for a table in a window of 1280 px, in the units of `table_layout`."""
 MOST_TASKS_NAMED = 3
 
-Described = Mapping[str, Any]
+SavedFigure = Mapping[str, Any]
 """What `save_figure` returned, with the name of its `section`."""
 
 
 def render(
-    sections: Sequence[Section], figures: Sequence[Described], figure_folder: Path, **context: Any
+    sections: Sequence[Section], figures: Sequence[SavedFigure], figure_folder: Path, **context: Any
 ) -> str:
     """Return the page. `context` holds the template's other values."""
     findings = [finding for section in sections for finding in section.findings]
-    headline = next((plain_text(f.text) for f in findings if f.kind == "headline"), "")
-    verdict, *reason = re.split(r"(?<=\)\.) ", headline, maxsplit=1)
-    figures = [{**figure, "name": Path(figure["file"]).stem} for figure in figures]
-    first = next((figure for figure in figures if figure["name"] == FIRST_FIGURE), None)
-    figures = [figure for figure in figures if figure is not first]
-    chapters = [_chapter(chapter, sections, figures) for chapter in _outline(sections)]
+    with_tables = [section.name for section in sections if section.tables]
+    opening = opening_of(findings, with_tables)
+    leading = leading_findings(findings, opening)
+    headline = next((plain_text(each.text) for each in findings if each.kind == "headline"), "")
 
+    contents = _Contents(sections, figures, leading)
+    first = {
+        "title": opening.title,
+        "answers": [finding.text for finding in leading],
+        "figures": contents.take_figures(opening.figures),
+        "tables": contents.take_tables(opening.tables),
+    }
+    outline = chapters_of({section.name: section.title for section in sections}, len(with_tables))
+    chapters = [contents.take_chapter(chapter) for chapter in outline]
+    return template("report.html", figure_folder).render(
+        opening=first,
+        # The headline's first sentence is the verdict, and is set in bold.
+        headline=re.split(r"(?<=[a-z)%]\.) (?=[A-Z])", headline, maxsplit=1) if headline else [],
+        cautions=[finding.text for finding in findings if finding.kind == "caution"],
+        chapters=[chapter for chapter in chapters if chapter],
+        **context,
+    )
+
+
+def template(name: str, figure_folder: Path) -> jinja2.Template:
+    """Return a page's template. It can show figures and tables with the macros of parts.html."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -45,101 +71,129 @@ def render(
         lstrip_blocks=True,
     )
     environment.filters["plain"] = plain_text
-    return environment.get_template("report.html").render(
-        verdict=verdict,
-        reason="".join(reason),
-        first=first,
-        cautions=[finding.text for finding in findings if finding.kind == "caution"],
-        chapters=[chapter for chapter in chapters if chapter],
-        image=lambda figure: _image(figure_folder / figure["file"]),
-        **context,
-    )
+    environment.globals["image"] = lambda figure: _embedded_image(figure_folder / figure["file"])
+    return environment.get_template(name)
 
 
 def title_of(facts: Mapping[str, Any], sections: Sequence[Section]) -> str:
-    """Say what a study asks: "Telling left from right in the EEG of 6 people"."""
-    tasks, n = facts["task_names"], len(facts["subject_names"])
-    whose = f"the {'simulated ' * facts['simulated']}EEG of {n} {'person' if n == 1 else 'people'}"
+    """Say what a study is about: "Telling left from right in the EEG of 6 people"."""
+    tasks, n_people = facts["task_names"], len(facts["subject_names"])
+    signals = "simulated EEG" if facts["simulated"] else "EEG"
+    data = f"the {signals} of {n_people} {'person' if n_people == 1 else 'people'}"
     if not facts["n_runs"]:
-        titles = [section.title for section in sections if section.tables]
-        return (listed(titles) or "The data") + f", in {whose}" * bool(n)
+        topic = listed([section.title for section in sections if section.tables]) or "The data"
+        return f"{topic}, in {data}" if n_people else topic
     if len(tasks) == 2:
-        return f"Telling {tasks[0]} from {tasks[1]} in {whose}"
+        return f"Telling {tasks[0]} from {tasks[1]} in {data}"
     named = listed(tasks) if len(tasks) <= MOST_TASKS_NAMED else f"{len(tasks)} tasks"
-    return f"Telling {named} apart in {whose}"
+    return f"Telling {named} apart in {data}"
 
 
-def _outline(sections: Sequence[Section]) -> list[Chapter]:
-    """Return the chapters. An analysis that ran alone, as a target, has its figures in view."""
-    placed = {name for chapter in CHAPTERS for name in chapter.analyses}
-    if sum(bool(section.tables) for section in sections) == 1:
-        placed.clear()
-    own = [Chapter(s.name, s.title, (s.name,)) for s in sections if s.name not in placed]
-    return [*CHAPTERS[:-1], *own, CHAPTERS[-1]] if placed else own
+def page_table(table: Table) -> dict[str, Any]:
+    """Return what the macro `show_table` needs. Too many columns continue in further `parts`."""
+    printed = printed_table(table, MOST_ROWS)
+    whole = table.frame if table.printed_frame is None else table.printed_frame
+    parts = []
+    for columns in divide_columns(printed.columns, PAGE_EM):
+        rows = list(zip(*(column.cells for column in columns), strict=True))
+        parts.append({"columns": columns, "rows": rows})
+    return {
+        "name": table.name,
+        "subject": table.subject,
+        "title": printed.title,
+        "caption": printed.caption,
+        "parts": parts,
+        "n_shown": min(len(whole), MOST_ROWS),
+        "n_rows": len(whole),
+    }
 
 
-def _chapter(
-    chapter: Chapter, sections: Sequence[Section], figures: Sequence[Described]
-) -> dict[str, Any] | None:
-    own = [section for name in chapter.analyses for section in sections if section.name == name]
-    answers = [f for section in own for f in section.findings if f.kind == "answer"]
-    drawn = {f["name"]: f for f in figures if f["section"] in chapter.analyses and f["shown"]}
-    questions = [
-        {
-            "text": question.text,
-            "wide": question.wide,
-            "answers": [
-                f.text.removeprefix(question.text) for f in answers if f.about in question.figures
-            ],
-            "figures": [drawn.pop(name) for name in question.figures if name in drawn],
+class _Contents:
+    """The figures, tables and answers that have no place on the page yet. Each is taken once."""
+
+    def __init__(
+        self, sections: Sequence[Section], figures: Sequence[SavedFigure], said: Sequence[Finding]
+    ) -> None:
+        self._sections = {section.name: section for section in sections}
+        self._all_figures = figures
+        self._figures = {Path(each["file"]).stem: each for each in figures if each["shown"]}
+        self._tables = {t.name: t for section in sections for t in section.tables if is_printed(t)}
+        self._said = said
+
+    def take_figures(self, patterns: Sequence[str]) -> list[SavedFigure]:
+        subjects = {name: figure["subject"] for name, figure in self._figures.items()}
+        return [self._figures.pop(name) for name in _in_view(subjects, patterns)]
+
+    def take_tables(self, patterns: Sequence[str]) -> list[dict[str, Any]]:
+        subjects = {name: table.subject for name, table in self._tables.items()}
+        return [page_table(self._tables.pop(name)) for name in _in_view(subjects, patterns)]
+
+    def take_chapter(self, chapter: Chapter) -> dict[str, Any] | None:
+        sections = [self._sections[name] for name in chapter.analyses if name in self._sections]
+        answers = []
+        for section in sections:
+            answers += [f for f in section.findings if f.kind == "answer" and f not in self._said]
+
+        questions = []
+        for question in chapter.questions:
+            replies = [answer for answer in answers if answer.about in question.figures]
+            answers = [answer for answer in answers if answer not in replies]
+            texts = [reply.text.removeprefix(question.text) for reply in replies]
+            figures = self.take_figures(question.figures)
+            if texts or figures:
+                questions.append(vars(question) | {"answers": texts, "figures": figures})
+
+        in_view = chapter.figures
+        if in_view is None:
+            names = [n for n, each in self._figures.items() if each["section"] in chapter.analyses]
+            in_view = tuple(names[:1])
+        figures = self.take_figures(in_view)
+        folds = [fold for fold in map(self._take_rest, sections) if fold]
+        if not (answers or questions or figures or folds):
+            return None
+        return {
+            "name": chapter.name,
+            "title": chapter.title,
+            "answers": [answer.text for answer in answers],
+            "questions": questions,
+            "figures": figures,
+            "folds": folds,
         }
-        for question in chapter.questions
-    ]
-    questions = [question for question in questions if question["answers"] or question["figures"]]
-    asked = {name for question in chapter.questions for name in question.figures}
-    leading = [
-        name for name in (drawn if chapter.figures is None else chapter.figures) if name in drawn
-    ]
-    lead = drawn.pop(leading[0]) if leading else None
-    details = [d for section in own if (d := _detail(section, figures, drawn))]
-    if not (answers or questions or lead or details):
-        return None
-    return {
-        "name": chapter.name,
-        "title": chapter.title,
-        "answers": [finding.text for finding in answers if finding.about not in asked],
-        "questions": questions,
-        "lead": lead,
-        "details": details,
-    }
+
+    def _take_rest(self, section: Section) -> dict[str, Any] | None:
+        """Return what is left of one analysis, to be folded away."""
+        figures = [each for each in self._figures.values() if each["section"] == section.name]
+        tables = [table for table in section.tables if table.name in self._tables]
+        if not (figures or tables):
+            return None
+        subjects = [figure["subject"] for figure in figures] + [table.subject for table in tables]
+        subjects = list(dict.fromkeys(filter(None, subjects)))
+        kept = {None, *subjects[:MOST_SUBJECTS]}
+        hidden = [f for f in self._all_figures if f["section"] == section.name and not f["shown"]]
+        return {
+            "name": section.name,
+            "title": section.title,
+            "figures": [figure for figure in figures if figure["subject"] in kept],
+            "tables": [page_table(table) for table in tables if table.subject in kept],
+            "has_more": len(subjects) > MOST_SUBJECTS or bool(hidden),
+        }
 
 
-def _detail(
-    section: Section, figures: Sequence[Described], left: Mapping[str, Described]
-) -> dict[str, Any] | None:
-    """Return what is folded away of a section: its tables, and the figures that are `left`."""
-    own = [figure for figure in figures if figure["section"] == section.name]
-    tables = [table for table in section.tables if table.shown]
-    subjects = [figure["subject"] for figure in own] + [table.subject for table in tables]
-    subjects = list(dict.fromkeys(filter(None, subjects)))
-    kept = {None, *subjects[:MAX_SUBJECTS]}
-    shown = [figure for figure in own if figure["name"] in left and figure["subject"] in kept]
-    if not (shown or tables):
-        return None
-    return {
-        "name": section.name,
-        "title": section.title,
-        "figures": shown,
-        "tables": [page_table(table) for table in tables if table.subject in kept],
-        "has_more": len(subjects) > MAX_SUBJECTS or not all(figure["shown"] for figure in own),
-    }
+def _in_view(subjects: Mapping[str, str | None], patterns: Sequence[str]) -> list[str]:
+    """Return the names that match some patterns, but of those for single subjects only a few."""
+    names: list[str] = []
+    for pattern in patterns:
+        names += [name for name in subjects if fnmatchcase(name, pattern) and name not in names]
+    first_subjects = list(dict.fromkeys(filter(None, (subjects[name] for name in names))))
+    return [n for n in names if subjects[n] in (None, *first_subjects[:MOST_SUBJECTS_IN_VIEW])]
 
 
-def _image(path: Path) -> dict[str, Any]:
+def _embedded_image(path: Path) -> dict[str, Any]:
+    """Return a figure as a data URL, with its size in pixels."""
     with Image.open(path) as original:
         image = original.convert("RGB")
-    if image.width > MAX_PIXELS:
-        image.thumbnail((MAX_PIXELS, image.height))
+    if image.width > MOST_PIXELS:
+        image.thumbnail((MOST_PIXELS, image.height))
     packed = io.BytesIO()
     image.save(packed, "WEBP", lossless=True, method=1, quality=20)
     source = "data:image/webp;base64," + base64.b64encode(packed.getvalue()).decode()

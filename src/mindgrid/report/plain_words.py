@@ -1,59 +1,61 @@
-"""The config's labels in words, wherever people read them. CSV files keep the labels."""
+"""Put the config's labels into words, wherever people read them. CSV files keep the labels."""
 
 import re
+from collections.abc import Callable
 
 import pandas as pd
 
-from mindgrid.study.plain_names import plain_name
+from mindgrid.study.plain_names import pipeline_name, plain_name, value_name
 
-_LABELS = {"features", "classifier", "classifier_family", "split", "leaky_split"}
-_LABELS |= {"preprocess", "window"}
-_OF_AN_AXIS = {"higher", "lower", "level", "best", "worst"}
-"""Columns whose labels belong to the row's `axis`."""
-_USERS_AXES = ("channels", "tasks", "subject")
-_CODES = {"verdict", "control"}
+_OF_AN_AXIS = ("higher", "lower", "level", "value", "best", "runner_up", "worst")
+"""Columns whose labels are values of the row's `axis`."""
+_CODES = ("verdict", "control")
+"""Columns of codes such as `not_shown`."""
 
-_VALUES = r"\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)"
-_WITH_PARAMETERS = re.compile(rf"(?<![\w`])[a-z][a-z0-9_]*(?=\([a-z_]+=){_VALUES}")
-_PART = rf"[a-z][a-z0-9_]*(?:{_VALUES})?(?: [0-9-]+)?|[a-z_]+=(?:\[[^=]*\]|[^,]+)"
-_PIPELINE = re.compile(rf"(?:(?:{_PART}), )+(?:{_PART})")
-
-
-def plain_frame(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return a table with its columns of labels in words."""
-    plain = {}
-    for name in frame.columns.intersection([*_LABELS, *_OF_AN_AXIS, "best_method"]):
-        column = frame[name]
-        words = plain_pipeline if name == "best_method" else _plain_label
-        known = {label: words(label) for label in column.unique() if isinstance(label, str)}
-        # Two labels that read alike would be drawn as one.
-        if not known or len(set(known.values())) < len(known):
-            continue
-        if name in _OF_AN_AXIS:
-            ours = ~frame["axis"].isin(_USERS_AXES) if "axis" in frame else column.isna()
-            plain[name] = column.mask(ours, column.map(known))
-        else:
-            plain[name] = column.map(known)
-    return frame.assign(**plain)
-
-
-def _plain_label(label: str) -> str:
-    return " with ".join(map(plain_name, label.split(" + ")))
-
-
-def plain_cells(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return `plain_frame`, with codes such as `not_shown` in words too."""
-    codes = [name for name in _CODES if name in frame and frame[name].dtype.kind == "O"]
-    return plain_frame(frame).assign(**{c: frame[c].str.replace("_", " ") for c in codes})
+_IN_BRACKETS = r"\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)"
+"""Round brackets and what they hold, nested up to three deep."""
+_WITH_PARAMETERS = re.compile(rf"(?<![\w`])[a-z][a-z0-9_]*(?=\([a-z_]+=){_IN_BRACKETS}")
+_PART = rf"[a-z][a-z0-9_]*(?:{_IN_BRACKETS})?(?: [0-9-]+)?|[a-z_]+=(?:\[[^=]*\]|[^,]+)"
+_LIST_OF_LABELS = re.compile(rf"(?:(?:{_PART}), )+(?:{_PART})")
 
 
 def plain_pipeline(text: str) -> str:
-    """Turn `burg(order=6), lda` into "Burg AR, order 6; LDA". Other text stays."""
-    if not _PIPELINE.fullmatch(text):
+    """Turn `burg(order=6), lda` into "Burg AR, order 6; LDA". Other text stays as it is."""
+    if not _LIST_OF_LABELS.fullmatch(text):
         return text
     return "; ".join(map(plain_name, re.findall(rf"({_PART})(?:, |$)", text)))
 
 
 def plain_text(text: str) -> str:
-    """Put into words the labels in a sentence that nothing else can be mistaken for."""
+    """Put into words those labels in a sentence that have parameters, and so are unmistakable."""
     return _WITH_PARAMETERS.sub(lambda label: plain_name(label[0]), text)
+
+
+_METHODS = ("features", "best_features", "classifier", "classifier_family", "split", "leaky_split")
+_WORDS_OF_COLUMN: dict[str, Callable[[str], str]] = {
+    **dict.fromkeys((*_METHODS, "preprocess", "window"), plain_name),
+    "pipeline": pipeline_name,
+    "best_method": plain_pipeline,
+}
+
+
+def plain_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with its columns of labels in words."""
+    plain = {}
+    for name in frame.columns.intersection(list(_WORDS_OF_COLUMN)):
+        labels = [label for label in frame[name].unique() if isinstance(label, str)]
+        words = {label: _WORDS_OF_COLUMN[name](label) if label else "" for label in labels}
+        # Two labels that read alike would be drawn as one, so such a column keeps its labels.
+        if words and len(set(words.values())) == len(words):
+            plain[name] = frame[name].map(words)
+    if "axis" in frame:
+        for name in frame.columns.intersection(list(_OF_AN_AXIS)):
+            pairs = zip(frame["axis"], frame[name], strict=True)
+            plain[name] = [value_name(a, v) if isinstance(v, str) else v for a, v in pairs]
+    return frame.assign(**plain)
+
+
+def plain_cells(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return `plain_frame`, with codes such as `not_shown` in words too."""
+    codes = [name for name in _CODES if name in frame and frame[name].dtype.kind == "O"]
+    return plain_frame(frame).assign(**{name: frame[name].str.replace("_", " ") for name in codes})

@@ -36,13 +36,15 @@ def name_variants(name: str, variants: Sequence[Pipeline]) -> list[Pipeline]:
 
     named = []
     for variant in variants:
-        differences = _differences(variant.features, [each.features for each in variants])
-        differences += _differences(variant.classifier, [each.classifier for each in variants])
+        differences = differing_parameters(variant.features, [each.features for each in variants])
+        differences += differing_parameters(
+            variant.classifier, [each.classifier for each in variants]
+        )
         named.append(dataclasses.replace(variant, name=f"{name} ({', '.join(differences)})"))
     return named
 
 
-def _differences(method: Method, alternatives: Sequence[Any]) -> list[str]:
+def differing_parameters(method: Method, alternatives: Sequence[Any]) -> list[str]:
     """Return the parameters of a method that are not the same in all of its alternatives."""
     if any(other.name != method.name for other in alternatives):
         return [method.label]

@@ -56,6 +56,7 @@ TABLES = {
     },
     "analysis": {
         "recommendation": "recommendation.tables:Recommendation",
+        "scores": "scores:Scores",
         "axes": "axes:Axes",
         "controls": "controls.tables:Controls",
         "permutation": "permutation.tables:Permutation",
@@ -101,6 +102,7 @@ TABLES = {
 STANDARD_ANALYSES = (
     "recommendation",
     "controls",
+    "scores",
     "axes",
     "chance",
     "leakage",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from mindgrid.analysis.analysis import Analysis, Table
-from mindgrid.analysis.pairs import OPTIMISTIC, cell_means, summary
+from mindgrid.analysis.pairs import OPTIMISTIC, mean_accuracies, summary
 from mindgrid.analysis.papers.palaniappan_2007 import PAPER_SUBJECTS, PAPER_TASKS
 from mindgrid.analysis.transfer_rate import bits_per_decision
 from mindgrid.evaluation.comparison import tasks_label
@@ -31,7 +31,7 @@ _PUBLISHED = (
 
 
 def method_summary(cells: pd.DataFrame) -> pd.DataFrame:
-    """Return Tables 2 and 3 from `cell_means`, one row for each subject and method.
+    """Return Tables 2 and 3 from `mean_accuracies`, one row for each subject and method.
 
     `times_best` counts the comparisons in which no other feature set beat this one.
     """
@@ -91,7 +91,7 @@ class Huan2004(Analysis):
         return "how often each feature set was the best"
 
     def run(self, results: Results) -> Iterator[Table]:
-        cells = cell_means(results.runs)
+        cells = mean_accuracies(results.runs)
         methods = method_summary(cells)
         tables, rates = _with_method(methods), _with_method(best_pair_rates(methods))
         note = ""

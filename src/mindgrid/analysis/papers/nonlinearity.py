@@ -77,6 +77,7 @@ class Nonlinearity(Analysis):
             f"Quasi-AR scores {abs(gain.mean()):.1f} points "
             f"{'higher' if gain.mean() >= 0 else 'lower'} than linear AR on average. It is "
             f"significantly better in {better} of {len(frame)} comparisons, and worse in {worse}.",
+            about="nonlinearity",
         )
 
     def _test(self, runs: pd.DataFrame) -> dict[str, float]:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from mindgrid.analysis.analysis import Analysis, Table
-from mindgrid.analysis.pairs import cell_means
+from mindgrid.analysis.pairs import mean_accuracies
 from mindgrid.evaluation.comparison import tasks_label
 from mindgrid.project import PUBLISHED
 from mindgrid.study.papers import PALANIAPPAN_2007
-from mindgrid.viz.figure import COLUMN, Figure, mark_chance, new_canvas
+from mindgrid.viz.figure import COLOURS, COLUMN, MARKERS, Figure, legend, mark_chance, new_canvas
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,7 +61,7 @@ class Palaniappan2007(Analysis):
     def run(self, results: Results) -> Iterator[Table]:
         if results.study.dataset != "keirn_aunon":
             return
-        ours = cell_means(results.runs).drop(columns="n_classes")
+        ours = mean_accuracies(results.runs).drop(columns="n_classes")
         frame = ours.merge(published(), on=["subject", "tasks", "features", "classifier"])
         if len(frame):
             frame.insert(1, "paper_subject", frame.pop("paper_subject"))
@@ -80,18 +80,24 @@ class Palaniappan2007(Analysis):
 
 def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     """Yield a dot for each cell."""
-    import seaborn as sns
-
     cells = tables["palaniappan_2007"]
     canvas = new_canvas(1.7 * COLUMN, COLUMN)
     axes = canvas.subplots()
-    sns.scatterplot(
-        cells, x="published_percent", y="accuracy_percent", hue="features", style="split", ax=axes
-    )
+    groups = cells.groupby(["features", "split"], sort=False)
+    for place, ((features, split), rows) in enumerate(groups):
+        axes.plot(
+            rows["published_percent"],
+            rows["accuracy_percent"],
+            MARKERS[place % len(MARKERS)],
+            color=COLOURS[place % len(COLOURS)],
+            ms=3.5,
+            mew=0,
+            label=f"{features}; {split}" if cells["split"].nunique() > 1 else features,
+        )
     axes.axline((75, 75), slope=1, color="black", linewidth=0.8, label="equal")
     mark_chance(axes, 2)
     axes.set(xlabel="Published accuracy (%)", ylabel="Our accuracy (%)")
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    legend(canvas)
     yield Figure(
         name="palaniappan_2007",
         title="Our accuracy against the published one",

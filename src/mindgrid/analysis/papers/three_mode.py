@@ -74,4 +74,5 @@ class ThreeMode(Analysis):
                 f"On three modes, the Kalman smoother averages {em:.0f}% when started by EM and "
                 f"{arbitrary:.0f}% when started arbitrarily (chance 33). The chapter has "
                 f"{published_em:.0f}% and {published_arbitrary:.0f}% on its own recordings.",
+                about="three_mode",
             )

@@ -9,7 +9,7 @@ function sortBy(heading, part, rows, bodies) {
   const numeric = heading.classList.contains("n");
   const keyed = rows.map((row) => {
     const text = row[part].cells[heading.cellIndex].textContent;
-    return { row, text, number: numeric ? parseFloat(text.replace("<", "")) : NaN };
+    return { row, text, number: numeric ? parseFloat(text.replace(/^[<*†[]+/, "").replace("−", "-")) : NaN };
   });
   // Cells without a number go last, whichever the direction.
   keyed.sort((a, b) => isNaN(a.number) - isNaN(b.number)

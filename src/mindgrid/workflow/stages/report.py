@@ -22,7 +22,7 @@ def run(job: Job) -> None:
     """Write `report.html`."""
     work, (tables, figures) = job.work, map(Path, job.inputs[:2])
     study, sections = from_plain(work["study"]), read_sections(tables / SECTIONS)
-    methods, references = methods_text(study, work, [s.name for s in sections if s.tables])
+    methods = methods_text(study, work, sections)
     libraries = sorted([*NUMERICAL_LIBRARIES.values(), "pyarrow", "snakemake"])
     config = {key: value for key, value in as_config(study).items() if value != []}
     page = render(
@@ -33,8 +33,8 @@ def run(job: Job) -> None:
         study=study,
         facts=work,
         notices=notices(work),
-        methods=methods,
-        references=references,
+        methods=methods.as_text(),
+        references=methods.references,
         config=yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None),
         versions={"mindgrid": work["mindgrid"], "python": platform.python_version()}
         | {name: version(name) for name in libraries},
@@ -42,3 +42,5 @@ def run(job: Job) -> None:
         written=datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%d %H:%M UTC"),
     )
     write_bytes(Path(job.output), page.encode())
+    for name, text in methods.files().items():
+        write_bytes(Path(job.output).with_name(name), text.encode())
