@@ -154,7 +154,7 @@ class Pairs(Analysis):
             caption=caption,
             frame=accuracies,
             decimals=1,
-            shown=has_several_settings or has_several_tasks and not has_several_methods,
+            shown=has_several_settings or (has_several_tasks and not has_several_methods),
         )
         yield Table(
             name="accuracy_summary",
@@ -282,7 +282,8 @@ def _grid_findings(runs: pd.DataFrame, accuracies: pd.DataFrame) -> Iterator[Fin
             f"({row.accuracy_percent:.1f}%)"
             for row in best.itertuples()
         ]
-        text = f"With each subject's best method, the best tasks are {listed(phrases, MOST_SUBJECTS_SAID)}."
+        named = listed(phrases, MOST_SUBJECTS_SAID)
+        text = f"With each subject's best method, the best tasks are {named}."
         yield Finding("answer", text, about="hidden_units")
 
 

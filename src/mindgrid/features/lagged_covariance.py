@@ -68,7 +68,6 @@ class LaggedCovariance(Feature):
 
     name = "lagged_covariance"
     kind = "covariance"
-    citations = (ANDERSON_1998,)
 
     lags: int | None = parameter(
         None,
@@ -102,6 +101,11 @@ class LaggedCovariance(Feature):
     def resolved(self, layout: Layout) -> Feature:
         lags, delay = self._lags_and_delay(layout)
         return replace(self, lags=lags, delay=delay)
+
+    @property
+    def citations(self) -> tuple[str, ...]:  # type: ignore[override]
+        """The paper is about the matrix with delayed copies. A plain covariance needs no source."""
+        return () if self.lags == 1 else (ANDERSON_1998,)
 
     def describe(self) -> str:
         if self.lags == 1:
