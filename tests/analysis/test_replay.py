@@ -12,7 +12,7 @@ from mindgrid.analysis.replay.rehearsal import Trace, calibrate
 from mindgrid.analysis.replay.tables import Replay, information
 from mindgrid.analysis.replay.timeline import OTHER, REST, Stretch, Timeline
 from mindgrid.datasets.dataset import Span
-from mindgrid.evaluation.decisions import NOTHING, Evidence, commands
+from mindgrid.evaluation.decisions import NOTHING, Smoother, commands, leads_of
 from mindgrid.io.recording import Event
 from mindgrid.study.config import load_study
 from mindgrid.workflow.in_process import results_of, run_stages
@@ -26,7 +26,7 @@ def test_evidence_is_an_exponential_mean_that_starts_again_after_missing_windows
     keep = np.exp(-0.25 / 2)
     halves = (scores[:, 0] - scores[:, 1]).reshape(2, 20)
     expected = lfilter([1 - keep], [1, -keep], halves).ravel()
-    np.testing.assert_allclose(Evidence(0.25, 2).leads(onsets, scores), np.c_[expected, -expected])
+    np.testing.assert_allclose(leads_of(Smoother(0.25, 2).push(onsets, scores)), np.c_[expected, -expected])
 
 
 def test_a_command_comes_once_and_again_only_after_its_lead_has_halved():
@@ -42,7 +42,7 @@ def test_a_threshold_gives_about_its_stated_rate_on_new_rest():
     def rest(seed, minutes):
         times = np.arange(240 * minutes) / 4
         scores = np.random.default_rng(seed).normal(size=(len(times), 3))
-        leads, asked = Evidence(0.25, 0.5).leads(times, scores), np.full(len(times), REST)
+        leads, asked = leads_of(Smoother(0.25, 0.5).push(times, scores)), np.full(len(times), REST)
         return Trace(
             stretch=Stretch("", 0, 1),
             times=times,

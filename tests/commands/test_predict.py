@@ -13,7 +13,7 @@ from mindgrid.datasets.protocols import CUED_CHANNELS
 from mindgrid.errors import MindgridError
 from mindgrid.io.formats import open_recording
 from mindgrid.models.archive import load_model
-from mindgrid.models.events import task_of, with_task_names
+from mindgrid.models.events import EventTasks, with_task_names
 from mindgrid.project import ROOT
 from mindgrid.study.config import load_study
 from mindgrid.study.reading import Reading
@@ -183,7 +183,7 @@ def test_the_run_in_a_physionet_name_says_what_its_events_mean(lab):
     recipe = load_model(lab / "results/sheet/study/models/subject-ann.npz").recipe
     recipe = replace(recipe, recordings=Reading(), montages=(CUED_CHANNELS,))
     names = ("S007R12.edf", "S007R06.edf", "new.edf")
-    assert [task_of(recipe, name, "T2") for name in names] == ["right", None, None]
+    assert [EventTasks.of(recipe).task_of("T2", name) for name in names] == ["right", None, None]
     trials = [(1, "T1"), (5, "T2")]
     feet, renamed = (
         open_recording(write_edf(lab / n, signals(5), trials=trials)) for n in names[1:]

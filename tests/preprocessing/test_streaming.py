@@ -6,7 +6,7 @@ from preprocessed import RATE, load, recording_of, signal
 from scipy.signal import butter, hilbert, resample_poly, sosfilt
 
 from mindgrid.preprocessing.cutting import cut_windows
-from mindgrid.preprocessing.streaming import WindowStream
+from mindgrid.preprocessing.streaming import SignalStream, SlidingWindows
 from mindgrid.study.preprocess import Preprocess
 from mindgrid.study.window import Window
 
@@ -41,13 +41,18 @@ def test_a_stream_in_any_chunks_gives_the_windows_of_a_causal_study(settings):
     expected = cut_windows(load(rows, preprocess, channels, gaps=(4003,)), window, preprocess)
     assert 300 < len(expected.index) < 460
 
-    stream = WindowStream(recording_of(rows), channels, preprocess, window)
+    stream = SignalStream(recording_of(rows), channels, preprocess)
+    sliding = SlidingWindows(stream, window)
     samples, batches = np.array([rows[name] for name in stream.needed]), []
     cuts = np.random.default_rng(1).integers(4000, size=150)
     for number, chunk in enumerate(np.split(samples, [*sorted([*cuts, 501, 502]), 4003], axis=1)):
         if number == len(cuts) + 3:
             stream.gap()
-        batches += stream.push(chunk)
+        stream.push(chunk)
+        onsets, windows = sliding.cut()
+        stream.forget_before(sliding.next_start)
+        if len(onsets):
+            batches.append((onsets, windows))
     onsets, windows = map(np.concatenate, zip(*batches, strict=True))
     np.testing.assert_allclose(onsets, expected.index["onset"])
     np.testing.assert_allclose(windows, expected.signals, atol=1e-6)

@@ -1,4 +1,4 @@
-"""Label recordings window by window, with a model that the `models` target saved."""
+"""Label recordings window by window, with a saved model."""
 
 from __future__ import annotations
 
@@ -38,12 +38,20 @@ def add_trust(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    """Declare the options that describe a recording, for any command that opens one."""
+    add = parser.add_argument_group("to describe a file").add_argument
+    add("--sampling-rate", type=float, metavar="HZ", help="if the file does not state it")
+    add("--channel-names", nargs="+", metavar="NAME", help="of its EEG channels, in order")
+    add("--unit", choices=["V", "mV", "uV"], help="of its EEG, whatever the file states")
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     add = parser.add_argument
     add("model", type=Path, metavar="MODEL", help="a model's file, or a study's results folder")
-    add("recordings", type=Path, nargs="+", metavar="RECORDING", help="in a format of a study's")
-    add("--subject", metavar="NAME", help="whose model, if MODEL is a folder")
+    add("recordings", type=Path, nargs="+", metavar="RECORDING", help="in any supported format")
+    add("--subject", metavar="NAME", help="whose model to use, if MODEL is a folder")
     add("-o", "--output", type=Path, metavar="FILE", help="a .csv file; default: standard output")
     add(
         "--events",
@@ -54,10 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--step", type=float, metavar="SECONDS", help="between windows; default: the study's")
     add_trust(parser)
-    add = parser.add_argument_group("for a file that does not say").add_argument
-    add("--sampling-rate", type=float, metavar="HZ")
-    add("--channel-names", nargs="+", metavar="NAME", help="of its EEG channels, in order")
-    add("--unit", choices=["V", "mV", "uV"])
+    add_file_options(parser)
 
 
 def main(arguments: argparse.Namespace) -> None:
@@ -65,8 +70,7 @@ def main(arguments: argparse.Namespace) -> None:
     import pandas as pd
 
     from mindgrid.analysis.analysis import Table
-    from mindgrid.models.archive import load_model
-    from mindgrid.models.finding import find_model
+    from mindgrid.models.archive import find_model, load_model
     from mindgrid.report.tables import as_csv
 
     paths = list(dict.fromkeys(arguments.recordings))
@@ -74,96 +78,113 @@ def main(arguments: argparse.Namespace) -> None:
     if not is_model and any(path.suffix == ".npz" for path in paths):
         raise MindgridError("give the model first: mindgrid predict MODEL RECORDING.")
     _check_output(arguments.output)
-    file = find_model(arguments.model, arguments.subject)
-    model = load_model(file, trust=arguments.trust)
-    if file.parent.name == OUTPUTS["models"] and is_marked(file.parent):
-        logger.warning("%s is OUT OF DATE: its study has changed since. Run it again.", file)
-    options = {n: vars(arguments)[n] for n in ("step", "sampling_rate", "channel_names", "unit")}
-    with _filtered(_first_time()):
-        frames = {path: model.predict(path, events=arguments.events, **options) for path in paths}
+    model_file = find_model(arguments.model, arguments.subject)
+    model = load_model(model_file, trust=arguments.trust)
+    if model_file.parent.name == OUTPUTS["models"] and is_marked(model_file.parent):
+        logger.warning("%s is OUT OF DATE: its study has changed since. Run it again.", model_file)
+    options = {
+        name: vars(arguments)[name] for name in ("step", "sampling_rate", "channel_names", "unit")
+    }
+    with filtered_log(each_message_once()):
+        labels = {path: model.predict(path, events=arguments.events, **options) for path in paths}
 
-    labels = pd.concat(frames.values(), ignore_index=True)
     if len(paths) > 1:
-        labels["recording"] = [str(path) for path in paths for _ in range(len(frames[path]))]
-    table = Table(name="labels", title="", caption="", frame=labels)
+        joined = pd.concat(frame.assign(recording=str(path)) for path, frame in labels.items())
+    else:
+        joined = labels[paths[0]]
+    table = Table(name="labels", title="", caption="", frame=joined.reset_index(drop=True))
     text = as_csv(table, [SIMULATED] if model.recipe.simulated else [])
     if arguments.output:
         write_bytes(arguments.output, spreadsheet_bytes(text))
     else:
         sys.stdout.write(text)
-    for line in _summary(model, frames, options, _training_checksums(file)):
+    for line in _summary(model, labels, options, _training_checksums(model_file)):
         print(line, file=sys.stderr)
 
 
 def _summary(
-    model: Model, frames: dict[Path, pd.DataFrame], options: dict[str, Any], trained: list[str]
+    model: Model,
+    labels: dict[Path, pd.DataFrame],
+    options: dict[str, Any],
+    training_checksums: tuple[str, ...],
 ) -> Iterator[str]:
+    """Yield a line for each recording, the accuracy over all of them, and the model's verdict."""
     import pandas as pd
 
-    recipe, scored = model.recipe, []
-    for path, frame in frames.items():
-        shares = (f"{(frame['predicted'] == task).mean():.0%} {task}" for task in recipe.tasks)
+    recipe, unseen = model.recipe, []
+    for path, frame in labels.items():
+        shares = [f"{(frame['predicted'] == task).mean():.0%} {task}" for task in recipe.tasks]
         line = f"{len(frame)} windows of {recipe.window.length:g} s: {', '.join(shares)}."
-        if (known := _with_truth(model, path, frame, options)) is not None:
+        known = _windows_of_known_task(model, path, frame, options)
+        if known is not None:
             line += f" {_accuracy(known)}"
-            if trained and path.is_file() and sha256(path).startswith(tuple(trained)):
+            if (
+                training_checksums
+                and path.is_file()
+                and sha256(path).startswith(training_checksums)
+            ):
                 line += " The model's study read this file, so it may be no test of the model."
             else:
-                scored.append(known)
-        yield f"{path}: {line}" if len(frames) > 1 else line
-    if len(scored) > 1:
-        yield f"Over {len(scored)} recordings: {_accuracy(pd.concat(scored))}"
-    # The model itself warns of any other standing.
+                unseen.append(known)
+        yield f"{path}: {line}" if len(labels) > 1 else line
+    if len(unseen) > 1:
+        yield f"Over {len(unseen)} recordings: {_accuracy(pd.concat(unseen))}"
+    # A model that is in doubt has already logged this as a warning.
     if not recipe.is_in_doubt:
         yield recipe.standing
 
 
-def _with_truth(
+def _windows_of_known_task(
     model: Model, path: Path, frame: pd.DataFrame, options: dict[str, Any]
 ) -> pd.DataFrame | None:
-    """Return the windows of the trials whose `task` is known, if the recording has any."""
-    from mindgrid.models.events import is_ambiguous, task_of
+    """Return the labels of the trials whose task is known, with a column `task`, if any are."""
+    from mindgrid.models.events import EventTasks
 
-    recipe = model.recipe
-    if "event" not in frame and not is_ambiguous(recipe, path.name):
-        with contextlib.suppress(MindgridError), _filtered(lambda _: False):
-            frame = model.predict(path, events=recipe.tasks, **options)
+    event_tasks = EventTasks.of(model.recipe)
+    if "event" not in frame and not event_tasks.is_ambiguous(path.name):
+        # The user asked for no events, so a recording without them deserves no complaint.
+        with contextlib.suppress(MindgridError), filtered_log(lambda _: False):
+            frame = model.predict(path, events=model.recipe.tasks, **options)
     if "event" not in frame:
         return None
-    tasks = {label: task_of(recipe, path.name, label) for label in frame["event"].unique()}
+    tasks = {label: event_tasks.task_of(label, path.name) for label in frame["event"].unique()}
     known = frame.assign(task=frame["event"].map(tasks)).dropna(subset="task")
     return known if len(known) else None
 
 
 def _accuracy(known: pd.DataFrame) -> str:
-    right = known["predicted"] == known["task"]
-    shares = right.groupby(known["task"]).mean()
-    each = ", ".join(f"{task} {share:.0%}" for task, share in shares.items())
-    balanced = f"; balanced accuracy {shares.mean():.1%}" * (len(shares) > 1)
+    is_right = known["predicted"] == known["task"]
+    recalls = is_right.groupby(known["task"]).mean()
+    details = ", ".join(f"{task} {recall:.0%}" for task, recall in recalls.items())
+    if len(recalls) > 1:
+        details += f"; balanced accuracy {recalls.mean():.1%}"
     return (
-        f"Accuracy {right.mean():.1%}: {right.sum()} of {len(right)} windows of known task "
-        f"({each}{balanced})."
+        f"Accuracy {is_right.mean():.1%}: {is_right.sum()} of {len(is_right)} windows of known "
+        f"task ({details})."
     )
 
 
-def _training_checksums(model: Path) -> list[str]:
-    """Return those of the recordings that a model's study read, if it lies in that folder."""
+def _training_checksums(model_file: Path) -> tuple[str, ...]:
+    """Return the checksums of the recordings that a study read, if the model is in its folder."""
     from mindgrid import parquet
 
-    with contextlib.suppress(MindgridError):
-        _, about = parquet.read(model.absolute().parent.parent / OUTPUTS["collect"], [])
-        return list(about["provenance"]["checksums"].values())
-    return []
+    try:
+        _, about = parquet.read(model_file.absolute().parent.parent / OUTPUTS["collect"], [])
+    except MindgridError:
+        return ()
+    return tuple(about["provenance"]["checksums"].values())
 
 
-def _first_time() -> Callable[[logging.LogRecord], bool]:
-    """Return a filter that lets each message through once, however many recordings there are."""
-    seen: dict[str, logging.LogRecord] = {}
-    return lambda record: seen.setdefault(record.getMessage(), record) is record
+def each_message_once() -> Callable[[logging.LogRecord], bool]:
+    """Return a log filter that lets each message through only the first time."""
+    first_records: dict[str, logging.LogRecord] = {}
+    # Each handler asks about the same record, and all of them must get the same answer.
+    return lambda record: first_records.setdefault(record.getMessage(), record) is record
 
 
 @contextlib.contextmanager
-def _filtered(keep: Callable[[logging.LogRecord], bool]) -> Iterator[None]:
+def filtered_log(keep: Callable[[logging.LogRecord], bool]) -> Iterator[None]:
+    """Show only the log records that `keep` accepts."""
     handlers = logging.getLogger().handlers
     for handler in handlers:
         handler.addFilter(keep)
@@ -175,15 +196,15 @@ def _filtered(keep: Callable[[logging.LogRecord], bool]) -> Iterator[None]:
 
 
 def _check_output(path: Path | None) -> None:
-    """Replace only what an earlier call wrote: a slip must not cost a recording or a model."""
+    """Refuse to replace anything but earlier labels, so that a typo cannot destroy a recording."""
     if path is None or not path.exists():
         return
-    start = "something else"
     if path.is_file():
         with open_text(path) as file:
-            start = file.readline(200)
-    if start and not (start.startswith("onset_seconds,") and ",predicted," in start):
-        raise MindgridError(
-            f"{path} exists and holds no earlier labels, so it was left as it is. "
-            "Choose another --output."
-        )
+            header = file.readline(200)
+        if not header or (header.startswith("onset_seconds,") and ",predicted," in header):
+            return
+    raise MindgridError(
+        f"{path} exists and holds no earlier labels, so it was left as it is. "
+        "Choose another --output."
+    )

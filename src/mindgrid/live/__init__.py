@@ -1,1 +1,1 @@
-"""Streams of the Lab Streaming Layer: decoding one, and playing a file as one."""
+"""Feedback sessions over the Lab Streaming Layer (LSL): schedules, decoding, logs and replays."""

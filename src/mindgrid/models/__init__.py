@@ -1,1 +1,1 @@
-"""Saved models: refitting a recommendation, storing it, and labelling new recordings."""
+"""Saved models: how they are trained and stored, and how they label recordings and streams."""

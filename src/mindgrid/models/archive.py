@@ -1,11 +1,16 @@
-"""The model file: a ZIP archive of `model.json` and NumPy arrays. Nothing in it is code."""
+"""Write, find and load model files.
 
+A model file is a ZIP archive of `model.json` and NumPy arrays, and holds no code. Format 2 added
+the arrays' shapes. Format 3 added fields to the recipe, and a checksum of the whole file.
+"""
+
+import hashlib
 import io
 import json
 import logging
+import re
 import shlex
 import zipfile
-import zlib
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -13,104 +18,241 @@ from typing import Any
 import numpy as np
 
 from mindgrid.arrays import Fitted, part_of, prefixed
-from mindgrid.errors import MindgridError
+from mindgrid.errors import MindgridError, suggest
 from mindgrid.models.model import Model
-from mindgrid.models.recipe import Recipe, own_code_in
-from mindgrid.naming import listed
-from mindgrid.storage import atomically
+from mindgrid.models.recipe import Recipe, user_code_in
+from mindgrid.naming import listed, natural
+from mindgrid.storage import write_bytes
 from mindgrid.study.document import Quoted
 from mindgrid.study.plain import as_config
 from mindgrid.study.validation import build
 
 logger = logging.getLogger(__name__)
 
-FORMAT = 2
+FORMAT = 3
 HEADER = "model.json"
-MAX_BYTES = 4 * 10**9
-"""Of an archive's unpacked contents."""
+MAX_UNPACKED_BYTES = 4 * 10**9
+"""No model comes near this size, so an archive that claims more is refused before it is read."""
+
+# ZIP checks its members' contents, but not its own records. So the archive's comment, which is the
+# end of the file, holds the SHA-256 of all that precedes it, in hexadecimal digits.
+_CHECKSUM_LENGTH = 64
+_ZIP_END_MARK, _ZIP_END_LENGTH = b"PK\x05\x06", 22
 
 
 def write_model(path: Path, recipe: Recipe, fitted: tuple[Fitted, Fitted]) -> None:
-    """Write a model. The same model gives the same bytes."""
+    """Write a model file. The same model always gives the same bytes."""
     arrays = prefixed("features/", fitted[0]) | prefixed("classifier/", fitted[1])
     shapes = {name: np.shape(array) for name, array in arrays.items()}
     header = {"format": FORMAT, "arrays": shapes, "recipe": as_config(recipe)}
     members = {HEADER: json.dumps(header, indent=1).encode()}
     for name, array in arrays.items():
-        np.save(buffer := io.BytesIO(), array, allow_pickle=False)
+        buffer = io.BytesIO()
+        np.save(buffer, array, allow_pickle=False)
         members[f"{name}.npy"] = buffer.getvalue()
-    with atomically(path) as draft, zipfile.ZipFile(draft, "w") as archive:
+
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.comment = bytes(_CHECKSUM_LENGTH)
         for name, content in members.items():
+            # A ZipInfo of our own has a fixed date, which keeps the bytes the same.
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    body = packed.getvalue()[:-_CHECKSUM_LENGTH]
+    write_bytes(path, body + _checksum(body))
 
 
 def load_model(path: str | Path, *, trust: Collection[str] = ()) -> Model:
-    """Open a model that the `models` target saved. No code is run or imported on its word.
+    """Open a model that `mindgrid run models` or `mindgrid calibrate` saved.
 
-    A model that uses a `function` or an `estimator` opens only if `trust` names that import path.
-    The code is then imported when the model is first used.
+    Opening a file never runs or imports code that the file names.
+
+    Parameters
+    ----------
+    path : str or Path
+        The model's `.npz` file.
+    trust : collection of str, optional
+        Import paths of code outside mindgrid, such as `"my_lab:mobility"`. A model with a
+        `function` or an `estimator` opens only if its path is here. The code is imported when the
+        model is first used.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    MindgridError
+        If the file is damaged, is no model, or calls code that is not trusted.
+
+    Examples
+    --------
+    >>> from mindgrid import load_model, run_study
+    >>> config = {
+    ...     "subjects": [1], "tasks": ["baseline", "counting"], "trials_per_task": 4,
+    ...     "channels": ["C3", "O1"], "features": ["burg"], "classifiers": ["lda"],
+    ... }  # of SIMULATED data
+    >>> folder = run_study(config, models=True, progress=False)
+    >>> model = load_model(folder / "models" / "subject-1.npz")
+    >>> model.recipe.tasks
+    ('baseline', 'counting')
     """
     path = Path(path)
-    described, arrays = _read(path)
+    description, arrays = _read(path)
     try:
-        recipes = build(Recipe, _quoted(described), "recipe")
+        recipes = build(Recipe, _quoted(description), "recipe")
     except MindgridError as error:
         raise MindgridError(
             f"{path} is damaged, or from a later version of mindgrid: {error}"
         ) from error
     if len(recipes) != 1:
         raise _not_a_model(path, "it describes several pipelines")
-    _check_own_code(path, recipes[0], [trust] if isinstance(trust, str) else trust)
+    _check_user_code(path, recipes[0], [trust] if isinstance(trust, str) else trust)
     return Model(recipes[0], (part_of(arrays, "features/"), part_of(arrays, "classifier/")))
 
 
+def find_model(path: Path, subject: str | None = None) -> Path:
+    """Return the model file that a path stands for: a file, a `models` folder or a study's folder.
+
+    A file's name may end in a hash, so `models/subject-S010.npz` is also looked up by its subject.
+    """
+    if not path.exists():
+        named = re.fullmatch(r"subject-(.+)\.npz", path.name)
+        if named and path.parent.is_dir():
+            return find_model(path.parent, subject or named[1])
+        if path.suffix != ".npz":
+            raise MindgridError(
+                f"there is no {path}. Give a study's folder, or a model's .npz file."
+            )
+    if path.is_dir():
+        return _model_in_folder(path, subject)
+    owner = subject_of(path)
+    if subject and owner and not is_same_subject(owner, subject):
+        raise MindgridError(f"{path} is the model of subject {owner}, not of {subject}.")
+    return path
+
+
+def subject_of(file: Path) -> str | None:
+    """Return the subject whom a model file is for, or None if it cannot be read as a model."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            return str(json.loads(archive.read(HEADER))["recipe"]["subject"])
+    except Exception:  # See `_read`.
+        return None
+
+
+def is_same_subject(name: str, other: str) -> bool:
+    """Say whether two names are spellings of one, as `S010`, `sub-10` and `10` are."""
+    return _plain_subject(name) == _plain_subject(other)
+
+
+def _plain_subject(subject: str) -> str:
+    name = " ".join(subject.casefold().split())
+    numbered = re.fullmatch(r"(?:s|sub|subject)?[-_ ]?0*(\d+)", name)
+    return numbered[1] if numbered else name
+
+
+def _model_in_folder(folder: Path, subject: str | None) -> Path:
+    owners, unreadable = {}, []
+    for file in _model_files(folder):
+        owner = subject_of(file)
+        if owner is not None:
+            owners[file] = owner
+        elif file.name.startswith("subject-"):
+            unreadable.append(file)
+    subjects = sorted(set(owners.values()), key=natural)
+
+    if subject is None:
+        if len(subjects) > 1:
+            raise MindgridError(
+                f"{folder} holds models of {listed(subjects)}. Name one with --subject."
+            )
+        found = [] if unreadable else list(owners)
+    else:
+        found = [file for file in owners if owners[file] == subject]
+        found = found or [file for file in owners if is_same_subject(owners[file], subject)]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise MindgridError(
+            f"{folder} holds {len(found)} models of subject {owners[found[0]]}: "
+            f"{listed(list(map(str, found)))}. Give one of these files."
+        )
+    if unreadable:  # The model that is wanted may be the one that cannot be read.
+        raise _not_a_model(unreadable[0], "its subject cannot be read")
+    if not owners or subject is None:
+        raise MindgridError(f"{folder} holds no model. `mindgrid run models` saves a study's.")
+    raise MindgridError(
+        f"{folder} holds no model of subject '{subject}'. {suggest(subject, subjects)}"
+    )
+
+
+def _model_files(folder: Path) -> list[Path]:
+    """Return the nearest model files: in the folder, or as far down as a project keeps them."""
+    for subfolder in ("", "models/", "*/models/", "*/*/models/", "results/*/*/models/"):
+        files = sorted(folder.glob(f"{subfolder}subject-*.npz"))
+        if files:
+            return files
+    return sorted(folder.glob("*.npz"))
+
+
 def _read(path: Path) -> tuple[Any, Fitted]:
+    """Return the recipe as JSON, and the arrays."""
     if not path.is_file():
         raise MindgridError(
             f"{path} is not a file. Give one of the .npz files that `mindgrid run models` writes."
         )
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise _not_a_model(path, f"it unpacks to over {MAX_BYTES / 1e9:g} GB")
+            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise _not_a_model(path, f"it unpacks to over {MAX_UNPACKED_BYTES / 1e9:g} GB")
             header = json.loads(archive.read(HEADER))
             if header["format"] > FORMAT:
                 raise MindgridError(
                     f"{path} has format {header['format']}, and this version of mindgrid reads up "
                     f"to format {FORMAT}. Upgrade mindgrid."
                 )
-            arrays = {
-                name: np.lib.format.read_array(
-                    io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False
-                )
-                for name in header["arrays"]
-            }
-            # Format 1 lists only the names.
-            for name, shape in header["arrays"].items() if header["format"] > 1 else ():
+            if header["format"] >= 3 and not _has_right_checksum(path.read_bytes()):
+                raise _not_a_model(path, "its checksum does not match")
+            arrays = {}
+            for name in header["arrays"]:
+                member = io.BytesIO(archive.read(f"{name}.npy"))
+                arrays[name] = np.lib.format.read_array(member, allow_pickle=False)
+        if header["format"] >= 2:
+            for name, shape in header["arrays"].items():
                 if arrays[name].shape != tuple(shape):
-                    found = f"{name} has shape {arrays[name].shape}, not {tuple(shape)}"
-                    raise _not_a_model(path, found)
-            return header["recipe"], arrays
+                    reason = f"{name} has shape {arrays[name].shape}, not {tuple(shape)}"
+                    raise _not_a_model(path, reason)
+        return header["recipe"], arrays
     except MindgridError:
         raise
     except PermissionError as error:
         raise MindgridError(f"cannot read {path}. Check its permissions.") from error
-    except (
-        *(zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError),
-        *(AttributeError, KeyError, TypeError, ValueError, MemoryError),
-    ) as error:
-        raise _not_a_model(path, str(error).strip("\"'.")) from error
+    except Exception as error:
+        # On damaged bytes, zipfile and its decompressors raise a dozen unrelated kinds of error.
+        raise _not_a_model(path, str(error).strip("\"'.") or type(error).__name__) from error
+
+
+def _checksum(body: bytes) -> bytes:
+    return hashlib.sha256(body).hexdigest().encode()
+
+
+def _has_right_checksum(content: bytes) -> bool:
+    """Check a file's last bytes. An archive that a ZIP tool has packed again has no comment."""
+    end = content[-_ZIP_END_LENGTH:]
+    if end.startswith(_ZIP_END_MARK) and end.endswith(b"\0\0"):
+        return True
+    return content[-_CHECKSUM_LENGTH:] == _checksum(content[:-_CHECKSUM_LENGTH])
 
 
 def _not_a_model(path: Path, reason: str) -> MindgridError:
     return MindgridError(
         f"{path} is not a mindgrid model, or is damaged ({reason}). "
-        "Copy it again, or make it anew with `mindgrid run models`."
+        "Copy it again, or make it again with `mindgrid run models`."
     )
 
 
 def _quoted(value: Any) -> Any:
-    """Keep JSON's strings from being read as a config's bare words, such as `1` or `null`."""
+    """Mark JSON's strings as text, so that a task named `1` or `null` is not converted."""
     if isinstance(value, dict):
         return {key: _quoted(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -118,18 +260,25 @@ def _quoted(value: Any) -> Any:
     return Quoted(value) if isinstance(value, str) else value
 
 
-def _check_own_code(path: Path, recipe: Recipe, trust: Collection[str]) -> None:
-    parts = {part.path: part for part in own_code_in(recipe.features, recipe.classifier)}
-    if untrusted := [name for name in parts if name not in trust]:
+def check_trust(what: Path, import_paths: Collection[str], trust: Collection[str]) -> None:
+    """Refuse a model or a study that calls code outside mindgrid which the user has not named."""
+    untrusted = [name for name in import_paths if name not in trust]
+    if untrusted:
         options = " ".join(f"--trust {shlex.quote(name)}" for name in untrusted)
         raise MindgridError(
-            f"{path} calls {listed(untrusted)}, which is code outside mindgrid. If you trust that "
+            f"{what} calls {listed(untrusted)}, which is code outside mindgrid. If you trust that "
             f"code and the model's author, add {options} (in Python, trust={untrusted})."
         )
-    for name, part in parts.items():
-        if problem := part.missing():
+
+
+def _check_user_code(path: Path, recipe: Recipe, trust: Collection[str]) -> None:
+    methods = {method.path: method for method in user_code_in(recipe.features, recipe.classifier)}
+    check_trust(path, methods, trust)
+    for name, method in methods.items():
+        problem = method.missing()
+        if problem:
             raise MindgridError(f"{path}: {problem}")
-        if part.checksums() != recipe.own_code.get(name):
+        if method.checksums() != recipe.own_code.get(name):
             logger.warning(
                 "The code of %s has changed since %s was trained. If it now computes something "
                 "else, the labels are wrong: run the target `models` again.",

@@ -1,26 +1,23 @@
-"""A trained model, and how it labels a recording."""
+"""`Model`, the public class that labels recordings, windows and streams."""
 
 from __future__ import annotations
 
 import logging
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from mindgrid.arrays import Fitted, Floats, Ints
-from mindgrid.classifiers.classifier import Examples
+from mindgrid.arrays import Fitted, Floats
 from mindgrid.errors import MindgridError
 from mindgrid.evaluation.comparison import tasks_label
-from mindgrid.evaluation.run import score
-from mindgrid.features.feature import compute_in_batches
-from mindgrid.models.adapting import open_given, windows_of
-from mindgrid.models.decoder import Decoder, Feed
+from mindgrid.models.decoder import Decoder, Source
 from mindgrid.models.events import with_task_names
 from mindgrid.models.recipe import Recipe
+from mindgrid.models.recordings import check_positive, open_file_or_mne, windows_of
+from mindgrid.models.scoring import Scorer
 
 if TYPE_CHECKING:
     import mne
@@ -28,28 +25,40 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-UNLIKELY_GAIN = 10.0
-
-
-def typical_spread(windows: Floats) -> float:
-    """Return the median standard deviation of (n_windows, n_channels, n_times) over time."""
-    return float(np.median(windows.std(axis=2)))
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """One subject's pipeline, trained on all their data. `load_model` returns it."""
+    """One person's pipeline, trained on all their trials. `load_model` returns it.
+
+    Attributes
+    ----------
+    recipe : Recipe
+        What the model was trained on. Its most useful fields are `subject`, `tasks`, `channels`,
+        `rate` (Hz), `expected_percent` (the cross-validated balanced accuracy) and `verdict`.
+
+    Examples
+    --------
+    >>> from mindgrid import load_model, run_study
+    >>> config = {
+    ...     "subjects": [1], "tasks": ["baseline", "counting"], "trials_per_task": 4,
+    ...     "channels": ["C3", "O1"], "features": ["burg"], "classifiers": ["lda"],
+    ... }  # of SIMULATED data
+    >>> folder = run_study(config, models=True, progress=False)
+    >>> model = load_model(folder / "models" / "subject-1.npz")
+    >>> model.recipe.tasks, model.recipe.channels, model.recipe.rate
+    (('baseline', 'counting'), ('C3', 'O1'), 250.0)
+    """
 
     recipe: Recipe
     _fitted: tuple[Fitted, Fitted]
 
     def __repr__(self) -> str:
         recipe = self.recipe
-        return (
-            f"<Model of {'simulated ' * recipe.simulated}subject {recipe.subject}: "
-            f"{tasks_label(recipe.tasks)}, {recipe.features.label}, {recipe.classifier.label}"
-            f"{f', {recipe.verdict}' if recipe.verdict else ''}>"
-        )
+        who = "simulated subject" if recipe.simulated else "subject"
+        parts = [tasks_label(recipe.tasks), recipe.features.label, recipe.classifier.label]
+        if recipe.verdict:
+            parts.append(recipe.verdict)
+        return f"<Model of {who} {recipe.subject}: {', '.join(parts)}>"
 
     def predict(
         self,
@@ -61,17 +70,54 @@ class Model:
         channel_names: Sequence[str] | None = None,
         unit: Literal["V", "mV", "uV"] | None = None,
     ) -> pd.DataFrame:
-        """Label each usable window of a recording, after the study's own preprocessing.
+        """Preprocess a recording as the model's study did, and label each usable window.
 
-        Returns `onset_seconds`, `predicted` and a `score_<task>` for each task. With `events`,
-        only their trials are labelled, and `event` holds each window's. `step` is in seconds.
-        The last three describe a file that does not say, in place of the study's `recordings`.
+        Parameters
+        ----------
+        recording : str, Path, mne.io.Raw or mne.Epochs
+            A file in any format that a study reads, or data in memory.
+        events : sequence of str, optional
+            Event labels or task names. Only their trials are labelled. By default the whole
+            recording is.
+        step : float, optional
+            Seconds from the start of one window to the next. By default, as in the study.
+        sampling_rate : float, optional
+            The rate in Hz of a file that does not state it.
+        channel_names : sequence of str, optional
+            Names for the file's EEG channels, in the file's order.
+        unit : {"V", "mV", "uV"}, optional
+            The unit of the file's EEG.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each window: `onset_seconds`, `event` (only with `events`), `predicted`,
+            and `score_<task>` for each task.
+
+        Examples
+        --------
+        >>> from mindgrid import load_model, run_study
+        >>> config = {
+        ...     "subjects": [1], "tasks": ["baseline", "counting"], "trials_per_task": 4,
+        ...     "channels": ["C3", "O1"], "features": ["burg"], "classifiers": ["lda"],
+        ... }  # of SIMULATED data
+        >>> folder = run_study(config, models=True, progress=False)
+        >>> model = load_model(folder / "models" / "subject-1.npz")
+        >>> import mne, numpy as np
+        >>> volts = np.random.default_rng(0).normal(0, 5e-6, (2, 500))
+        >>> raw = mne.io.RawArray(volts, mne.create_info(["C3", "O1"], 250, "eeg"), verbose=False)
+        >>> labels = model.predict(raw)
+        >>> list(labels.columns), len(labels)
+        (['onset_seconds', 'predicted', 'score_baseline', 'score_counting'], 4)
         """
-        for name, value in {"step": step, "sampling rate": sampling_rate}.items():
-            if value is not None and not 0 < value < math.inf:
-                raise MindgridError(f"the {name} must be a number above 0, not {value:g}.")
-        recipe = self.recipe
+        check_positive({"the sampling rate": sampling_rate})
+        recipe, scorer = self.recipe, self._scorer
         labels = [events] if isinstance(events, str) else list(map(str, events))
+        if recipe.paradigm == "evoked" and not labels:
+            logger.warning(
+                "The model reads evoked responses, so only windows that are locked to a stimulus "
+                "get meaningful labels. Name the events."
+            )
         reading = replace(
             recipe.recordings,
             sampling_rate=sampling_rate or recipe.recordings.sampling_rate,
@@ -80,14 +126,17 @@ class Model:
             # A recording that is yet to be labelled need not have the column of labels.
             label_column=recipe.recordings.label_column if labels else None,
         )
-        opened = open_given(recording, reading, sampling_rate, keep_sites=not channel_names)
+        opened = open_file_or_mne(recording, reading, sampling_rate, keep_sites=not channel_names)
         opened = with_task_names(recipe, opened, labels)
         windows = windows_of(recipe, opened, labels, step)
-        self._warn(opened.name, windows.signals)
+        scorer.log_warnings(opened.name, windows.signals)
 
         index = windows.index
-        scores = self._scores(windows.signals, index["trial"], index["time"])
-        return self._rows(index["onset"], scores, {"event": index["session"]} if labels else {})
+        scores = scorer.scores(windows.signals, index["trial"], index["time"])
+        table = scorer.table(index["onset"], scores)
+        if labels:
+            table.insert(1, "event", index["session"])
+        return table
 
     def decoder(
         self,
@@ -97,20 +146,74 @@ class Model:
         step: float | None = None,
         decide: bool = False,
     ) -> Decoder:
-        """Return a decoder for samples of these channels, in this order, at `rate` Hz.
+        """Return a decoder, which labels a stream chunk by chunk as `predict` labels a file.
 
-        Its `push` takes chunks of any size, and returns the rows that `predict` would. With
-        `decide`, they also have `command`, which is empty until enough evidence has gathered, and
-        `step` defaults to the one that the threshold was chosen for.
+        If the model's study has filters, it must have had `preprocess: {causal: true}`.
+
+        Parameters
+        ----------
+        channels : sequence of str
+            The names of the stream's channels, in the order of its rows.
+        rate : float
+            The stream's sampling rate in Hz.
+        step : float, optional
+            Seconds from the start of one window to the next. By default, as in the study, or with
+            `decide` the step that the threshold was chosen for.
+        decide : bool, default False
+            Add the column `command`, which names a task when its smoothed score leads by more than
+            the model's threshold, and is empty otherwise.
+
+        Returns
+        -------
+        Decoder
+            Give each chunk to its method `push`, and call `gap` where samples were lost.
+
+        Examples
+        --------
+        >>> from mindgrid import load_model, run_study
+        >>> config = {
+        ...     "subjects": [1], "tasks": ["baseline", "counting"], "trials_per_task": 4,
+        ...     "channels": ["C3", "O1"], "features": ["burg"], "classifiers": ["lda"],
+        ... }  # of SIMULATED data
+        >>> folder = run_study(config, models=True, progress=False)
+        >>> model = load_model(folder / "models" / "subject-1.npz")
+        >>> import numpy as np
+        >>> decoder = model.decoder(["C3", "O1"], 250, step=0.2)
+        >>> one_second = np.random.default_rng(0).normal(0, 5, (2, 250))
+        >>> decoder.push(one_second)["onset_seconds"].tolist()  # Its windows last 0.5 s.
+        [0.0, 0.2, 0.4]
         """
         labels = [channels] if isinstance(channels, str) else list(map(str, channels))
-        feed = Feed("the stream", labels, rate, self.recipe.recordings)
-        return Decoder(self, feed, step, decide=decide)
+        # The samples are in µV, whatever the unit of the study's files was.
+        source = Source("the stream", labels, rate, replace(self.recipe.recordings, unit=None))
+        return Decoder(self._scorer, source, step, decide=decide)
 
     def scores(self, windows: Floats) -> Floats:
-        """Map windows that are already preprocessed, in µV, to scores (n_windows, n_tasks).
+        """Score windows that you have preprocessed yourself.
 
-        `windows` has shape (n_windows, n_channels, n_times), as `recipe.layout` gives them.
+        Parameters
+        ----------
+        windows : ndarray, shape (n_windows, n_channels, n_times)
+            In µV, at `recipe.rate`, with the channels in the order of `recipe.channels`.
+
+        Returns
+        -------
+        ndarray, shape (n_windows, n_tasks)
+            The columns follow `recipe.tasks`. The task with the largest score is the prediction.
+
+        Examples
+        --------
+        >>> from mindgrid import load_model, run_study
+        >>> config = {
+        ...     "subjects": [1], "tasks": ["baseline", "counting"], "trials_per_task": 4,
+        ...     "channels": ["C3", "O1"], "features": ["burg"], "classifiers": ["lda"],
+        ... }  # of SIMULATED data
+        >>> folder = run_study(config, models=True, progress=False)
+        >>> model = load_model(folder / "models" / "subject-1.npz")
+        >>> import numpy as np
+        >>> windows = np.random.default_rng(0).normal(0, 5, (3, 2, 125))
+        >>> model.scores(windows).shape
+        (3, 2)
         """
         windows, layout = np.asarray(windows, dtype=np.float64), self.recipe.layout
         if windows.shape[1:] != (len(layout.channels), layout.n_times) or not len(windows):
@@ -121,73 +224,12 @@ class Model:
             )
         if not np.isfinite(windows).all():
             raise MindgridError("the windows hold values that are not finite. Leave those out.")
-        return self._scores(windows, np.arange(len(windows)), np.zeros(len(windows)))
+        # Each window counts as a trial of its own. An SSVEP classifier may read the flicker's
+        # phase, so there a window is taken to start where the study's trials did.
+        interval = self.recipe.interval
+        start = interval[0] if interval and self.recipe.paradigm == "ssvep" else 0.0
+        return self._scorer.scores(windows, np.arange(len(windows)), np.full(len(windows), start))
 
-    def _rows(
-        self,
-        onsets: Floats,
-        scores: Floats,
-        before: dict[str, Any] | None = None,
-        after: dict[str, Any] | None = None,
-    ) -> pd.DataFrame:
-        import pandas as pd
-
-        tasks = self.recipe.tasks
-        return pd.DataFrame(
-            {"onset_seconds": onsets.round(9)}
-            | (before or {})
-            | {"predicted": np.array(tasks)[scores.argmax(axis=1)]}
-            | {f"score_{task}": own for task, own in zip(tasks, scores.T, strict=True)}
-            | (after or {})
-        )
-
-    def _scores(
-        self, windows: Floats, trial: Ints, time: Floats, memory: Fitted | None = None
-    ) -> Floats:
-        feature, layout = self.recipe.features, self.recipe.layout
-        values = compute_in_batches(feature, windows, layout)
-        if n_bad := np.count_nonzero(~np.isfinite(values).all(axis=1)):
-            raise MindgridError(
-                f"{n_bad} windows have values of {feature.label} that are not finite. "
-                "Check the signal."
-            )
-        examples = Examples(
-            values=values.astype(np.float64), layout=layout, trial=trial, time=time, group=trial
-        )
-        try:
-            scores = score(feature, self.recipe.classifier, self._fitted, examples, memory)
-        except MindgridError:
-            raise
-        except (ValueError, LookupError, TypeError) as error:
-            raise self._damaged(str(error).strip()) from error
-        if scores.shape != (len(windows), len(self.recipe.tasks)):
-            raise self._damaged(f"{len(windows)} windows get scores of shape {scores.shape}")
-        return scores
-
-    def _warm_up(self) -> None:
-        """Load and compile what scoring needs, which would otherwise hold up the first decision."""
-        layout = self.recipe.layout
-        shape = (1, len(layout.channels), layout.n_times)
-        self.scores(np.random.default_rng(0).normal(0, self.recipe.spread, shape))
-
-    def _damaged(self, reason: str) -> MindgridError:
-        return MindgridError(
-            f"the model is damaged: its arrays do not have the shapes that "
-            f"{self.recipe.classifier.label} needs ({reason}). Copy it again, or make it anew "
-            "with `mindgrid run models`."
-        )
-
-    def _warn(self, name: str, windows: Floats) -> None:
-        if self.recipe.simulated:
-            logger.warning("The model was trained on SIMULATED data: it cannot label real EEG.")
-        if self.recipe.is_in_doubt:
-            logger.warning("%s", self.recipe.standing)
-        spread = typical_spread(windows)
-        if not 1 / UNLIKELY_GAIN < spread / self.recipe.spread < UNLIKELY_GAIN:
-            logger.warning(
-                "%s varies by %.3g µV in a window, and the training data by %.3g µV. Check its "
-                "unit and electrodes before you trust the labels.",
-                name,
-                spread,
-                self.recipe.spread,
-            )
+    @property
+    def _scorer(self) -> Scorer:
+        return Scorer(self.recipe, self._fitted)

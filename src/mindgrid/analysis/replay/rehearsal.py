@@ -9,11 +9,11 @@ from mindgrid.analysis.replay.timeline import REST, Stretch, Timeline
 from mindgrid.arrays import Fitted, Floats, Ints
 from mindgrid.classifiers.classifier import Examples
 from mindgrid.errors import MindgridError
-from mindgrid.evaluation.decisions import NOTHING, Evidence, Rule, commands
+from mindgrid.evaluation.decisions import NOTHING, Rule, Smoother, commands, leads_of
 from mindgrid.evaluation.results import Results, Row, pipeline_of
 from mindgrid.evaluation.run import fit, score
 from mindgrid.features.feature import compute_in_batches
-from mindgrid.preprocessing.streaming import WindowStream
+from mindgrid.preprocessing.streaming import stream_windows
 from mindgrid.seeds import seed_of
 
 INNER_PARTS, N_THRESHOLDS = 4, 400
@@ -109,7 +109,7 @@ class Rehearsal:
             scores = score(self._feature, self._classifier, fitted, examples)
             times = onsets + self.length
             asked, cue = self._timeline.asked(stretch.recording, times, self.length / 2)
-            leads = Evidence(self.rule.step, self.rule.gather).leads(onsets, scores)
+            leads = leads_of(Smoother(self.rule.step, self.rule.gather).push(onsets, scores))
             reach = self.length + 2 * self.rule.gather
             traces.append(
                 Trace(
@@ -149,9 +149,9 @@ class Rehearsal:
         if name not in self._played:
             recording, layout = self._timeline.recordings[name], self._comparison.layout
             window = replace(self._view.window, step=self.rule.step)
-            stream = WindowStream(recording, layout.channels, self._view.preprocess, window)
+            stream = stream_windows(recording, layout.channels, self._view.preprocess, window)
             batches: list[tuple[Floats, Floats]] = [(np.empty(0), self._comparison.values[:0])]
-            for onsets, windows in stream.play(recording):
+            for onsets, windows in stream:
                 values = compute_in_batches(self._feature, windows, layout)
                 finite = np.isfinite(values).all(axis=1)
                 batches.append((onsets[finite], values[finite]))

@@ -114,8 +114,7 @@ class StudyResults:
 
     def model(self, subject: str | int | None = None, *, trust: Collection[str] = ()) -> Model:
         """Open a subject's saved model, as `load_model` does."""
-        from mindgrid.models.archive import load_model
-        from mindgrid.models.finding import find_model
+        from mindgrid.models.archive import find_model, load_model
 
         name = None if subject is None else str(subject)
         return load_model(find_model(self.folder, name), trust=trust)

@@ -1,0 +1,115 @@
+"""Score windows with a fitted pipeline. Recordings and live streams are both scored here."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mindgrid.arrays import Fitted, Floats, Ints
+from mindgrid.classifiers.classifier import Examples
+from mindgrid.errors import MindgridError
+from mindgrid.evaluation.run import score
+from mindgrid.features.feature import compute_in_batches
+from mindgrid.models.recipe import Recipe
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+logger = logging.getLogger(__name__)
+
+UNLIKELY_GAIN = 10.0
+"""EEG seldom differs between two days by this factor, whereas a wrong unit gives 1000 or more."""
+
+
+def typical_spread(windows: Floats) -> float:
+    """Return the median standard deviation over time of (n_windows, n_channels, n_times)."""
+    return float(np.median(windows.std(axis=2)))
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """A model's feature method and classifier, with the arrays that were fitted for each."""
+
+    recipe: Recipe
+    fitted: tuple[Fitted, Fitted]
+
+    def scores(
+        self, windows: Floats, trial: Ints, time: Floats, memory: Fitted | None = None
+    ) -> Floats:
+        """Map preprocessed windows to scores, shape (n_windows, n_tasks).
+
+        `trial` numbers each window's trial, and `time` is its start in seconds from the cue. An
+        adaptive classifier keeps its state in `memory`, from one call to the next.
+        """
+        recipe = self.recipe
+        values = compute_in_batches(recipe.features, windows, recipe.layout)
+        n_not_finite = np.count_nonzero(~np.isfinite(values).all(axis=1))
+        if n_not_finite:
+            raise MindgridError(
+                f"{n_not_finite} windows have values of {recipe.features.label} that are not "
+                "finite. Check the signal."
+            )
+        examples = Examples(
+            values=values.astype(np.float64, copy=False),
+            layout=recipe.layout,
+            trial=trial,
+            time=time,
+            group=trial,
+            tasks=recipe.tasks,
+        )
+        try:
+            scores = score(recipe.features, recipe.classifier, self.fitted, examples, memory)
+        except MindgridError:
+            raise
+        except (ValueError, LookupError, TypeError) as error:
+            raise self._damaged(str(error).strip()) from error
+        if scores.shape != (len(windows), len(recipe.tasks)):
+            raise self._damaged(f"{len(windows)} windows get scores of shape {scores.shape}")
+        return scores
+
+    def warm_up(self) -> None:
+        """Score a window of noise, so that imports and compilation do not delay a decision."""
+        layout = self.recipe.layout
+        shape = (1, len(layout.channels), layout.n_times)
+        noise = np.random.default_rng(0).normal(0, self.recipe.spread, shape)
+        self.scores(noise, np.zeros(1, dtype=np.int64), np.zeros(1))
+
+    def table(self, onsets: Floats, scores: Floats) -> pd.DataFrame:
+        """Return the columns `onset_seconds`, `predicted` and `score_<task>`."""
+        import pandas as pd
+
+        tasks = self.recipe.tasks
+        columns = {
+            "onset_seconds": onsets.round(9),
+            "predicted": np.array(tasks)[scores.argmax(axis=1)],
+        }
+        for number, task in enumerate(tasks):
+            columns[f"score_{task}"] = scores[:, number]
+        return pd.DataFrame(columns)
+
+    def log_warnings(self, source: str, windows: Floats) -> None:
+        """Warn of anything that makes the labels of these windows untrustworthy."""
+        recipe = self.recipe
+        if recipe.simulated:
+            logger.warning("The model was trained on SIMULATED data: it cannot label real EEG.")
+        if recipe.is_in_doubt:
+            logger.warning("%s", recipe.standing)
+        spread = typical_spread(windows)
+        if not 1 / UNLIKELY_GAIN < spread / recipe.spread < UNLIKELY_GAIN:
+            logger.warning(
+                "%s has a standard deviation of %.3g µV, and the training data had %.3g µV. Check "
+                "its unit and electrodes before you trust the labels.",
+                source,
+                spread,
+                recipe.spread,
+            )
+
+    def _damaged(self, reason: str) -> MindgridError:
+        return MindgridError(
+            f"the model is damaged: its arrays do not have the shapes that "
+            f"{self.recipe.classifier.label} needs ({reason}). Copy it again, or make it again "
+            "with `mindgrid run models`."
+        )
