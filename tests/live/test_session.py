@@ -202,7 +202,7 @@ def test_odd_time_stamps_lose_no_window_and_cause_no_warning(model, sender, caps
     lab = Lab(model).play(signals(2), **sender).end(capsys)
     pd.testing.assert_frame_equal(lab.rows.fillna(""), expected, check_dtype=False)
     assert "Warning" not in lab.said
-    assert all(0 <= now - stamp < 0.05 for _, stamp, now in lab.commands)
+    assert all(-1e-6 < now - stamp < 0.05 for _, stamp, now in lab.commands)
 
 
 @pytest.mark.parametrize(

@@ -256,7 +256,8 @@ class StreamClock:
         excess = delays[len(recent) :] - delays[: len(recent)].min()
         is_off = np.abs(excess) > self._jitter + self._period / 2
         if not len(self._history):
-            is_off = np.abs(excess - excess[0]) > self._jitter
+            # The last sample of a first burst has the least delay so far, and is on time.
+            is_off = excess - excess.min() > self._jitter
         if not is_off[-1]:
             return self._release([])
         is_settled = len(self._history) + len(self._held_stamps) >= 2 * window

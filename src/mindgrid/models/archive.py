@@ -88,8 +88,9 @@ def load_model(path: str | Path, *, trust: Collection[str] = ()) -> Model:
     --------
     >>> from mindgrid import load_model, run_study
     >>> config = {
-    ...     "subjects": [1], "tasks": ["baseline", "counting"], "trials_per_task": 4,
-    ...     "channels": ["C3", "O1"], "features": ["burg"], "classifiers": ["lda"],
+    ...     "study": "example", "subjects": [1], "tasks": ["baseline", "counting"],
+    ...     "trials_per_task": 4, "features": ["burg"], "classifiers": ["lda"],
+    ...     "splits": [{"method": "by_trial", "folds": 2}],
     ... }  # of SIMULATED data
     >>> folder = run_study(config, models=True, progress=False)
     >>> model = load_model(folder / "models" / "subject-1.npz")

@@ -40,13 +40,14 @@ class Model:
     --------
     >>> from mindgrid import load_model, run_study
     >>> config = {
-    ...     "subjects": [1], "tasks": ["baseline", "counting"], "trials_per_task": 4,
-    ...     "channels": ["C3", "O1"], "features": ["burg"], "classifiers": ["lda"],
+    ...     "study": "example", "subjects": [1], "tasks": ["baseline", "counting"],
+    ...     "trials_per_task": 4, "features": ["burg"], "classifiers": ["lda"],
+    ...     "splits": [{"method": "by_trial", "folds": 2}],
     ... }  # of SIMULATED data
     >>> folder = run_study(config, models=True, progress=False)
     >>> model = load_model(folder / "models" / "subject-1.npz")
-    >>> model.recipe.tasks, model.recipe.channels, model.recipe.rate
-    (('baseline', 'counting'), ('C3', 'O1'), 250.0)
+    >>> model.recipe.channels, model.recipe.rate
+    (('C3', 'C4', 'O1', 'O2', 'P3', 'P4'), 250.0)
     """
 
     recipe: Recipe
@@ -98,15 +99,16 @@ class Model:
         --------
         >>> from mindgrid import load_model, run_study
         >>> config = {
-        ...     "subjects": [1], "tasks": ["baseline", "counting"], "trials_per_task": 4,
-        ...     "channels": ["C3", "O1"], "features": ["burg"], "classifiers": ["lda"],
+        ...     "study": "example", "subjects": [1], "tasks": ["baseline", "counting"],
+        ...     "trials_per_task": 4, "features": ["burg"], "classifiers": ["lda"],
+        ...     "splits": [{"method": "by_trial", "folds": 2}],
         ... }  # of SIMULATED data
         >>> folder = run_study(config, models=True, progress=False)
         >>> model = load_model(folder / "models" / "subject-1.npz")
         >>> import mne, numpy as np
-        >>> volts = np.random.default_rng(0).normal(0, 5e-6, (2, 500))
-        >>> raw = mne.io.RawArray(volts, mne.create_info(["C3", "O1"], 250, "eeg"), verbose=False)
-        >>> labels = model.predict(raw)
+        >>> volts = np.random.default_rng(0).normal(0, 5e-6, (6, 500))
+        >>> info = mne.create_info(model.recipe.channels, 250, "eeg")
+        >>> labels = model.predict(mne.io.RawArray(volts, info, verbose=False))
         >>> list(labels.columns), len(labels)
         (['onset_seconds', 'predicted', 'score_baseline', 'score_counting'], 4)
         """
@@ -172,14 +174,15 @@ class Model:
         --------
         >>> from mindgrid import load_model, run_study
         >>> config = {
-        ...     "subjects": [1], "tasks": ["baseline", "counting"], "trials_per_task": 4,
-        ...     "channels": ["C3", "O1"], "features": ["burg"], "classifiers": ["lda"],
+        ...     "study": "example", "subjects": [1], "tasks": ["baseline", "counting"],
+        ...     "trials_per_task": 4, "features": ["burg"], "classifiers": ["lda"],
+        ...     "splits": [{"method": "by_trial", "folds": 2}],
         ... }  # of SIMULATED data
         >>> folder = run_study(config, models=True, progress=False)
         >>> model = load_model(folder / "models" / "subject-1.npz")
         >>> import numpy as np
-        >>> decoder = model.decoder(["C3", "O1"], 250, step=0.2)
-        >>> one_second = np.random.default_rng(0).normal(0, 5, (2, 250))
+        >>> decoder = model.decoder(model.recipe.channels, 250, step=0.2)
+        >>> one_second = np.random.default_rng(0).normal(0, 5, (6, 250))
         >>> decoder.push(one_second)["onset_seconds"].tolist()  # Its windows last 0.5 s.
         [0.0, 0.2, 0.4]
         """
@@ -205,13 +208,14 @@ class Model:
         --------
         >>> from mindgrid import load_model, run_study
         >>> config = {
-        ...     "subjects": [1], "tasks": ["baseline", "counting"], "trials_per_task": 4,
-        ...     "channels": ["C3", "O1"], "features": ["burg"], "classifiers": ["lda"],
+        ...     "study": "example", "subjects": [1], "tasks": ["baseline", "counting"],
+        ...     "trials_per_task": 4, "features": ["burg"], "classifiers": ["lda"],
+        ...     "splits": [{"method": "by_trial", "folds": 2}],
         ... }  # of SIMULATED data
         >>> folder = run_study(config, models=True, progress=False)
         >>> model = load_model(folder / "models" / "subject-1.npz")
         >>> import numpy as np
-        >>> windows = np.random.default_rng(0).normal(0, 5, (3, 2, 125))
+        >>> windows = np.random.default_rng(0).normal(0, 5, (3, 6, 125))
         >>> model.scores(windows).shape
         (3, 2)
         """

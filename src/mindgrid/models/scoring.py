@@ -72,6 +72,8 @@ class Scorer:
 
     def warm_up(self) -> None:
         """Score a window of noise, so that imports and compilation do not delay a decision."""
+        import scipy.signal  # noqa: F401 (the filters would import it at the first window)
+
         layout = self.recipe.layout
         shape = (1, len(layout.channels), layout.n_times)
         noise = np.random.default_rng(0).normal(0, self.recipe.spread, shape)

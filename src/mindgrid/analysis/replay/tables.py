@@ -45,7 +45,7 @@ class Replay(Analysis):
     false_per_minute: float = parameter(
         2.0, "The commands a minute at rest for which the threshold is chosen.", gt=0
     )
-    step: float = parameter(0.25, "Seconds from one window to the next.", ge=0.02)
+    step: float = parameter(0.25, "Seconds from one window to the next.", ge=0.02, le=600)
     gather: float = parameter(0.5, "The time constant of the evidence, in seconds.", gt=0, le=600)
     rest: tuple[str, ...] = parameter(
         ("rest", "baseline", "idle"), "The tasks that stand for no command.", text=True
