@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 from signal_examples import examples_of, held_out_accuracy
 
-from mindgrid.classifiers.kalman_ar import KalmanAr
-from mindgrid.classifiers.stretches import stretches
+from mindgrid.classifiers.kalman_ar import KalmanAr, join_windows
 from mindgrid.features.feature import Layout
 
 VARIANTS = [
@@ -94,7 +93,7 @@ def test_a_flat_channel_is_ignored():
     assert held_out_accuracy(KalmanAr(), with_flat, labels, 25) > 0.85
 
 
-def test_a_long_recording_is_scored_in_stretches_of_a_trials_length():
+def test_a_long_recording_is_scored_in_segments_of_a_trials_length():
     trials, labels = three_modes(12)
     fitted, examples = fitted_on(KalmanAr(), trials, labels)
     recording = examples_of(np.hstack(list(trials))[None], 25)
@@ -107,14 +106,14 @@ def test_windows_shorter_than_the_order_are_refused():
 
 
 @given(seed=st.integers(0, 999), length=st.integers(1, 9), step=st.integers(1, 12))
-def test_stretches_put_any_windows_back_in_their_place(seed, length, step):
+def test_joining_puts_any_windows_back_in_their_place(seed, length, step):
     rng = np.random.default_rng(seed)
     trials = rng.normal(size=(3, 2, 40))
     examples = examples_of(trials, length, step)
     kept = rng.permutation(len(examples.trial))[: rng.integers(1, len(examples.trial))]
     examples = examples.take(kept)
 
-    joined = stretches(replace(examples, time=examples.time - 1.37), about=40)
+    joined = join_windows(replace(examples, time=examples.time - 1.37), usual_length=40)
     assert sorted(np.concatenate([each.rows for each in joined])) == list(range(len(kept)))
     for each in joined:
         first = round(examples.time[each.rows[0]] * 100)

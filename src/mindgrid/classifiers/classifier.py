@@ -1,4 +1,4 @@
-"""What a classifier provides."""
+"""The base class of classifiers, and the examples that they are given."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from mindgrid.study.method import Method
 
 @dataclass(frozen=True, kw_only=True)
 class Examples:
-    """Feature vectors, with all that a classifier may know about them. Never their labels."""
+    """Feature vectors, with all that a classifier may know about them except their labels."""
 
     values: Floats
     """Shape (n_windows, n_features)."""
@@ -24,33 +24,41 @@ class Examples:
     time: Floats
     """Seconds from the trial's cue to each window's start."""
     group: Ints
-    """What an inner split keeps together: the unit, or the window under a leaky split."""
+    """Equal for windows that a validation split must keep together: those of one block of
+    trials. Under a leaky split, every window is its own group."""
     person: Ints | None = None
-    """0 for the subject, and above for other people. Left out: all are the subject's."""
+    """0 for the subject, and 1, 2, … for other people. None means that all are the subject's."""
     session: Ints | None = None
-    """Equal within a person's session, and higher for a later one. Left out: one new session."""
+    """Equal within a person's session, and higher for a later one. None means one new session."""
     moment: Ints | None = None
-    """Rises with time within a session, or is −1 where the order is unknown. Left out: the rows
-    are in the order of time."""
+    """Rises with time within a session, or is −1 where the order is unknown. None means that the
+    rows are in the order of time."""
     parts: tuple[Part, ...] = (Part(),)
+    """Which columns of `values` come from which feature method."""
     tasks: tuple[str, ...] = ()
     """The name of each class, in the order of the labels. SSVEP classifiers read their flicker
     frequencies from it when they are fitted."""
 
     @property
     def people(self) -> Ints:
-        """`person`, whether or not it was given."""
+        """`person`, with zeros in place of None."""
         return np.zeros(len(self.values), np.int64) if self.person is None else self.person
 
     def take(self, rows: NDArray[Any]) -> "Examples":
         """Return the examples at some positions, or under a mask."""
-        arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        arrays = {}
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                arrays[name] = value[rows]
         return replace(self, **cast("dict[str, Any]", arrays))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Classifier(Method, ABC):
-    """Learns from a training part, then scores windows."""
+    """A method that learns from a training part, and then scores windows.
+
+    It keeps no state. `fit` returns plain arrays, so that a model can be saved without pickle.
+    """
 
     @abstractmethod
     def fit(self, examples: Examples, labels: Ints, seed: int) -> Fitted:
@@ -58,10 +66,14 @@ class Classifier(Method, ABC):
 
     @abstractmethod
     def scores(self, fitted: Fitted, examples: Examples) -> Floats:
-        """Return (n_windows, n_classes). The largest wins, and sums over windows make sense."""
+        """Return scores of shape (n_windows, n_classes). The highest score wins.
+
+        The scores of several windows are summed to make one slower decision, so they should add
+        up as log-probabilities do.
+        """
 
     def scores_after(self, memory: Fitted, fitted: Fitted, examples: Examples) -> Floats:
-        """Return `scores` of windows that follow those which `memory` has seen, and update it.
+        """Score the next windows of a stream, and update `memory` with them.
 
         Only a classifier that `adapts` uses `memory`, which starts empty and keeps its size.
         """
@@ -79,14 +91,12 @@ class Classifier(Method, ABC):
 
     @property
     def looks_ahead(self) -> bool:
-        """Whether later windows are among those. If not, a decision takes from the trial's start
-        to the window's end."""
+        """Whether a window's score draws on later windows of its trial, and so cannot be live."""
         return self.reads_whole_trial
 
     @property
     def n_others(self) -> int:
-        """How many of the study's other people it learns from, at most. Their windows follow the
-        subject's own in a comparison."""
+        """The largest number of the study's other people that it learns from."""
         return 0
 
     @property
@@ -110,12 +120,20 @@ class Classifier(Method, ABC):
         return feature.kind != "signal"
 
     def problem(self, layout: Layout) -> str | None:
-        """Say why such windows cannot work, and what to change. It is asked before any job."""
+        """Say why such windows cannot be used, and what to change. The planner asks this first."""
         return None
 
     def details(self, fitted: Fitted) -> dict[str, object]:
-        """Return a little JSON about a fit, which is kept with the run."""
+        """Return a few facts about a fit, for the column `details` of `runs.parquet`."""
         return {}
 
     def prepare(self) -> None:
         """Compile what `fit` needs. One job does this before the trainings start."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Linear(Classifier):
+    """A classifier whose scores are x·W + b. Its `fit` returns `weights` W and `offsets` b."""
+
+    def scores(self, fitted: Fitted, examples: Examples) -> Floats:
+        return examples.values @ fitted["weights"] + fitted["offsets"]

@@ -11,7 +11,7 @@ from mindgrid.features.feature import Feature, Layout
 
 @dataclass(frozen=True, kw_only=True)
 class Combination(Classifier):
-    """Needs whatever any of its members needs."""
+    """A classifier made of members. It has every property and need that one of them has."""
 
     of: tuple[Classifier, ...]
 
@@ -47,7 +47,11 @@ class Combination(Classifier):
         return all(member.accepts(feature) for member in self.of)
 
     def problem(self, layout: Layout) -> str | None:
-        return next(filter(None, (member.problem(layout) for member in self.of)), None)
+        for member in self.of:
+            problem = member.problem(layout)
+            if problem:
+                return problem
+        return None
 
     def prepare(self) -> None:
         for member in self.of:
@@ -58,7 +62,10 @@ class Combination(Classifier):
 
 
 def for_member(member: Classifier, examples: Examples, labels: Ints) -> tuple[Examples, Ints]:
-    """Leave out the other people whom a member does not ask for, unless there is nobody else."""
+    """Return the training data of one member, without the other people that it does not ask for.
+
+    Under the split `across_subjects` there are only other people, and all of them are kept.
+    """
     wanted = examples.people <= member.n_others
     if wanted.all() or examples.people.min() > 0:
         return examples, labels

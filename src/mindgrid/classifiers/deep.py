@@ -15,11 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mindgrid.arrays import Fitted, Floats, Ints, part_of, prefixed
-from mindgrid.classifiers.classifier import Classifier, Examples
+from mindgrid.classifiers.classifier import Examples
 from mindgrid.classifiers.pretrained import trained_once
+from mindgrid.classifiers.signals import OnSignals, signals_of
 from mindgrid.classifiers.tuned import inner_folds
 from mindgrid.errors import MindgridError
-from mindgrid.features.feature import Feature, Layout
+from mindgrid.features.feature import Layout
 from mindgrid.study.parameters import parameter
 
 VALIDATION_FOLDS = 5
@@ -50,7 +51,7 @@ _CITATIONS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Braindecode(Classifier):
+class Braindecode(OnSignals):
     """Any network of braindecode, such as EEGNet or ShallowFBCSPNet. It takes the features `raw`,
     and needs the extra `deep`.
 
@@ -98,9 +99,6 @@ class Braindecode(Classifier):
     def uses_gpu(self) -> bool:
         """Whether its jobs ask a cluster for a GPU."""
         return self.device == "auto"
-
-    def accepts(self, feature: Feature) -> bool:
-        return feature.kind == "signal"
 
     def problem(self, layout: Layout) -> str | None:
         try:
@@ -239,9 +237,7 @@ def whitening_matrix(windows: Floats) -> Floats:
 
 def _centred_windows(examples: Examples) -> Floats:
     """Return (n_windows, n_channels, n_times), with each window's mean taken off each channel."""
-    n_channels = len(examples.layout.channels)
-    n_times = examples.values.shape[1] // n_channels
-    windows = examples.values.reshape(len(examples.values), n_channels, n_times)
+    windows = signals_of(examples)
     return windows - windows.mean(axis=-1, keepdims=True)
 
 

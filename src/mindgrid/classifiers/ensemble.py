@@ -14,12 +14,15 @@ from mindgrid.features.feature import Feature
 from mindgrid.naming import listed
 from mindgrid.study.parameters import parameter
 
+LARGEST_SCORE = 50
+"""Replaces an infinite log-probability, which would otherwise overrule all other members."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Ensemble(Combination):
-    """The mean of several classifiers' standardised scores. With few trials, choosing one of them
-    is mostly luck. Of a `concatenated` feature, each part goes by itself to the members that
-    take it, and covariances or signals only to those made for them, if there are any.
+    """The mean of several classifiers' standardised scores. With a `concatenated` feature, each
+    part goes separately to the members that can use it. Covariances and signals go only to the
+    members that are made for them, if there are any.
     """
 
     name = "ensemble"
@@ -29,48 +32,61 @@ class Ensemble(Combination):
     )
 
     def accepts(self, feature: Feature) -> bool:
+        # Every part needs a member, and every member needs a part.
         parts = feature.of if isinstance(feature, Concatenated) else (feature,)
-        takers = [self._takers(part) for part in parts]
-        return all(takers) and all(any(member in own for own in takers) for member in self.of)
+        used = []
+        for part in parts:
+            members = self._members_for(part)
+            if not members:
+                return False
+            used += members
+        return all(member in used for member in self.of)
 
     def fit(self, examples: Examples, labels: Ints, seed: int) -> Fitted:
         fitted: Fitted = {}
         spreads = []
-        for place, (member, given) in enumerate(self._pipelines(examples)):
-            own = member.fit(*for_member(member, given, labels), seed)
-            # A member that overfits spreads wider here than on new windows, and so counts less.
-            scores = member.scores(own, given.take(given.people == given.people.min()))
-            spreads.append(_leads(scores).std() or 1.0)
-            fitted |= prefixed(f"{place}_", own)
+        for number, (member, its_examples) in enumerate(self._pipelines(examples)):
+            its_fit = member.fit(*for_member(member, its_examples, labels), seed)
+            # The spread is measured on the subject's training windows. A member that overfits
+            # spreads wider there than on new windows, and so counts less.
+            is_subject = its_examples.people == its_examples.people.min()
+            scores = member.scores(its_fit, its_examples.take(is_subject))
+            spreads.append(_centred(scores).std() or 1.0)
+            fitted |= prefixed(f"{number}_", its_fit)
         return fitted | {"spreads": np.array(spreads)}
 
     def scores_after(self, memory: Fitted, fitted: Fitted, examples: Examples) -> Floats:
-        votes = []
-        for place, (member, given) in enumerate(self._pipelines(examples)):
-            own = part_of(memory, prefix := f"{place}_")
-            scores = member.scores_after(own, part_of(fitted, prefix), given)
-            memory |= prefixed(prefix, own)
-            votes.append(_leads(scores) / fitted["spreads"][place])
-        return np.mean(votes, axis=0)
+        standardised = []
+        for number, (member, its_examples) in enumerate(self._pipelines(examples)):
+            prefix = f"{number}_"
+            its_memory = part_of(memory, prefix)
+            scores = member.scores_after(its_memory, part_of(fitted, prefix), its_examples)
+            memory |= prefixed(prefix, its_memory)
+            standardised.append(_centred(scores) / fitted["spreads"][number])
+        return np.mean(standardised, axis=0)
 
     def describe(self) -> str:
         members = listed([member.describe() for member in self.of])
         return f"the mean of the standardised scores of {members}"
 
-    def _takers(self, feature: Feature | None) -> list[Classifier]:
+    def _members_for(self, feature: Feature | None) -> list[Classifier]:
         if feature is None:
             return list(self.of)
-        willing = [member for member in self.of if member.accepts(feature)]
-        return [member for member in willing if not member.accepts(Burg())] or willing
+        able = [member for member in self.of if member.accepts(feature)]
+        # Burg's coefficients stand for any plain vector. A member that refuses them is made for
+        # covariances or for signals.
+        specialised = [member for member in able if not member.accepts(Burg())]
+        return specialised or able
 
     def _pipelines(self, examples: Examples) -> Iterator[tuple[Classifier, Examples]]:
+        """Yield each pair of a member and a part of the features that it uses."""
         columns = np.hsplit(examples.values, [part.start for part in examples.parts[1:]])
         for part, values in zip(examples.parts, columns, strict=True):
-            for member in self._takers(part.feature):
+            for member in self._members_for(part.feature):
                 yield member, replace(examples, values=values, parts=(replace(part, start=0),))
 
 
-def _leads(scores: Floats) -> Floats:
-    """Return scores less each window's mean. A log-probability of −∞ becomes merely very low."""
-    finite = np.nan_to_num(scores, nan=np.nan, posinf=50, neginf=-50)
+def _centred(scores: Floats) -> Floats:
+    """Return the scores less each window's mean over the classes."""
+    finite = np.nan_to_num(scores, nan=np.nan, posinf=LARGEST_SCORE, neginf=-LARGEST_SCORE)
     return finite - finite.mean(axis=1, keepdims=True)

@@ -15,13 +15,13 @@ from mindgrid.study.own_code import OwnCode
 from mindgrid.study.parameters import parameter
 
 LEAST_PROBABILITY = 1e-6
-"""A tree's probability of 0 would let one window veto a sum over many."""
+"""A decision tree gives probabilities of 0, whose logarithm would overrule all other windows."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Estimator(OwnCode, Classifier):
     """Any scikit-learn classifier or pipeline: a class, an instance, or a function that returns
-    one. Each `random_state` that is left open gets the run's seed.
+    one. Each `random_state` that is None gets the run's seed.
 
     Such an object can be stored only by pickle, whose loading runs code. So `fit` keeps the
     training part and the seed, and `scores` trains from them.
@@ -49,9 +49,11 @@ class Estimator(OwnCode, Classifier):
     def scores(self, fitted: Fitted, examples: Examples) -> Floats:
         n_classes = int(fitted["labels"].max()) + 1
         with self.running():
-            estimator = self._new(int(fitted["seed"]))
-            estimator.fit(self._shaped(fitted["values"], examples.layout), fitted["labels"].copy())
-            scores = _scores(estimator, self._shaped(examples.values, examples.layout), n_classes)
+            estimator = self._build_estimator(int(fitted["seed"]))
+            estimator.fit(
+                self._as_input(fitted["values"], examples.layout), fitted["labels"].copy()
+            )
+            scores = _scores(estimator, self._as_input(examples.values, examples.layout), n_classes)
         if scores.shape != (len(examples.values), n_classes):
             raise MindgridError(
                 f"{self.path} gave scores of shape {scores.shape} for {len(examples.values)} "
@@ -62,7 +64,7 @@ class Estimator(OwnCode, Classifier):
     def describe(self) -> str:
         return f"the estimator {self.path}"
 
-    def _new(self, seed: int) -> Any:
+    def _build_estimator(self, seed: int) -> Any:
         from sklearn.base import clone, is_regressor
 
         target = self.target()
@@ -72,10 +74,10 @@ class Estimator(OwnCode, Classifier):
             estimator = clone(target, safe=False)
             if self.parameters:
                 estimator.set_params(**self.parameters)
-        tagged = hasattr(estimator, "__sklearn_tags__")
-        if not (hasattr(estimator, "fit") and hasattr(estimator, "predict")) or (
-            tagged and is_regressor(estimator)
-        ):
+        has_methods = hasattr(estimator, "fit") and hasattr(estimator, "predict")
+        # scikit-learn can be asked only about objects that have its tags.
+        is_for_regression = hasattr(estimator, "__sklearn_tags__") and is_regressor(estimator)
+        if not has_methods or is_for_regression:
             raise MindgridError(
                 f"{self.path} is no classifier. Name one with `fit` and `predict`, such as "
                 "sklearn.ensemble.RandomForestClassifier, or a function that returns one."
@@ -86,7 +88,7 @@ class Estimator(OwnCode, Classifier):
                 estimator.set_params(**{key: seed})
         return estimator
 
-    def _shaped(self, values: Floats, layout: Layout) -> Floats:
+    def _as_input(self, values: Floats, layout: Layout) -> Floats:
         if self.takes == "matrices":
             return as_matrices(values)
         shape = (len(layout.channels), layout.n_times) if self.takes == "windows" else (-1,)
@@ -94,6 +96,7 @@ class Estimator(OwnCode, Classifier):
 
 
 def _scores(estimator: Any, values: Floats, n_classes: int) -> Floats:
+    """Return (n_windows, n_classes), from the most informative method that the estimator has."""
     if hasattr(estimator, "decision_function"):
         scores = np.asarray(estimator.decision_function(values), dtype=np.float64)
         return np.column_stack([-scores / 2, scores / 2]) if scores.ndim == 1 else scores

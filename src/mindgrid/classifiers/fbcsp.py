@@ -1,8 +1,10 @@
 """Filter-bank common spatial patterns."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mindgrid.arrays import Fitted, Floats, Ints
 from mindgrid.classifiers.classifier import Examples
@@ -17,27 +19,36 @@ from mindgrid.classifiers.lda import linear_discriminant
 from mindgrid.study.parameters import parameter
 
 MOST_KERNELS = 500
-"""Of a class's Parzen estimate, which keeps its cost linear in the windows."""
+"""A class's Parzen estimate uses at most this many windows, which keeps its cost linear."""
+TINY = 1e-300
+"""Keeps a density away from zero, where it has no logarithm."""
 
 
-def paired_filters(own: Floats, others: Floats, pairs: int) -> Floats:
-    """Return filters from both ends of A·w = λ·(A + B)·w. The partner of column i is −1 − i."""
-    white = whitening(own + others)
-    _, axes = np.linalg.eigh(white.T @ own @ white)
-    return white @ (axes if len(axes) <= 2 * pairs else axes[:, np.r_[:pairs, -pairs:0]])
+def paired_filters(of_class: Floats, of_others: Floats, pairs: int) -> Floats:
+    """Return the CSP filters of two mean covariances A and B, one in each column.
+
+    They solve A·w = λ·(A + B)·w, with the `pairs` smallest and largest λ. The first column is the
+    partner of the last, the second of the last but one, and so on.
+    """
+    white = whitening(of_class + of_others)
+    _, axes = np.linalg.eigh(white.T @ of_class @ white)
+    if len(axes) > 2 * pairs:
+        axes = axes[:, np.r_[:pairs, -pairs:0]]
+    return white @ axes
 
 
-def mutual_information(feature: Floats, own: Ints) -> float:
+def mutual_information(feature: Floats, in_class: NDArray[np.bool_]) -> float:
     """Return I(feature; class) in bits, for two equally likely classes, by Parzen windows."""
     densities = []
-    for sample in (feature[own == 0], feature[own == 1]):
+    for sample in (feature[in_class == 0], feature[in_class == 1]):
+        # Silverman's rule for the width of a Gaussian kernel.
         width = (4 / (3 * len(sample))) ** 0.2 * (sample.std() or feature.std() or 1.0)
-        centres = sample[:: -(-len(sample) // MOST_KERNELS)]
+        centres = sample[:: math.ceil(len(sample) / MOST_KERNELS)]
         distances = (feature[:, None] - centres) / width
-        densities.append(np.exp(-0.5 * distances**2).mean(axis=1) / width + 1e-300)
+        densities.append(np.exp(-0.5 * distances**2).mean(axis=1) / width + TINY)
     posterior = np.array(densities) / np.sum(densities, axis=0)
-    entropy = -np.sum(posterior * np.log2(np.maximum(posterior, 1e-300)), axis=0)
-    return float(1 - (entropy[own == 0].mean() + entropy[own == 1].mean()) / 2)
+    entropy = -np.sum(posterior * np.log2(np.maximum(posterior, TINY)), axis=0)
+    return float(1 - (entropy[in_class == 0].mean() + entropy[in_class == 1].mean()) / 2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,26 +69,17 @@ class Fbcsp(OnSeveralCovariances):
     )
 
     def fit(self, examples: Examples, labels: Ints, seed: int) -> Fitted:
-        counts, blocks = np.bincount(labels), each_matrix(examples)
+        counts, matrices = np.bincount(labels), each_matrix(examples)
         chosen = []
-        for own in (labels == c for c in range(len(counts) if len(counts) > 2 else 1)):
-            banks = [
-                paired_filters(mean_matrix(values[own]), mean_matrix(values[~own]), self.pairs)
-                for values in blocks
-            ]
-            information = {
-                (block, column): mutual_information(feature, own)
-                for block, filters in enumerate(banks)
-                for column, feature in enumerate(log_variances(blocks[block], filters).T)
-            }
-            best = sorted(information, key=lambda place: -information[place])[: self.select]
-            partners = [(block, banks[block].shape[1] - 1 - column) for block, column in best]
-            chosen += [(b, banks[b][:, column]) for b, column in sorted({*best, *partners})]
+        # With two classes, the second against the rest would only repeat the first.
+        for label in range(len(counts) if len(counts) > 2 else 1):
+            chosen += self._best_filters(matrices, labels == label)
         fitted = {
-            "matrices": np.array([block for block, _ in chosen]),
-            "filters": np.column_stack([each for _, each in chosen]),
+            "matrices": np.array([matrix for matrix, _ in chosen]),
+            "filters": np.column_stack([spatial_filter for _, spatial_filter in chosen]),
         }
         weights, offsets = linear_discriminant(_selected(fitted, examples), labels)
+        # Taking the log priors off again gives every class the same weight.
         return fitted | {"weights": weights, "offsets": offsets - np.log(counts / len(labels))}
 
     def scores(self, fitted: Fitted, examples: Examples) -> Floats:
@@ -92,12 +94,28 @@ class Fbcsp(OnSeveralCovariances):
             "patterns of highest mutual information with the task, and their partners"
         )
 
+    def _best_filters(
+        self, matrices: list[Floats], in_class: NDArray[np.bool_]
+    ) -> list[tuple[int, Floats]]:
+        """Return the filters that best tell one class from the rest, each with its matrix."""
+        filters, information = [], {}
+        for matrix, values in enumerate(matrices):
+            means = mean_matrix(values[in_class]), mean_matrix(values[~in_class])
+            filters.append(paired_filters(*means, self.pairs))
+            for column, feature in enumerate(log_variances(values, filters[matrix]).T):
+                information[matrix, column] = mutual_information(feature, in_class)
+
+        best = sorted(information, key=lambda key: -information[key])[: self.select]
+        partners = [(matrix, filters[matrix].shape[1] - 1 - column) for matrix, column in best]
+        kept = sorted({*best, *partners})
+        return [(matrix, filters[matrix][:, column]) for matrix, column in kept]
+
 
 def _selected(fitted: Fitted, examples: Examples) -> Floats:
-    blocks, matrices = each_matrix(examples), fitted["matrices"]
-    return np.hstack(
-        [
-            log_variances(blocks[block], fitted["filters"][:, matrices == block])
-            for block in np.unique(matrices)
-        ]
-    )
+    """Return the log-variances of the chosen filters, shape (n_windows, n_filters)."""
+    matrices = each_matrix(examples)
+    features = []
+    for matrix in np.unique(fitted["matrices"]):
+        filters = fitted["filters"][:, fitted["matrices"] == matrix]
+        features.append(log_variances(matrices[matrix], filters))
+    return np.hstack(features)

@@ -6,24 +6,54 @@ from typing import Literal
 import numpy as np
 
 from mindgrid.arrays import Fitted, Floats, Ints
-from mindgrid.classifiers.classifier import Examples
-from mindgrid.classifiers.linear import Linear
+from mindgrid.classifiers.classifier import Examples, Linear
 from mindgrid.features.scaling import spread
 from mindgrid.study.parameters import parameter
 
-# Mixes of standardised features that vary less than this are left out, as in scikit-learn.
 SMALLEST_SPREAD = 1e-4
+"""Directions in which the standardised features vary less are left out, as in scikit-learn."""
 
 
 def linear_discriminant(
     values: Floats, labels: Ints, *, total: bool = False
 ) -> tuple[Floats, Floats]:
-    """Return weights (n_features, n_classes) and offsets (n_classes,) that score x·W + b.
+    """Fit linear discriminant analysis, without shrinkage.
 
+    Parameters
+    ----------
+    values : ndarray, shape (n_windows, n_features)
+        The training features.
+    labels : ndarray of int, shape (n_windows,)
+        The classes, numbered from 0. Each must occur.
+    total : bool, default=False
+        Use the covariance about the total mean, as in [1]_, and not that within the classes.
+
+    Returns
+    -------
+    weights : ndarray, shape (n_features, n_classes)
+    offsets : ndarray, shape (n_classes,)
+        The scores are ``values @ weights + offsets``, and the highest wins.
+
+    Notes
+    -----
     With C the covariance within classes, class c scores its log posterior up to a constant:
-    (x − μ)ᵀC⁻¹(μ_c − μ) − ½(μ_c − μ)ᵀC⁻¹(μ_c − μ) + ln prior. With `total`, C is the covariance
-    about the total mean μ and only the first term counts (Huan and Palaniappan 2004, equation 7).
-    A singular C is inverted where the training part varies.
+    (x − μ)ᵀC⁻¹(μ_c − μ) − ½(μ_c − μ)ᵀC⁻¹(μ_c − μ) + ln prior. With `total`, only the first term
+    counts. A singular C is inverted in the directions in which the training part varies.
+
+    References
+    ----------
+    .. [1] Huan N-J, Palaniappan R (2004). Neural network classification of autoregressive
+       features from electroencephalogram signals for brain-computer interface design. Journal
+       of Neural Engineering 1(3), 142. Equation 7.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mindgrid.functions import linear_discriminant
+    >>> values, labels = np.array([[0.0], [1], [4], [5]]), np.array([0, 0, 1, 1])
+    >>> weights, offsets = linear_discriminant(values, labels)
+    >>> (np.array([[2.0], [3.0]]) @ weights + offsets).argmax(axis=1).tolist()
+    [0, 1]
     """
     values = np.asarray(values, dtype=np.float64)
     counts = np.bincount(labels)

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mindgrid.arrays import Fitted, Floats, Ints
-from mindgrid.classifiers.classifier import Examples
-from mindgrid.classifiers.linear import Linear
+from mindgrid.classifiers.classifier import Examples, Linear
 from mindgrid.features.scaling import standardisation
 from mindgrid.study.parameters import parameter
 

@@ -20,6 +20,7 @@ def _sigmoid(z: np.float32) -> np.float32:
 def _forward(
     inputs: Floats, row: int, hidden: Floats, output: Floats, activity: Floats, outputs: Floats
 ) -> None:
+    """Write one row's hidden activity and outputs into the last two arrays."""
     for j in range(len(hidden)):
         z = ZERO
         for i in range(inputs.shape[1]):
@@ -56,14 +57,15 @@ def backpropagate(
                 deltas[k] = (targets[row, k] - outputs[k]) * outputs[k] * (ONE - outputs[k])
                 output[k, n_units] += output_rate * deltas[k]
             for j in range(n_units):
-                blame = ZERO
+                backpropagated = ZERO
                 for k in range(n_outputs):
-                    blame += deltas[k] * output[k, j]
+                    backpropagated += deltas[k] * output[k, j]
                     output[k, j] += output_rate * deltas[k] * activity[j]
-                step = hidden_rate * blame * activity[j] * (ONE - activity[j])
+                step = hidden_rate * backpropagated * activity[j] * (ONE - activity[j])
                 for i in range(inputs.shape[1]):
                     hidden[j, i] += step * inputs[row, i]
 
+        # The validation rows come last. Without any, the error is that of all rows.
         error = 0.0
         for row in range(n_train if n_validation else 0, len(inputs)):
             _forward(inputs, row, hidden, output, activity, outputs)

@@ -11,14 +11,40 @@ from mindgrid.features.scaling import standardisation
 from mindgrid.study.parameters import parameter
 
 SHRINKAGE = 0.01
+"""The default. It only keeps the covariances invertible, and hardly changes a regular one."""
 SMALLEST_VARIANCE = 1e-12
+"""A smaller variance of standardised features is rounding error."""
 
 
 def fit_gaussians(values: Floats, labels: Ints, shrinkage: float = SHRINKAGE) -> Fitted:
-    """Fit one Gaussian a class to standardised features, with covariance (1 − γ)·S + γ·I.
+    """Fit one Gaussian to each class, for `quadratic_discriminant`.
 
-    S is kept as its principal axes, of which a class has no more than it has windows. Across all
+    Parameters
+    ----------
+    values : ndarray, shape (n_windows, n_features)
+        The training features. They are standardised, and constant ones are ignored.
+    labels : ndarray of int, shape (n_windows,)
+        The classes, numbered from 0. Each must occur.
+    shrinkage : float, default=0.01
+        γ in each class's covariance (1 − γ)·S + γ·I, where S is its sample covariance.
+
+    Returns
+    -------
+    fitted : dict of ndarray
+        The standardisation, and each class's `means`, `axes`, `variances` and `priors`.
+
+    Notes
+    -----
+    S is stored as its principal axes, of which a class has no more than it has windows. In all
     other directions the variance is γ.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mindgrid.functions import fit_gaussians
+    >>> values, labels = np.array([[-1.0], [1], [-5], [0], [5]]), np.array([0, 0, 1, 1, 1])
+    >>> fit_gaussians(values, labels)["priors"].tolist()
+    [0.4, 0.6]
     """
     values = np.asarray(values, dtype=np.float64)
     centre, scale = standardisation(values)
@@ -54,9 +80,30 @@ def fit_gaussians(values: Floats, labels: Ints, shrinkage: float = SHRINKAGE) ->
 
 
 def quadratic_discriminant(fitted: Fitted, values: Floats) -> Floats:
-    """Return (n_windows, n_classes): ln prior − ½·ln det C − ½·(x − μ)ᵀC⁻¹(x − μ).
+    """Score feature vectors with the Gaussians of `fit_gaussians`.
 
-    A term that is equal for all classes is left out.
+    Parameters
+    ----------
+    fitted : dict of ndarray
+        What `fit_gaussians` returned.
+    values : ndarray, shape (n_windows, n_features)
+        The features to score.
+
+    Returns
+    -------
+    scores : ndarray, shape (n_windows, n_classes)
+        ln prior − ½·ln det C − ½·(x − μ)ᵀC⁻¹(x − μ), without a term that is equal for all
+        classes. The highest score wins.
+
+    Examples
+    --------
+    These classes have the same mean, and differ only in their spread.
+
+    >>> import numpy as np
+    >>> from mindgrid.functions import fit_gaussians, quadratic_discriminant
+    >>> fitted = fit_gaussians(np.array([[-1.0], [1], [-5], [5]]), np.array([0, 0, 1, 1]))
+    >>> quadratic_discriminant(fitted, np.array([[0.0], [-6], [6]])).argmax(axis=1).tolist()
+    [0, 1, 1]
     """
     standard = (values[:, fitted["varying"]] - fitted["centre"]) / fitted["scale"]
     scores = []
@@ -66,7 +113,8 @@ def quadratic_discriminant(fitted: Fitted, values: Floats) -> Floats:
         along = (standard - mean) @ axes.T
         distance = np.sum(along**2 / variances, axis=1)
         if fitted["shrinkage"] >= SMALLEST_VARIANCE:
-            distance += np.sum((standard - mean - along @ axes) ** 2, axis=1) / fitted["shrinkage"]
+            off_the_axes = standard - mean - along @ axes
+            distance += np.sum(off_the_axes**2, axis=1) / fitted["shrinkage"]
         scores.append(-0.5 * (distance + np.log(variances).sum()))
     return np.column_stack(scores) + np.log(fitted["priors"])
 

@@ -1,4 +1,4 @@
-"""The Bayes rule over one signal model for each task and channel: quasi-AR, or linear AR."""
+"""Classifiers that fit a quasi-AR or linear AR model to each task, and apply the Bayes rule."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from mindgrid.arrays import Fitted, Floats, Ints
 from mindgrid.autoregressive.fuzzy_ar import Rules, fit_linear, fit_quasi, squared_errors
-from mindgrid.classifiers.classifier import Classifier, Examples
-from mindgrid.classifiers.stretches import as_windows, order_problem
+from mindgrid.classifiers.classifier import Examples
+from mindgrid.classifiers.signals import OnSignals, order_problem, signals_of
 from mindgrid.errors import MindgridError, suggest
-from mindgrid.features.feature import Feature, Layout
+from mindgrid.features.feature import Layout
 from mindgrid.features.scaling import centre_and_scale
 from mindgrid.io.channels import canonical
 from mindgrid.study.papers import QUASI_AR_2008
@@ -18,10 +18,11 @@ from mindgrid.study.parameters import parameter
 # A flat channel is predicted without error, and ln 0 would decide every window.
 SMALLEST_VARIANCE = 1e-12
 MOST_WEIGHTS = 2000
+"""The recursion keeps a matrix of this size squared, so larger models are far too slow."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class LinearAr(Classifier):
+class LinearAr(OnSignals):
     """Fits an autoregressive model to each task and channel, and gives a window to the task under
     whose models it is most probable. It takes the feature `raw`.
     """
@@ -34,12 +35,9 @@ class LinearAr(Classifier):
         None, "Which of the study's channels decide. Left out: all.", text=True, min_length=1
     )
 
-    def accepts(self, feature: Feature) -> bool:
-        return feature.kind == "signal"
-
     def problem(self, layout: Layout) -> str | None:
         for name in self.channels or ():
-            if _place(name, layout) is None:
+            if _channel_index(name, layout) is None:
                 hint = suggest(name, layout.channels)
                 return f"'{name}' is not among the study's `channels`. {hint}"
         return order_problem(self.order, layout)
@@ -51,10 +49,10 @@ class LinearAr(Classifier):
         weights, variances = [], []
         for signals in ((windows - centre) / scale).swapaxes(0, 1):
             for label in range(len(counts)):
-                own = signals[labels == label]
-                weights.append(self._estimate(own))
-                errors = squared_errors(own, weights[-1][None], self._rules())
-                variances.append(errors.mean() / (own.shape[1] - self.order))
+                of_task = signals[labels == label]
+                weights.append(self._estimate(of_task))
+                errors = squared_errors(of_task, weights[-1][None], self._rules())
+                variances.append(errors.mean() / (of_task.shape[1] - self.order))
         shape = (len(centre), len(counts))
         return {
             "centre": centre,
@@ -75,7 +73,9 @@ class LinearAr(Classifier):
         return scores
 
     def describe(self) -> str:
-        return f"the Bayes rule over autoregressive models of order {self.order}{self._where()}"
+        return (
+            f"the Bayes rule over autoregressive models of order {self.order}{self._of_channels()}"
+        )
 
     def _rules(self) -> Rules | None:
         return None
@@ -84,14 +84,16 @@ class LinearAr(Classifier):
         return fit_linear(signals, self.order)[None]
 
     def _windows(self, examples: Examples) -> Floats:
-        if problem := self.problem(examples.layout):
+        """Return the windows of the channels that decide."""
+        problem = self.problem(examples.layout)
+        if problem:
             raise MindgridError(problem)
         if self.channels is None:
-            return as_windows(examples)
-        places = dict.fromkeys(_place(name, examples.layout) for name in self.channels)
-        return as_windows(examples)[:, np.array(list(places))]
+            return signals_of(examples)
+        indices = dict.fromkeys(_channel_index(name, examples.layout) for name in self.channels)
+        return signals_of(examples)[:, np.array(list(indices))]
 
-    def _where(self) -> str:
+    def _of_channels(self) -> str:
         return f" of {', '.join(self.channels)}" if self.channels else ""
 
 
@@ -125,7 +127,7 @@ class QuasiAr(LinearAr):
 
     def describe(self) -> str:
         return (
-            f"the Bayes rule over quasi-AR models of order {self.order}{self._where()}, "
+            f"the Bayes rule over quasi-AR models of order {self.order}{self._of_channels()}, "
             f"with {self.sets**self.inputs} fuzzy rules"
         )
 
@@ -136,6 +138,6 @@ class QuasiAr(LinearAr):
         return fit_quasi(signals, self.order, self._rules(), self.initial_covariance)
 
 
-def _place(name: str, layout: Layout) -> int | None:
+def _channel_index(name: str, layout: Layout) -> int | None:
     known = [canonical(channel) for channel in layout.channels]
     return known.index(canonical(name)) if canonical(name) in known else None

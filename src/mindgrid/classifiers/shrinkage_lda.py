@@ -1,12 +1,15 @@
-"""Linear discriminant analysis for many features and few windows."""
+"""Linear discriminant analysis for many features and few windows.
+
+scikit-learn's form inverts a matrix of n_features² entries, and a multivariate model of 64 channels
+has 24,576 features. This one works from the SVD of the windows, of which there are far fewer.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from mindgrid.arrays import Fitted, Floats, Ints
-from mindgrid.classifiers.classifier import Examples
-from mindgrid.classifiers.linear import Linear
+from mindgrid.classifiers.classifier import Examples, Linear
 from mindgrid.features.scaling import spread
 from mindgrid.study.parameters import parameter
 
@@ -48,7 +51,8 @@ class ShrinkageLda(Linear):
         means = np.stack([values[labels == c].mean(axis=0) for c in range(labels.max() + 1)])
         centre = means.mean(axis=0)
         scale = spread(values - means[labels], values)
-        deviations, directions = (values - means[labels]) / scale, (means - centre) / scale
+        deviations = (values - means[labels]) / scale
+        directions = (means - centre) / scale
 
         _, singular, axes = np.linalg.svd(deviations, full_matrices=False)
         variances = singular**2 / len(values)

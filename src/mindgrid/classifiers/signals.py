@@ -7,7 +7,7 @@ import numpy as np
 from mindgrid.arrays import Floats
 from mindgrid.classifiers.classifier import Classifier, Examples
 from mindgrid.errors import MindgridError
-from mindgrid.features.feature import Feature
+from mindgrid.features.feature import Feature, Layout
 
 MEDIAN_TO_SD = 1.4826
 """Turns the median absolute value of Gaussian noise into its standard deviation."""
@@ -29,6 +29,16 @@ def signals_of(examples: Examples) -> Floats:
     layout = examples.layout
     values = np.asarray(examples.values, dtype=np.float64)
     return values.reshape(len(values), len(layout.channels), layout.n_times)
+
+
+def order_problem(order: int, layout: Layout) -> str | None:
+    """Return a message if a window is too short for an autoregressive model of this order."""
+    if layout.n_times > order:
+        return None
+    return (
+        f"order {order} needs windows of at least {order + 1} samples, not {layout.n_times}. "
+        "Lower `order`, or use longer windows."
+    )
 
 
 def robust_whitening(signals: Floats) -> Floats:

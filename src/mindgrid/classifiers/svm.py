@@ -1,4 +1,8 @@
-"""The support vector machine."""
+"""The support vector machine.
+
+scikit-learn trains it. The support vectors are then kept as arrays, and scored here, so that a
+saved model needs no pickle.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -11,6 +15,7 @@ from mindgrid.features.scaling import standardisation
 from mindgrid.study.parameters import parameter
 
 BATCH_WINDOWS = 1000
+"""Bounds the size of the kernel matrix while scoring."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +44,7 @@ class Svm(Classifier):
         machine = SVC(kernel=self.kernel, C=self.c, gamma=gamma, class_weight="balanced")
         n_classes = labels.max() + 1
         duals, offsets = np.zeros((len(values), n_classes)), np.zeros(n_classes)
+        # Two classes need only one machine, whose margin is then split between them.
         for label in range(n_classes) if n_classes > 2 else [1]:
             machine.fit(values, labels == label)
             duals[machine.support_, label] = machine.dual_coef_[0]

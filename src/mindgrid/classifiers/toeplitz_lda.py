@@ -18,7 +18,7 @@ from mindgrid.features.binned_amplitudes import bin_means, bin_problem, samples_
 from mindgrid.features.feature import Layout
 from mindgrid.study.parameters import parameter
 
-# The next four were chosen on the recordings of benchmarks/paradigms.py.
+# The next four were chosen on the Muse recordings of benchmarks/paradigms.py.
 TYPICAL_NOISE_SHARE = 0.7
 """An epoch's noise covariance is this share of the typical one, plus the rest of its own."""
 ENERGY_SMOOTHING_BINS = 2.0

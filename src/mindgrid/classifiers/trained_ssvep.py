@@ -190,7 +190,7 @@ class TrainedSsvep(FlickerDetector):
 
         for column, label in enumerate(np.flatnonzero(frequencies)):
             rows = labels == label
-            for place, hz in enumerate(self._harmonics(frequencies[label], layout)):
+            for number, hz in enumerate(self._harmonics(frequencies[label], layout)):
                 basis = _fourier_basis(hz, layout)
                 remaining = np.stack([1 - np.sum(abs(w @ basis) ** 2, axis=0) for w in removed])
                 noise, weights = _noise_covariance(
@@ -198,7 +198,7 @@ class TrainedSsvep(FlickerDetector):
                 )
                 coefficients = _at_cue(signals[rows] @ basis[:, 0], hz, examples.time[rows])
                 response = _response(coefficients, weights[rows], noise)
-                fitted |= prefixed(f"{column}_{place}_", response)
+                fitted |= prefixed(f"{column}_{number}_", response)
         return fitted
 
     def _evidence(self, fitted: Fitted, examples: Examples, flickers: Floats) -> Floats:
@@ -206,16 +206,16 @@ class TrainedSsvep(FlickerDetector):
         signals = fitted["whitening"] @ flattened(signals_of(examples), layout, flickers)
         ratios = np.zeros((2, len(signals), len(flickers)))
         for column, flicker in enumerate(flickers):
-            for place, hz in enumerate(self._harmonics(flicker, layout)):
+            for number, hz in enumerate(self._harmonics(flicker, layout)):
                 coefficients = _coefficients(signals, _fourier_basis(hz, layout))
                 ratios[:, :, column] += _log_likelihood_ratios(
-                    part_of(fitted, f"{column}_{place}_"),
+                    part_of(fitted, f"{column}_{number}_"),
                     _at_cue(coefficients[..., 0], hz, examples.time),
                     coefficients[..., 1:],
                     multiple=hz / flicker,
                 )
         any_phase, locked = ratios
-        # Both accounts stay possible, so that a trial with an unusual phase is still recognised.
+        # Both hypotheses stay possible, so that a trial with an unusual phase is still recognised.
         return np.logaddexp(any_phase, locked) - np.log(2) if self.phase else any_phase
 
     def describe(self) -> str:

@@ -11,14 +11,15 @@ from mindgrid.features.feature import Layout
 from mindgrid.naming import listed
 from mindgrid.study.parameters import parameter
 
-CHOSEN = "of_"
-"""Starts the keys of what the chosen classifier learnt."""
+CHOSEN_PREFIX = "of_"
+"""The prefix under which the fit of the chosen classifier is stored."""
 
 
 def inner_folds(groups: Ints, labels: Ints, folds: int) -> Ints:
-    """Return each window's fold: a block of consecutive groups within its class.
+    """Return each window's fold. Each class is divided into folds of consecutive groups.
 
-    A class's only group is cut into blocks of windows. Its only window gets −1, and always trains.
+    If a class has only one group, its windows are divided instead. If it has only one window,
+    that window gets the fold −1, which means that it is never tested.
     """
     fold = np.full(len(labels), -1)
     for label in range(labels.max() + 1):
@@ -46,25 +47,30 @@ class Tuned(Combination):
     folds: int = parameter(3, "Blocks of consecutive trials in the training part.", ge=2)
 
     def fit(self, examples: Examples, labels: Ints, seed: int) -> Fitted:
-        # Beside the subject's own trials, other people's only ever train.
-        scored = (examples.people == 0) | (examples.people.min() > 0)
+        # Other people's windows are only trained on, unless the training part has no others.
+        is_scored = (examples.people == 0) | (examples.people.min() > 0)
         fold = np.full(len(labels), -1)
-        fold[scored] = inner_folds(examples.group[scored], labels[scored], self.folds)
-        right = np.zeros((len(self.of), len(labels)))
-        for tested in (fold == k for k in np.unique(fold[fold >= 0])):
-            train, test = examples.take(~tested), examples.take(tested)
-            for place, candidate in enumerate(self.of):
-                fitted = candidate.fit(*for_member(candidate, train, labels[~tested]), seed)
-                scores = candidate.scores(fitted, test)
-                right[place, tested] = scores.argmax(axis=1) == labels[tested]
-        balanced = right[:, scored] @ (1 / np.bincount(labels[scored])[labels[scored]])
-        best = balanced.round(12).argmax()
+        fold[is_scored] = inner_folds(examples.group[is_scored], labels[is_scored], self.folds)
+
+        is_right = np.zeros((len(self.of), len(labels)))
+        for number in np.unique(fold[fold >= 0]):
+            is_test = fold == number
+            train, test = examples.take(~is_test), examples.take(is_test)
+            for row, candidate in enumerate(self.of):
+                fitted = candidate.fit(*for_member(candidate, train, labels[~is_test]), seed)
+                predicted = candidate.scores(fitted, test).argmax(axis=1)
+                is_right[row, is_test] = predicted == labels[is_test]
+
+        window_weights = 1 / np.bincount(labels[is_scored])[labels[is_scored]]
+        summed_recalls = is_right[:, is_scored] @ window_weights
+        # Rounding lets the first of equally good candidates win, whatever the rounding error.
+        best = summed_recalls.round(12).argmax()
         fitted = self.of[best].fit(*for_member(self.of[best], examples, labels), seed)
-        return {"chosen": np.array(best)} | prefixed(CHOSEN, fitted)
+        return {"chosen": np.array(best)} | prefixed(CHOSEN_PREFIX, fitted)
 
     def scores_after(self, memory: Fitted, fitted: Fitted, examples: Examples) -> Floats:
         chosen = self.of[int(fitted["chosen"])]
-        return chosen.scores_after(memory, part_of(fitted, CHOSEN), examples)
+        return chosen.scores_after(memory, part_of(fitted, CHOSEN_PREFIX), examples)
 
     def cpu_seconds(self, n_windows: int, layout: Layout) -> float | None:
         each_once = super().cpu_seconds(n_windows, layout)
@@ -72,7 +78,7 @@ class Tuned(Combination):
 
     def details(self, fitted: Fitted) -> dict[str, object]:
         chosen = self.of[int(fitted["chosen"])]
-        return chosen.details(part_of(fitted, CHOSEN)) | {"chosen": chosen.label}
+        return chosen.details(part_of(fitted, CHOSEN_PREFIX)) | {"chosen": chosen.label}
 
     def describe(self) -> str:
         candidates = listed([candidate.label for candidate in self.of])

@@ -38,7 +38,7 @@ FLICKER_CHANNELS = ("Fz", "Cz", "Pz", "PO7", "PO3", "POz", "PO4", "PO8", "O1", "
 FLICKER_INTERVAL = (0.0, 4.0)
 FLICKER_TRIAL_SECONDS = 5.5
 FLICKERS_PER_RUN = 5
-"""Of each task."""
+"""The number of trials of each task in one run."""
 FLICKER_MICROVOLTS = (1.0, 0.5, 0.2)
 """The amplitude of each harmonic at Oz."""
 FLICKER_LATENCY_SECONDS = 0.12

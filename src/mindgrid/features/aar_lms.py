@@ -25,4 +25,4 @@ class AarLms(ScalarAr):
         return aar_lms(windows, self.order, self.update_constant)
 
     def describe(self) -> str:
-        return self.described("as adapted by the least-mean-square rule")
+        return self.describe_with("as adapted by the least-mean-square rule")

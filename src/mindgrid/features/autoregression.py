@@ -1,33 +1,28 @@
-"""What the autoregressive features share.
+"""The base classes of the autoregressive features: one model for each channel, or one for all.
 
 All of them use one sign convention: x[t] = Σ a_k·x[t−k] + e[t].
 """
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from mindgrid.arrays import Floats
+from mindgrid.autoregressive.multivariate import samples_needed
 from mindgrid.autoregressive.samples import ORDER
-from mindgrid.features.feature import Feature, Layout
+from mindgrid.features.feature import Feature, Layout, too_short
 from mindgrid.study.parameters import parameter
-
-
-def too_short(layout: Layout, needed: int, model: str, remedy: str) -> str | None:
-    """Return a `Feature.problem` if a window has fewer samples than a model needs."""
-    if layout.n_times >= needed:
-        return None
-    return (
-        f"a window of {layout.n_times} samples is too short for {model}, which needs {needed}. "
-        f"Raise `window.length` to at least {np.ceil(100 * needed / layout.rate) / 100:g} s, "
-        f"or {remedy}."
-    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScalarAr(Feature):
-    """The coefficients of one model for each channel, and each prefix of the window."""
+    """The coefficients of one model for each channel.
+
+    A prefix is a part of the window that starts at its first sample. With several prefixes, as in
+    Huan and Palaniappan (2004), each has its own models.
+    """
 
     order: int = parameter(6, ORDER, labelled=True, ge=1)
     prefixes: int = parameter(
@@ -45,34 +40,62 @@ class ScalarAr(Feature):
         """Return the length of the shortest signal that determines a model."""
         return self.order + 2
 
-    def stops(self, n_times: int) -> list[int]:
-        """Return the length of each prefix."""
-        return [n_times * (part + 1) // self.prefixes for part in range(self.prefixes)]
+    def prefix_lengths(self, n_times: int) -> list[int]:
+        """Return the number of samples in each prefix."""
+        return [n_times * (number + 1) // self.prefixes for number in range(self.prefixes)]
 
     def compute(self, windows: Floats, layout: Layout) -> Floats:
-        parts = [self.coefficients(windows[..., :stop]) for stop in self.stops(layout.n_times)]
-        return np.hstack([part.reshape(-1, part.shape[1] * self.order) for part in parts])
+        parts = []
+        for length in self.prefix_lengths(layout.n_times):
+            coefficients = self.coefficients(windows[..., :length])
+            parts.append(coefficients.reshape(-1, coefficients.shape[1] * self.order))
+        return np.hstack(parts)
 
     def columns(self, layout: Layout) -> list[str]:
-        return [
-            f"{channel}_a{lag}" + (f"_first{stop}" if self.prefixes > 1 else "")
-            for stop in self.stops(layout.n_times)
-            for channel in layout.channels
-            for lag in range(1, self.order + 1)
-        ]
+        names = []
+        for length in self.prefix_lengths(layout.n_times):
+            suffix = f"_first{length}" if self.prefixes > 1 else ""
+            for channel, lag in product(layout.channels, range(1, self.order + 1)):
+                names.append(f"{channel}_a{lag}{suffix}")
+        return names
 
     def problem(self, layout: Layout) -> str | None:
         model, remedy = f"order {self.order}", "lower `order`"
         if self.prefixes > 1:
-            model, remedy = (
-                f"{model} on each of {self.prefixes} prefixes",
-                f"{remedy} or `prefixes`",
-            )
+            model += f" on each of {self.prefixes} prefixes"
+            remedy += " or `prefixes`"
         return too_short(layout, self.samples_needed() * self.prefixes, model, remedy)
 
-    def described(self, estimator: str) -> str:
-        """Return `describe`'s phrase, given how the coefficients are estimated."""
+    def describe_with(self, estimator: str) -> str:
+        """Describe the feature for the methods paragraph, given how its models are estimated."""
         parts = f", on {self.prefixes} growing prefixes of the window" if self.prefixes > 1 else ""
         return (
             f"each channel's autoregressive coefficients of order {self.order} {estimator}{parts}"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultivariateAr(Feature):
+    """The coefficient matrices of one model for all channels."""
+
+    order: int = parameter(6, ORDER, labelled=True, ge=1)
+
+    @abstractmethod
+    def coefficients(self, windows: Floats) -> Floats:
+        """Map (n_windows, n_channels, n_times) to (n_windows, order, n_channels, n_channels)."""
+
+    def compute(self, windows: Floats, layout: Layout) -> Floats:
+        return self.coefficients(windows).reshape(-1, self.order * len(layout.channels) ** 2)
+
+    def columns(self, layout: Layout) -> list[str]:
+        terms = product(range(1, self.order + 1), layout.channels, layout.channels)
+        return [f"{target}_from_{source}_a{lag}" for lag, target, source in terms]
+
+    def problem(self, layout: Layout) -> str | None:
+        n_channels = len(layout.channels)
+        return too_short(
+            layout,
+            samples_needed(n_channels, self.order),
+            f"a joint model of {n_channels} channels at order {self.order}",
+            "lower `order`, or name fewer `channels`",
         )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -10,9 +11,7 @@ import numpy as np
 from mindgrid.arrays import Floats, in_batches
 from mindgrid.autoregressive.burg import from_reflections, reflection_coefficients
 from mindgrid.autoregressive.samples import centred
-from mindgrid.errors import MindgridError
-from mindgrid.features.autoregression import too_short
-from mindgrid.features.feature import Feature, Layout
+from mindgrid.features.feature import Feature, Layout, band_problem, check_bands, too_short
 from mindgrid.study.papers import KEIRN_AUNON_1990
 from mindgrid.study.parameters import parameter
 
@@ -21,10 +20,13 @@ BANDS = ((0.0, 3.0), (4.0, 7.0), (8.0, 13.0), (14.0, 20.0))
 """Delta, theta, alpha and beta, in Hz."""
 
 AR_STEP_HZ = 0.02
+"""The step of the numerical integral, which must resolve the sharp peaks of an AR spectrum."""
 BATCH_VALUES = 500_000
+"""Bounds the size of temporary arrays."""
 SMALLEST_POWER = 1e-30
-"""Stands for no power at all, whose logarithm and ratios do not exist."""
+"""Replaces a power of zero, which has no logarithm and gives no ratio."""
 
+# The name of an electrode off the midline: its row, its number, and "H" for a half position.
 _LATERAL = re.compile(
     r"(FP|AFP|AF|AFF|F|FFC|FFT|FC|FT|FCC|FTT|C|T|CCP|TTP|CP|TP|CPP|TPP|P|PPO|PO|POO|O|OI|I)"
     r"([1-9]|10)(H?)"
@@ -32,68 +34,163 @@ _LATERAL = re.compile(
 
 
 def periodogram_band_power(windows: Floats, rate: float, bands: Bands = BANDS) -> Floats:
-    """Map (..., n_times) to (..., n_bands): the Hann periodogram's integral over each band.
+    """Integrate the Hann periodogram of each signal over frequency bands.
 
+    Parameters
+    ----------
+    windows : ndarray, shape (..., n_times)
+        The signals, in µV. Each one's mean is removed first.
+    rate : float
+        The sampling rate in Hz.
+    bands : sequence of (float, float), default=delta, theta, alpha and beta
+        The lower and upper edge of each band, in Hz.
+
+    Returns
+    -------
+    powers : ndarray, shape (..., n_bands)
+        The power in each band, in µV².
+
+    Notes
+    -----
     With r the autocorrelation of the tapered signal, the integral from ω₁ to ω₂ is exactly
-    Σ r_k·(sin kω₂ − sin kω₁)/(πk) over all lags. So a band needs no whole number of FFT bins.
+    Σ r_k·(sin kω₂ − sin kω₁)/(πk) over all lags. So a band's edges need not fall on FFT bins.
+
+    References
+    ----------
+    .. [1] Keirn ZA, Aunon JI (1990). A new mode of communication between man and his
+       surroundings. IEEE Transactions on Biomedical Engineering 37(12), 1209–1214.
+
+    Examples
+    --------
+    A sine with an amplitude of 2 µV has a power of 2 µV², all of it in its own band.
+
+    >>> import numpy as np
+    >>> from mindgrid.functions import periodogram_band_power
+    >>> sine = 2 * np.sin(2 * np.pi * 10 * np.arange(500) / 250)
+    >>> periodogram_band_power(sine, 250, [(8, 13), (14, 20)]).round(2).tolist()
+    [2.0, 0.0]
     """
     n_times = windows.shape[-1]
     taper = np.hanning(n_times + 1)[:-1]
     spectra = np.abs(np.fft.rfft(centred(windows) * taper, 2 * n_times)) ** 2
-    r = np.fft.irfft(spectra)[..., :n_times] / np.sum(taper**2)
+    autocorrelation = np.fft.irfft(spectra)[..., :n_times] / np.sum(taper**2)
 
     edges, lags = 2 * np.asarray(bands) / rate, np.arange(n_times)[:, None, None]
     weights = np.diff(edges * np.sinc(lags * edges))[..., 0]
     weights[1:] *= 2  # for the negative lags
-    return np.maximum(r @ weights, 0)
+    return np.maximum(autocorrelation @ weights, 0)
 
 
 def ar_band_power(windows: Floats, rate: float, order: int, bands: Bands = BANDS) -> Floats:
-    """Map (..., n_times) to (..., n_bands): the integral of Burg's spectrum over each band.
+    """Integrate the spectrum of each signal's Burg model over frequency bands.
 
-    The density is 2σ² / (rate·|1 − Σ a_k·exp(−2πi·k·f/rate)|²), with σ² = var(x)·Π(1 − κ²).
+    Parameters
+    ----------
+    windows : ndarray, shape (..., n_times)
+        The signals, in µV. Each one's mean is removed first.
+    rate : float
+        The sampling rate in Hz.
+    order : int
+        The order of the autoregressive model.
+    bands : sequence of (float, float), default=delta, theta, alpha and beta
+        The lower and upper edge of each band, in Hz.
+
+    Returns
+    -------
+    powers : ndarray, shape (..., n_bands)
+        The power in each band, in µV².
+
+    Notes
+    -----
+    The density is 2σ² / (rate·|1 − Σ a_k·exp(−2πi·k·f/rate)|²). The noise variance is
+    σ² = var(x)·Π(1 − κ²), over the model's reflection coefficients κ.
+
+    References
+    ----------
+    .. [1] Keirn ZA, Aunon JI (1990). A new mode of communication between man and his
+       surroundings. IEEE Transactions on Biomedical Engineering 37(12), 1209–1214.
+
+    Examples
+    --------
+    White noise has half of its variance in each half of the spectrum.
+
+    >>> import numpy as np
+    >>> from mindgrid.functions import ar_band_power
+    >>> noise = np.random.default_rng(0).normal(size=(1, 5000))
+    >>> ar_band_power(noise, 100, 2, [(0, 25), (25, 50)]).round(1).tolist()
+    [[0.5, 0.5]]
     """
     reflections = reflection_coefficients(windows, order)
     noise = centred(windows).var(axis=-1) * np.prod(1 - reflections**2, axis=-1)
     coefficients = from_reflections(reflections).reshape(-1, order)
 
-    def gain(low: float, high: float) -> Floats:
+    def integrated_gain(low: float, high: float) -> Floats:
+        """Integrate each model's squared gain over one band, by the midpoint rule."""
         n_steps = int(np.ceil((high - low) / AR_STEP_HZ))
         step = (high - low) / n_steps
         frequencies = low + step * (np.arange(n_steps) + 0.5)
         angles = 2 * np.pi / rate * np.outer(np.arange(1, order + 1), frequencies)
         cos, sin = np.cos(angles), np.sin(angles)
-        return step * in_batches(
-            lambda a: np.sum(1 / ((1 - a @ cos) ** 2 + (a @ sin) ** 2), axis=1),
-            coefficients,
-            BATCH_VALUES // n_steps,
-        )
 
-    gains = np.stack([gain(*band).reshape(noise.shape) for band in bands], axis=-1)
+        def summed_gain(models: Floats) -> Floats:
+            return np.sum(1 / ((1 - models @ cos) ** 2 + (models @ sin) ** 2), axis=1)
+
+        return step * in_batches(summed_gain, coefficients, BATCH_VALUES // n_steps)
+
+    gains = np.stack([integrated_gain(*band).reshape(noise.shape) for band in bands], axis=-1)
     return 2 / rate * noise[..., None] * gains
 
 
 def hemisphere_pairs(channels: Sequence[str], *, mirrored: bool) -> list[tuple[int, int]]:
-    """Return the places of (right, left) channels: all pairs, or mirror images such as C4 and C3.
+    """Return the indices of (right, left) channels: all pairs, or mirror images such as C4, C3.
 
     In the 10-20 system and its extensions, even numbers lie on the right. Channels on the midline
     and those with other names are in no pair.
     """
-    sites = {
-        place: (match[1] + match[3], int(match[2]))
-        for place, channel in enumerate(channels)
-        if (match := _LATERAL.fullmatch(channel.upper()))
-    }
-    return [
-        (right, left)
-        for right, (row, even) in sites.items()
-        for left, (other_row, odd) in sites.items()
-        if (even % 2, odd % 2) == (0, 1) and (not mirrored or (row, even) == (other_row, odd + 1))
-    ]
+    right_sites, left_sites = {}, {}
+    for index, channel in enumerate(channels):
+        match = _LATERAL.fullmatch(channel.upper())
+        if match:
+            row, number = match[1] + match[3], int(match[2])
+            side = right_sites if number % 2 == 0 else left_sites
+            # C3 and C4 are both the second electrode from the midline.
+            side[index] = (row, (number + 1) // 2)
+
+    pairs = []
+    for right, left in product(right_sites, left_sites):
+        if not mirrored or right_sites[right] == left_sites[left]:
+            pairs.append((right, left))
+    return pairs
 
 
 def asymmetry_ratios(powers: Floats, pairs: Sequence[tuple[int, int]]) -> Floats:
-    """Map (n_windows, n_channels, n_bands) to (R − L)/(R + L) for each (right, left) pair."""
+    """Compute (R − L)/(R + L) from the band powers of right and left channels.
+
+    Parameters
+    ----------
+    powers : ndarray, shape (n_windows, n_channels, n_bands)
+        Band powers in any unit, not their logarithms.
+    pairs : sequence of (int, int)
+        The index of the right channel and of the left channel of each pair.
+
+    Returns
+    -------
+    ratios : ndarray, shape (n_windows, n_pairs, n_bands)
+        From −1 to 1. A ratio is positive where the right channel has more power.
+
+    References
+    ----------
+    .. [1] Keirn ZA, Aunon JI (1990). A new mode of communication between man and his
+       surroundings. IEEE Transactions on Biomedical Engineering 37(12), 1209–1214.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mindgrid.functions import asymmetry_ratios
+    >>> c3_and_c4 = np.array([[[1.0], [3.0]]])
+    >>> asymmetry_ratios(c3_and_c4, [(1, 0)]).tolist()
+    [[[0.5]]]
+    """
     right, left = powers[:, [pair[0] for pair in pairs]], powers[:, [pair[1] for pair in pairs]]
     return (right - left) / np.maximum(right + left, SMALLEST_POWER)
 
@@ -119,15 +216,10 @@ class BandPower(Feature):
         "Which ratios (R − L)/(R + L) to add: between `mirrored` electrodes such as C4 and C3, "
         "between `all` right and left ones, or `none`. They need 10-20 names.",
     )
-    log: bool = parameter(True, "Give powers as log₁₀ of µV², which is nearer to a normal law.")
+    log: bool = parameter(True, "Give powers as log₁₀ of µV², which is more nearly Gaussian.")
 
     def __post_init__(self) -> None:
-        if not all(0 <= low < high for low, high in self.bands):
-            raise MindgridError(
-                "each of `bands` must be [low, high] in Hz with 0 ≤ low < high, as in [[8, 13]]."
-            )
-        if len(set(map(tuple, self.bands))) < len(self.bands):
-            raise MindgridError("`bands` lists a band twice. Remove one.")
+        check_bands(self.bands)
 
     def pairs(self, layout: Layout) -> list[tuple[int, int]]:
         """Return the (right, left) channels of each ratio."""
@@ -149,16 +241,13 @@ class BandPower(Feature):
     def columns(self, layout: Layout) -> list[str]:
         names = layout.channels
         ratios = [f"{names[right]}_vs_{names[left]}" for right, left in self.pairs(layout)]
-        return [
-            f"{name}_{low:g}-{high:g}Hz" for name in (*names, *ratios) for low, high in self.bands
-        ]
+        combinations = product([*names, *ratios], self.bands)
+        return [f"{name}_{low:g}-{high:g}Hz" for name, (low, high) in combinations]
 
     def problem(self, layout: Layout) -> str | None:
-        if (edge := max(high for _, high in self.bands)) > layout.rate / 2:
-            return (
-                f"a band reaches {edge:g} Hz, but a signal sampled at {layout.rate:g} Hz holds "
-                f"only frequencies up to {layout.rate / 2:g} Hz. Lower it in `bands`."
-            )
+        problem = band_problem(self.bands, layout)
+        if problem:
+            return problem
         if self.spectrum == "ar":
             return too_short(layout, self.order + 2, f"order {self.order}", "lower `order`")
         return too_short(layout, 3, "a periodogram", "use a higher sampling rate")

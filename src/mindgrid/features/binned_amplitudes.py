@@ -1,6 +1,7 @@
 """The mean amplitude of each channel in consecutive bins of time."""
 
 from dataclasses import dataclass
+from itertools import product
 
 from mindgrid.arrays import Floats
 from mindgrid.features.feature import Feature, Layout
@@ -45,7 +46,7 @@ class BinnedAmplitudes(Feature):
 
     def columns(self, layout: Layout) -> list[str]:
         n_bins = layout.n_times // samples_per_bin(self.width, layout.rate)
-        return [f"{channel}_bin{i + 1}" for channel in layout.channels for i in range(n_bins)]
+        return [f"{channel}_bin{i + 1}" for channel, i in product(layout.channels, range(n_bins))]
 
     def problem(self, layout: Layout) -> str | None:
         return bin_problem(self.width, layout)

@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 
 from mindgrid.arrays import Floats
-from mindgrid.autoregressive.burg import (
-    burg,
-)
+from mindgrid.autoregressive.burg import burg
 from mindgrid.features.autoregression import ScalarAr
 
 
@@ -23,4 +21,4 @@ class Burg(ScalarAr):
         return burg(windows, self.order)
 
     def describe(self) -> str:
-        return self.described("by Burg's method")
+        return self.describe_with("by Burg's method")

@@ -22,33 +22,39 @@ class Concatenated(Feature):
         return np.hstack([part.compute(windows, layout) for part in self.of])
 
     def columns(self, layout: Layout) -> list[str]:
-        return [f"{part.label}:{column}" for part in self.of for column in part.columns(layout)]
+        names = []
+        for feature in self.of:
+            names += [f"{feature.label}:{column}" for column in feature.columns(layout)]
+        return names
 
     def problem(self, layout: Layout) -> str | None:
-        problems = ((part.name, part.problem(layout)) for part in self.of)
-        return " ".join(f"{name}: {problem}" for name, problem in problems if problem) or None
+        messages = []
+        for feature in self.of:
+            problem = feature.problem(layout)
+            if problem:
+                messages.append(f"{feature.name}: {problem}")
+        return " ".join(messages) or None
 
     def fit(self, values: Floats, layout: Layout) -> Fitted:
-        edges = np.cumsum([len(part.columns(layout)) for part in self.of[:-1]], dtype=np.int64)
-        fitted: Fitted = {"edges": edges}
-        for place, own in enumerate(np.hsplit(values, edges)):
-            fitted |= prefixed(f"{place}_", self.of[place].fit(own, layout))
+        widths = [len(feature.columns(layout)) for feature in self.of]
+        fitted: Fitted = {"edges": np.cumsum(widths[:-1], dtype=np.int64)}
+        for number, columns in enumerate(np.hsplit(values, fitted["edges"])):
+            fitted |= prefixed(f"{number}_", self.of[number].fit(columns, layout))
         return fitted
 
     def transform(self, fitted: Fitted, values: Floats) -> Floats:
-        return np.hstack(
-            [
-                self.of[place].transform(part_of(fitted, f"{place}_"), own)
-                for place, own in enumerate(np.hsplit(values, fitted["edges"]))
-            ]
-        )
+        transformed = []
+        for number, columns in enumerate(np.hsplit(values, fitted["edges"])):
+            transformed.append(self.of[number].transform(part_of(fitted, f"{number}_"), columns))
+        return np.hstack(transformed)
 
     def parts(self, fitted: Fitted, values: Floats) -> tuple[Part, ...]:
         parts, start = [], 0
-        for place, own in enumerate(np.hsplit(values[:1], fitted["edges"])):
-            feature, learnt = self.of[place], part_of(fitted, f"{place}_")
-            parts.append(Part(start, feature.parts(learnt, own)[0].n_matrices, feature))
-            start += feature.transform(learnt, own).shape[1]
+        # A transform can change the number of columns. One window is enough to find out how.
+        for number, columns in enumerate(np.hsplit(values[:1], fitted["edges"])):
+            feature, its_fit = self.of[number], part_of(fitted, f"{number}_")
+            parts.append(Part(start, feature.parts(its_fit, columns)[0].n_matrices, feature))
+            start += feature.transform(its_fit, columns).shape[1]
         return tuple(parts)
 
     def describe(self) -> str:

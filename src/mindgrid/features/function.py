@@ -21,12 +21,13 @@ class Function(OwnCode, Feature):
 
     def compute(self, windows: Floats, layout: Layout) -> Floats:
         values = self._call(windows, layout)
-        # A batch holds one task, so whatever is computed across its windows can tell the label.
+        # A batch holds the windows of one task, so anything computed across them would leak the
+        # label. A window must therefore get the same values alone as in the batch.
         if len(windows) > 1:
-            alone, among = self._call(windows[-1:], layout)[0], values[-1]
-            tolerance = 1e-5 * np.abs(among[np.isfinite(among)]).max(initial=0)
-            if alone.shape != among.shape or not np.allclose(
-                alone, among, rtol=1e-4, atol=tolerance, equal_nan=True
+            alone, in_batch = self._call(windows[-1:], layout)[0], values[-1]
+            tolerance = 1e-5 * np.abs(in_batch[np.isfinite(in_batch)]).max(initial=0)
+            if alone.shape != in_batch.shape or not np.allclose(
+                alone, in_batch, rtol=1e-4, atol=tolerance, equal_nan=True
             ):
                 raise MindgridError(
                     f"{self.path} gives a window other values alone than among others. It must "
@@ -36,8 +37,9 @@ class Function(OwnCode, Feature):
         return values
 
     def columns(self, layout: Layout) -> list[str]:
+        # Only a call can tell how many values the function returns.
         noise = np.random.default_rng(0).normal(0, 10, (1, len(layout.channels), layout.n_times))
-        return [f"value_{place}" for place in range(self._call(noise, layout).shape[1])]
+        return [f"value_{number}" for number in range(self._call(noise, layout).shape[1])]
 
     def problem(self, layout: Layout) -> str | None:
         return self.missing()

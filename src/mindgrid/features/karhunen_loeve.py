@@ -10,15 +10,44 @@ from mindgrid.features.yule_walker import MarYuleWalker
 from mindgrid.study.papers import ANDERSON_1998
 from mindgrid.study.parameters import parameter
 
-INNER = "of_"
-"""Starts the keys of what the transformed feature learnt itself."""
+INNER_PREFIX = "of_"
+"""The prefix under which the fit of the feature in `of` is stored."""
 
 
 def karhunen_loeve(values: Floats, threshold: float = 0.01) -> tuple[Floats, Floats, Floats]:
-    """Return the mean, the covariance's eigenvalues (largest first) and the kept eigenvectors.
+    """Find the principal components of feature vectors.
 
-    `values` has shape (n_windows, n_features), and the eigenvectors (n_features, n_kept). One is
-    kept while λ_i/λ_max > threshold (Anderson, Stolz and Shamsunder 1998, section V.D).
+    Parameters
+    ----------
+    values : ndarray, shape (n_windows, n_features)
+        The feature vectors of the training part.
+    threshold : float, default=0.01
+        A component is kept if its variance is more than this share of the largest.
+
+    Returns
+    -------
+    mean : ndarray, shape (n_features,)
+        The mean vector.
+    variances : ndarray, shape (min(n_windows, n_features),)
+        The eigenvalues of the covariance matrix, largest first.
+    axes : ndarray, shape (n_features, n_kept)
+        The kept eigenvectors. ``(values - mean) @ axes`` is the transform.
+
+    References
+    ----------
+    .. [1] Anderson CW, Stolz EA, Shamsunder S (1998). Multivariate autoregressive models for
+       classification of spontaneous electroencephalographic signals during mental tasks. IEEE
+       Transactions on Biomedical Engineering 45(3), 277–286. Section V.D.
+
+    Examples
+    --------
+    Points on a line need only one component.
+
+    >>> import numpy as np
+    >>> from mindgrid.functions import karhunen_loeve
+    >>> mean, variances, axes = karhunen_loeve(np.array([[0.0, 0], [3, 4], [6, 8]]))
+    >>> axes.round(2).tolist()
+    [[0.6], [0.8]]
     """
     mean = values.mean(axis=0, dtype=np.float64)
     _, singular, axes = np.linalg.svd(values - mean, full_matrices=False)
@@ -53,11 +82,10 @@ class KarhunenLoeve(Feature):
     def fit(self, values: Floats, layout: Layout) -> Fitted:
         inner = self.of.fit(values, layout)
         mean, variances, axes = karhunen_loeve(self.of.transform(inner, values), self.threshold)
-        own = {"mean": mean, "variances": variances, "axes": axes}
-        return own | prefixed(INNER, inner)
+        return {"mean": mean, "variances": variances, "axes": axes} | prefixed(INNER_PREFIX, inner)
 
     def transform(self, fitted: Fitted, values: Floats) -> Floats:
-        values = self.of.transform(part_of(fitted, INNER), values)
+        values = self.of.transform(part_of(fitted, INNER_PREFIX), values)
         return (values - fitted["mean"]) @ fitted["axes"]
 
     def details(self, fitted: Fitted) -> dict[str, object]:

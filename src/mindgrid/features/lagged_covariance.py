@@ -3,37 +3,71 @@
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
 from mindgrid.arrays import Floats, Ints
 from mindgrid.autoregressive.samples import centred
 from mindgrid.errors import MindgridError
-from mindgrid.features.autoregression import too_short
-from mindgrid.features.feature import Feature, Layout
+from mindgrid.features.feature import Feature, Layout, too_short
 from mindgrid.study.papers import ANDERSON_1998
 from mindgrid.study.parameters import parameter
 
-# Saved models that leave `lags` or `delay` out depend on these three.
+# The defaults of `lags` and `delay`. Do not change them: saved models rely on them.
 USUAL_LAGS = 6
 USUAL_ROWS = 128
 USUAL_DELAY_SECONDS = 0.004
 
 MAX_ROWS = 512
-"""Such a matrix has 131,328 distinct entries, which take 1 MB a window."""
+"""Such a matrix has 131,328 distinct entries, which take 1 MB for each window."""
 
 
 def lagged_covariance(windows: Floats, lags: int, delay: int) -> Floats:
-    """Map (n_windows, n_channels, n_times) to (n_windows, n, n), with n = lags·n_channels.
+    """Compute the covariance matrix of the channels and their delayed copies.
 
-    It is the sample covariance of z[t] = (x[t], x[t − delay], …, x[t − (lags − 1)·delay]) over
-    the times at which all of z exists. With `delay` 1 it estimates the matrix R̃ of Anderson,
-    Stolz and Shamsunder 1998, which determines a multivariate autoregressive model.
+    Parameters
+    ----------
+    windows : ndarray, shape (n_windows, n_channels, n_times)
+        The signals, in µV.
+    lags : int
+        The number of copies of each channel, the undelayed one included. 1 gives the plain
+        covariance matrix.
+    delay : int
+        The number of samples from one copy to the next.
+
+    Returns
+    -------
+    matrices : ndarray, shape (n_windows, lags * n_channels, lags * n_channels)
+        In µV². The rows are all channels at the first lag, then all at the second, and so on.
+
+    Notes
+    -----
+    It is the sample covariance of z[t] = (x[t], x[t − delay], …, x[t − (lags − 1)·delay]), over
+    the times at which all of z exists. With `delay` 1 it estimates the matrix R̃ of [1]_, which
+    determines a multivariate autoregressive model.
+
+    References
+    ----------
+    .. [1] Anderson CW, Stolz EA, Shamsunder S (1998). Multivariate autoregressive models for
+       classification of spontaneous electroencephalographic signals during mental tasks. IEEE
+       Transactions on Biomedical Engineering 45(3), 277–286.
+
+    Examples
+    --------
+    A signal that alternates in sign is the negative of its delayed copy.
+
+    >>> import numpy as np
+    >>> from mindgrid.functions import lagged_covariance
+    >>> lagged_covariance(np.array([[[1.0, -1, 1, -1, 1]]]), lags=2, delay=1).tolist()
+    [[[1.0, -1.0], [-1.0, 1.0]]]
     """
-    n_times, reach = windows.shape[-1], (lags - 1) * delay
-    copies = [windows[..., reach - lag * delay : n_times - lag * delay] for lag in range(lags)]
+    n_times, longest_delay = windows.shape[-1], (lags - 1) * delay
+    copies = [
+        windows[..., longest_delay - lag * delay : n_times - lag * delay] for lag in range(lags)
+    ]
     stacked = centred(np.concatenate(copies, axis=1))
-    return stacked @ stacked.mT / (n_times - reach)
+    return stacked @ stacked.mT / (n_times - longest_delay)
 
 
 def as_matrices(values: Floats) -> Floats:
@@ -43,7 +77,7 @@ def as_matrices(values: Floats) -> Floats:
         raise MindgridError(
             f"{values.shape[1]} features are not a covariance matrix. Use `lagged_covariance`."
         )
-    return np.asarray(values, dtype=np.float64).take(_places(n_rows), axis=1)
+    return np.asarray(values, dtype=np.float64).take(_triangle_indices(n_rows), axis=1)
 
 
 @lru_cache(maxsize=8)
@@ -53,11 +87,12 @@ def upper_triangle(n_rows: int) -> Ints:
 
 
 @lru_cache(maxsize=8)
-def _places(n_rows: int) -> Ints:
+def _triangle_indices(n_rows: int) -> Ints:
+    """Return, for each entry of a symmetric matrix, its index in the flattened upper triangle."""
     rows, columns = np.triu_indices(n_rows)
-    place = np.empty((n_rows, n_rows), dtype=np.intp)
-    place[rows, columns] = place[columns, rows] = np.arange(len(rows))
-    return place
+    indices = np.empty((n_rows, n_rows), dtype=np.intp)
+    indices[rows, columns] = indices[columns, rows] = np.arange(len(rows))
+    return indices
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,12 +120,13 @@ class LaggedCovariance(Feature):
 
     def columns(self, layout: Layout) -> list[str]:
         lags, _ = self._lags_and_delay(layout)
-        rows = [f"{channel}_lag{lag}" for lag in range(lags) for channel in layout.channels]
-        return [f"{row}_with_{column}" for i, row in enumerate(rows) for column in rows[i:]]
+        rows = [f"{channel}_lag{lag}" for lag, channel in product(range(lags), layout.channels)]
+        return [f"{row}_with_{column}" for row, column in combinations_with_replacement(rows, 2)]
 
     def problem(self, layout: Layout) -> str | None:
         lags, delay = self._lags_and_delay(layout)
-        if (n_rows := lags * len(layout.channels)) > MAX_ROWS:
+        n_rows = lags * len(layout.channels)
+        if n_rows > MAX_ROWS:
             return (
                 f"{lags} lags of {len(layout.channels)} channels make a matrix of {n_rows} rows, "
                 f"and the limit is {MAX_ROWS}. Lower `lags`, or name fewer `channels`."
@@ -111,7 +147,7 @@ class LaggedCovariance(Feature):
         if self.lags == 1:
             return "the covariance matrix of the channels"
         copies = f"{self.lags} copies" if self.lags else f"up to {USUAL_LAGS} copies"
-        samples = f"{self.delay} sample{'s' * (self.delay != 1)}"
+        samples = "1 sample" if self.delay == 1 else f"{self.delay} samples"
         apart = samples if self.delay else "the whole number of samples nearest to 4 ms"
         return f"the covariance matrix of {copies} of each channel, delayed in steps of {apart}"
 

@@ -3,14 +3,9 @@
 from dataclasses import dataclass
 
 from mindgrid.arrays import Floats
-from mindgrid.autoregressive.least_squares import (
-    ARFIT,
-    ar_least_squares,
-    mar_least_squares,
-)
+from mindgrid.autoregressive.least_squares import ARFIT, ar_least_squares, mar_least_squares
 from mindgrid.autoregressive.multivariate import samples_needed
-from mindgrid.features.autoregression import ScalarAr
-from mindgrid.features.multivariate import MultivariateAr
+from mindgrid.features.autoregression import MultivariateAr, ScalarAr
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +22,7 @@ class ArLeastSquares(ScalarAr):
         return samples_needed(1, self.order)
 
     def describe(self) -> str:
-        return self.described("by least squares")
+        return self.describe_with("by least squares")
 
 
 @dataclass(frozen=True, kw_only=True)

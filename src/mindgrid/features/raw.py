@@ -1,6 +1,7 @@
 """The samples themselves."""
 
 from dataclasses import dataclass
+from itertools import product
 
 from mindgrid.arrays import Floats
 from mindgrid.features.feature import Feature, Layout
@@ -17,7 +18,7 @@ class Raw(Feature):
         return windows.reshape(len(windows), len(layout.channels) * layout.n_times)
 
     def columns(self, layout: Layout) -> list[str]:
-        return [f"{channel}_t{t}" for channel in layout.channels for t in range(layout.n_times)]
+        return [f"{channel}_t{t}" for channel, t in product(layout.channels, range(layout.n_times))]
 
     def describe(self) -> str:
         return "the samples themselves"

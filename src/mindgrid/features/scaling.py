@@ -1,8 +1,11 @@
-"""Signals and features in units of their own spread."""
+"""Standardise signals and features, so that constant ones do no harm."""
 
 import numpy as np
 
 from mindgrid.arrays import Floats
+
+ROUNDING_ERROR = 1e-12
+"""A spread below this share of the values themselves is only float64's rounding."""
 
 
 def centre_and_scale(windows: Floats) -> tuple[Floats, Floats]:
@@ -12,16 +15,16 @@ def centre_and_scale(windows: Floats) -> tuple[Floats, Floats]:
     """
     centre = windows.mean(axis=(0, 2), dtype=np.float64)[:, None]
     scale = windows.std(axis=(0, 2), dtype=np.float64)[:, None]
-    return centre, np.where(scale > 1e-12 * np.abs(centre), scale, 1.0)
+    return centre, np.where(scale > ROUNDING_ERROR * np.abs(centre), scale, 1.0)
 
 
 def spread(deviations: Floats, values: Floats) -> Floats:
     """Return each column's root mean square deviation; infinite if it is only rounding error.
 
-    Dividing by it standardises the features, and silences the constant ones.
+    Dividing by it standardises the features, and turns the constant ones into zeros.
     """
     rms = np.sqrt(np.mean(deviations**2, axis=0))
-    return np.where(rms > 1e-12 * np.abs(values).max(axis=0), rms, np.inf)
+    return np.where(rms > ROUNDING_ERROR * np.abs(values).max(axis=0), rms, np.inf)
 
 
 def standardisation(values: Floats) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mindgrid.arrays import Floats
 from mindgrid.autoregressive.yule_walker import Solver, mar_yule_walker
-from mindgrid.features.multivariate import MultivariateAr
+from mindgrid.features.autoregression import MultivariateAr
 from mindgrid.study.papers import ANDERSON_1998
 from mindgrid.study.parameters import parameter
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from mindgrid.analysis.analysis import Analysis, Finding, Table
 from mindgrid.classifiers.sigmoid_net import SigmoidNet
+from mindgrid.features.autoregression import MultivariateAr
 from mindgrid.features.karhunen_loeve import KarhunenLoeve
-from mindgrid.features.multivariate import MultivariateAr
 from mindgrid.project import PUBLISHED
 from mindgrid.seeds import seed_of
 from mindgrid.study.papers import ANDERSON_1998
