@@ -58,7 +58,7 @@ def with_features(config: Path, overrides: Mapping[str, Any], results: Path) -> 
 def sample(plan: Plan, each: int) -> list[Training]:
     """Draw, with a fixed seed, so many runs of each feature method and hidden size."""
     study, results = plan.study, results_of(plan)
-    subjects = plan.jobs[plan.output("tables")].work["subjects"]
+    subjects = plan.results["subjects"]
     pairs = [(name, tasks) for name in subjects for tasks, _ in subjects[name]["comparisons"]]
     rng = np.random.default_rng(0)
     trainings = []

@@ -172,6 +172,7 @@ class StudyFolder:
     def _stamps(self):
         files = self.path.glob("results/*/cache/*/**/*.parquet")
         outputs = (file for name in OUTPUTS for file in self.path.glob(f"results/*/*/{name}"))
+        outputs = [file for file in outputs if file.parent.name != "cache"]
         return {file: _stamp(file) for file in [*files, *outputs]}
 
 

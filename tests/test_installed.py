@@ -48,7 +48,7 @@ def test_a_wheel_starts_a_study_runs_it_and_labels_its_results(tmp_path):
     smaller = ["--config", "subjects=[1]", "tasks=[baseline,rotation]", "figures={dpi: 50}"]
     printed = call(mindgrid, "run", "--cores", "2", *smaller, cwd=study)
     (report,) = study.glob("results/simulated/*/report.html")
-    assert "SIMULATED" in printed and "runs done" in printed and "Subject 1" in printed
+    assert "SIMULATED" in printed and "fits done" in printed and "Subject 1" in printed
     assert f"Report: {report.relative_to(study)}" in printed
     assert pd.read_parquet(report.with_name("runs.parquet"))["simulated"].all()
 

@@ -1,9 +1,10 @@
 # Lets `snakemake` do in this folder what `mindgrid run` does. The study is config/config.yaml.
+# Add your own rules below. They can read any file of the study, such as tables/scores.csv.
 
-from mindgrid.project import ROOT
+from mindgrid.project import SNAKEFILE
 
 
-include: ROOT / "Snakefile"
+include: SNAKEFILE
 
 
 rule study:

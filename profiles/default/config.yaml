@@ -1,9 +1,6 @@
-# Snakemake reads this profile by itself, also beside --profile.
+# Snakemake reads this profile by itself, also beside --profile. No result depends on it.
 
-# Parameters, code and data are hashed into the names of files, so Snakemake need not compare them.
-rerun-triggers: mtime
-
-# Outputs are written atomically: after a kill, the same command carries on.
+# Outputs are written atomically, so after a kill the same command can carry on.
 rerun-incomplete: true
 
 # The jobs are many and alike. Solving an integer program to order them costs more than it saves.

@@ -14,7 +14,7 @@ from mindgrid.commands import run
 from mindgrid.errors import MindgridError
 from mindgrid.project import DEFAULT_CONFIG, ROOT
 from mindgrid.study.config import load_study
-from mindgrid.workflow.job import CONFIG_FILES
+from mindgrid.workflow.snakemake_config import CONFIG_FILES
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def handed(tmp_path, monkeypatch):
     monkeypatch.setenv(CONFIG_FILES, "")
     monkeypatch.setattr(sys, "argv", [])
     monkeypatch.setattr(run.runpy, "run_module", lambda name: None)
-    monkeypatch.setattr(run.launcher, "start", lambda: None)
+    monkeypatch.setattr(run.pool, "start", lambda: None)
 
     def call(command):
         run.launch(command.split())
@@ -75,6 +75,7 @@ def test_dotted_keys_replace_one_value_of_a_section(handed):
         ("--config subjects=[1, 2]", "Put a value that has spaces in quotes"),
         ("--config window..length=2", "is no key"),
         ("--config window.length=[&a,*a]", "is a YAML alias"),
+        ("--batch all=1/2", "--batch runs=1/3"),
         ("--cores two", "--cores takes a number"),
     ],
 )
@@ -106,6 +107,8 @@ def test_the_help_lists_the_workflows_targets(tmp_path):
     _, listed = forked.run(["mindgrid", "run", "--list-target-rules"], tmp_path)
     _, helped = forked.run(["mindgrid", "run", "--help"], tmp_path)
     targets = {line.split()[0] for line in listed.splitlines() if line[:1].islower()}
+    targets = {name for name in targets if not name.startswith("results/")}
+    targets -= {"runs_parquet", "all_models"}  # Rules without wildcards, which copy files.
     assert targets == set(run.TARGETS)
     assert all(f"\n  {target} " in helped for target in targets)
 

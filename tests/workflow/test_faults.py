@@ -13,7 +13,7 @@ def test_a_run_killed_at_each_stage_ends_with_the_same_results(finished, tmp_pat
     for pattern in (
         "results/*/cache/trials/**/*.parquet",
         "results/*/cache/train/**/*.parquet",
-        "results/*/small/.figures.*.part/**/*.png",
+        "results/*/cache/figures/*/.*.part/**/*.png",
     ):
         stopped = folder.interrupt(SMALL, when=folder.has(pattern), by=signal.SIGKILL)
         assert stopped.status == -signal.SIGKILL
@@ -55,7 +55,7 @@ def test_a_run_on_a_full_disk_says_so_and_ends_the_same_once_there_is_room(finis
         "**/trials/**/*.parquet"
     )
     folder.run(SMALL, "--until", "train", "analyse", whole=True)
-    assert "cannot write results/simulated/small/" in fails_to_write("**/report.html")
+    assert "cannot write results/simulated/cache/" in fails_to_write("**/figures/*.pdf")
     folder.run(SMALL, whole=True)
     assert_same_outputs(folder, finished)
 

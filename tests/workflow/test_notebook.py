@@ -11,10 +11,8 @@ from lab import CHANNELS, RATE, TRIALS, signals
 from mindgrid import MindgridError, load_results, run_study
 from mindgrid.functions import burg, mar_least_squares
 from mindgrid.study.config import load_study
-from mindgrid.workflow import in_process
 from mindgrid.workflow.in_process import TRAINING, run_stages
 from mindgrid.workflow.notebook.given_data import with_data
-from mindgrid.workflow.notebook.pool import work_through
 from mindgrid.workflow.outputs.marks import mark
 
 CONFIG = {
@@ -124,15 +122,11 @@ def test_arguments_or_axes_in_another_order_get_a_message(tmp_path):
         )
 
 
-def test_two_cores_give_the_same_runs_and_say_how_far_they_are(tmp_path, monkeypatch, capsys):
-    def train_only(jobs, cores):
-        work_through([job for job in jobs if job.stage in STAGES], cores)
-
+def test_two_cores_give_the_same_runs_and_say_how_far_they_are(tmp_path, capsys):
     data = {1: epochs_of(1), 2: epochs_of(2)}
     alone = results(data, tmp_path / "one")
-    monkeypatch.setattr(in_process, "work_through", train_only)
     both = load_results(run_study(CONFIG, tmp_path / "two", data=data, cores=2))
-    assert "8 of 8 runs done" in capsys.readouterr().err
+    assert "8 of 8 fits done" in capsys.readouterr().err
     pd.testing.assert_frame_equal(both.predictions(), alone.predictions(), check_exact=True)
 
 

@@ -179,12 +179,12 @@ def edited(finished, tmp_path, file, old, new):
 
 def test_editing_a_figure_only_draws(finished, tmp_path):
     folder = edited(
-        finished, tmp_path, "analysis/pairs/figures.py", "classifiers compared", "so on"
+        finished, tmp_path, "report/drawing.py", '"title": figure.title', '"title": "Edited title"'
     )
     redone = rerun(folder, whole=True)
     assert nothing_computed(redone)
     assert redone.outputs == {"figures", "report.html"}
-    assert "Features and so on" in folder.output("report.html").read_text()
+    assert "Edited title" in folder.output("report.html").read_text()
 
 
 def test_editing_burg_redoes_burg_alone_and_undoing_it_restores_the_results(finished, tmp_path):
@@ -214,7 +214,7 @@ def test_a_deleted_table_is_made_again(folder):
 
 def test_a_dry_run_counts_the_work_and_writes_nothing(folder):
     redone = folder.run(SMALL | {"subjects": [1, 3, 5]}, "--dry-run", whole=True)
-    assert redone.printed.endswith("18 runs, 6 to train.\n")
+    assert redone.printed.endswith("18 fits, 6 to train.\n")
     assert redone.written == []
 
 

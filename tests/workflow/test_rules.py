@@ -26,11 +26,6 @@ def test_batches_divide_the_training_among_them(tmp_path):
     assert not [job for job in folder.plan(config).pending() if job.stage == "train"]
 
 
-def test_a_batch_that_would_train_everything_is_refused(tmp_path):
-    refused = StudyFolder(tmp_path).run(TINY, "--batch", "all=1/2", whole=True, check=False)
-    assert refused.status and "--batch runs=1/3" in refused.printed and not refused.written
-
-
 def test_a_snakemake_that_lacks_an_internal_gives_one_message(tmp_path):
     folder = StudyFolder(tmp_path / "study", tmp_path)
     (tmp_path / "Snakefile").write_text(
@@ -63,4 +58,4 @@ def test_only_one_file_reaches_into_snakemake():
     declared = (ROOT / "workflow/rules/internals.smk").read_text()
     checked = {path.partition(".")[0] for path in re.findall(r'"([\w.]+)', declared)}
     assert reached.pop("internals.smk") <= checked
-    assert set().union(*reached.values()) <= {"basedir"}
+    assert set().union(*reached.values()) <= {"current_basedir"}

@@ -10,7 +10,7 @@ import psutil
 import pytest
 from study_folder import SMALL, StudyFolder
 
-from mindgrid.workflow.launching.client import SERVER
+from mindgrid.workflow.local.client import POOL_ADDRESS
 
 AXES = ["subject", "tasks", "features", "classifier", "split", "fold"]
 
@@ -25,7 +25,7 @@ def test_32_cores_and_one_job_a_run_give_the_same_scores_with_one_thread_a_job(f
     folder = StudyFolder(tmp_path)
     command = folder.command(SMALL | {"jobs_by": AXES}, whole=True, cores=32)
     # A forked job does not show its own command.
-    unforked = os.environ | {SERVER: ""}
+    unforked = os.environ | {POOL_ADDRESS: ""}
     process = psutil.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL, env=unforked)
     busy_threads = {}
     while process.poll() is None:

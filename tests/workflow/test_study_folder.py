@@ -11,7 +11,7 @@ from study_folder import TINY, StudyFolder, contents, copy_of_project
 from mindgrid import MindgridError, load_model
 from mindgrid.study.config import load_study
 from mindgrid.workflow.in_process import TRAINING, run_stages
-from mindgrid.workflow.launching.client import SERVER
+from mindgrid.workflow.local.client import POOL_ADDRESS
 from mindgrid.workflow.outputs.folder import claim
 from mindgrid.workflow.outputs.marks import out_of_date
 from mindgrid.workflow.planning.plan import Plan
@@ -41,14 +41,16 @@ def goals(folder, config):
 
 def test_ctrl_c_during_refit_leaves_the_earlier_models_and_the_users_files(folder, monkeypatch):
     monkeypatch.setenv(
-        SERVER, ""
+        POOL_ADDRESS, ""
     )  # So the job has its libraries still to import, and takes a while.
     (folder.path / MODELS / "notes.txt").write_text("mine")
     before, config = contents(folder.path / MODELS), TINY | {"subjects": [3]}
     with contextlib.chdir(folder.path):
-        run_stages(load_study([], config), Path("results"), [*TRAINING, "analyse", "tables"])
+        run_stages(
+            load_study([], config), Path("results"), [*TRAINING, "analyse", "analyse_subject"]
+        )
 
-    stopped = folder.interrupt(config, MODELS, when=folder.has(f"{STUDY}/.models.*.part"))
+    stopped = folder.interrupt(config, MODELS, when=folder.has("results/*/cache/models/.*.part"))
     assert stopped.status and "Interrupted" in stopped.printed
     assert contents(folder.path / MODELS) == before
     assert "models" in out_of_date(folder.path / STUDY)
@@ -132,9 +134,8 @@ def test_a_template_edited_during_a_run_never_reaches_the_report(modelled, tmp_p
             return template.write_text(template.read_text().replace("</body>", "EDITED</body>"))
         return False
 
-    # The tables come first, so the report's job starts well after the edit. Signal 0 stops nothing.
-    folder.output("tables/accuracy.csv").unlink()
-    stopped = folder.interrupt(TINY, when=edit_once_planned, by=0)
+    # The figures come first, so the report's job starts well after the edit. Signal 0 stops nothing.
+    stopped = folder.interrupt(TINY | {"figures": {"dpi": 51}}, when=edit_once_planned, by=0)
     assert stopped.status and "report.html changed after this run began" in stopped.printed
     assert not (folder.path / STUDY / "report.html").exists()
 
@@ -144,7 +145,7 @@ def test_an_edit_that_is_undone_while_a_job_runs_is_noticed(folder, monkeypatch)
 
     file, run = folder.path / "watched.txt", collect.run
     file.write_text("as planned")
-    job = folder.plan(TINY).jobs[f"{STUDY}/runs.parquet"]
+    (job,) = (job for job in folder.plan(TINY).jobs.values() if job.stage == "collect")
     job.watched[str(file)] = ""
 
     def run_during_edit(job):

@@ -10,16 +10,22 @@ MAX_JOBS_BEFORE_SUMMARY = 500
 
 def is_for_cluster():
     """A dry run is always local, but with a cluster's profile it should show what would be sent."""
-    return not runs_locally() or (is_dry_run() and bool(groups()[0]))
+    return not runs_locally() or (purpose() == "dry run" and bool(groups()[0]))
 
 
-def memory(job, attempt):
-    return requests.megabytes(job, attempt, submitted=is_for_cluster())
+def requests_of(pattern):
+    """Return the resources of the rule that has an output."""
 
+    def memory(wildcards, attempt):
+        job = job_of(pattern, wildcards)
+        return job and requests.megabytes(job, attempt, submitted=is_for_cluster())
 
-def minutes(job, attempt):
-    if is_main() and is_for_cluster():
-        return requests.time_limit([seconds_for(job.output)], attempt)
+    def minutes(wildcards, attempt):
+        job = job_of(pattern, wildcards)
+        if job and is_main() and is_for_cluster():
+            return requests.time_limit([seconds_for(job.output)], attempt)
+
+    return {"mem_mb": memory, "runtime": minutes}
 
 
 @functools.cache
@@ -29,7 +35,7 @@ def durations(plan):
 
 def seconds_for(output):
     """Return about how long the job that makes a file takes."""
-    plans = (plan for plan in session.plans.values() if output in plan.jobs)
+    plans = [p for s in Session.all.values() for p in s.plans.values() if output in p.jobs]
     return next((durations(plan).of(plan.jobs[output]) for plan in plans), 0)
 
 
@@ -45,12 +51,12 @@ def least(*limits):
     return min(filter(None, limits))
 
 
-def size_groups(plan, forced):
+def size_groups(plan):
     """Divide each stage among `--jobs` submissions, unless `--group-components` gives a size."""
     if not is_for_cluster():
         return
-    jobs = plan.jobs.values() if forced else plan.pending(models=True)
-    if jobs and does_work() and is_slurm() and not slurm.keeps_accounts():
+    jobs = session.jobs_to_do(plan)
+    if jobs and purpose() == "run" and is_slurm() and not slurm.keeps_accounts():
         if problem := slurm.problem_with_queue():
             sys.exit(f"Error: {problem}")
         follow_jobs_with("squeue")
@@ -72,7 +78,7 @@ def minutes_of_submission(submission):
     """Return the time for its jobs' work, and for those whose `runtime` the user has set."""
     seconds, total = [], 0
     for job in jobs_in(submission):
-        own = seconds_for(output_of(str(job.output[0])))
+        own = seconds_for(str(job.output[0]))
         estimate = least(requests.time_limit([own], job.attempt), given_limit("runtime"))
         if job.resources.get("runtime") == estimate:
             seconds.append(own)

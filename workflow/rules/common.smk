@@ -1,4 +1,8 @@
-# Joins Snakemake to the library's plan. The plan says which jobs exist and what each needs.
+# Joins Snakemake to the library's plan, which lists the study's jobs and what each one reads.
+#
+# A file in the cache is named by its place in the grid and by a key, which is a hash of all that
+# made it: recordings, parameters and code. A cached file can therefore be unused, but never out of
+# date. Its job runs if the file is missing, and modification times play no part.
 
 import os
 import shlex
@@ -8,168 +12,190 @@ from pathlib import Path
 check_internals()
 
 # A checkout runs its own source, whichever copy of mindgrid is installed.
-SOURCE = Path(workflow.basedir, "src")
-if SOURCE.is_dir():
+SOURCE = Path(str(workflow.current_basedir)).parent.parent / "src"
+if (SOURCE / "mindgrid").is_dir() and str(SOURCE) not in sys.path[:1]:
     sys.path.insert(0, str(SOURCE))
-    paths = filter(None, [str(SOURCE), os.getenv("PYTHONPATH")])
-    os.environ.update(PYTHONPATH=os.pathsep.join(paths))
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(SOURCE), os.getenv("PYTHONPATH")]))
+
+from snakemake.exceptions import WorkflowError
 
 from mindgrid.study.registry import TARGET_ANALYSES
 from mindgrid.workflow import machine
-from mindgrid.workflow.job import Job, description_of, log_of, output_of
-from mindgrid.workflow.launching import conda as conda_jobs
-from mindgrid.workflow.launching import launcher
-from mindgrid.workflow.launching.leaving import spare_collections
-from mindgrid.workflow.launching.side_by_side import CORES
+from mindgrid.workflow.events import listener
+from mindgrid.workflow.job import Job, description_of, log_of
+from mindgrid.workflow.local import conda as conda_jobs
+from mindgrid.workflow.local import pool
+from mindgrid.workflow.session import Session, declared_output
 
 os.environ.update(machine.job_environment())
 
-CACHE = "results/{dataset}/cache"
-STUDY = "results/{dataset}/{study}"
+RESULTS = actual_path("<results>/")
+session = Session.of(config, *config_sources(), Path(RESULTS), is_main=is_main())
+if is_main():
+    listener().attach()
 
-# Under conda a job has its own Python. Otherwise it is Snakemake's, whether on the PATH or not.
-ENVIRONMENT = "../../envs/environment.yaml"
-WORKER = f"{shlex.quote(sys.executable)} -P -m mindgrid.workflow.worker"
+# results/<dataset>/<study>, and results/<dataset>/cache, which the data set's studies share.
+STUDY = f"<results>/{session.folder.parent.name}/{session.folder.name}"
+CACHE = f"<results>/{session.folder.parent.name}/cache"
+
 if under_conda():
     ENVIRONMENT, WORKER = conda_jobs.environment(), conda_jobs.WORKER
-
-# Local jobs are forked from a server that has imported the libraries.
-FORKED = is_main() and not under_conda()
-if FORKED:
-    WORKER = f"{launcher.CLIENT} {WORKER}"
-
-# A job that has several cores spreads over processes, and each of those has one thread.
-ONE_THREAD = " ".join(f"{name}=1" for name in launcher.THREAD_LIMITS)
-WORK_ALOUD = f"{ONE_THREAD} {CORES}={{threads}} {WORKER} {{params.job:q}} > {{log:q}}"
-WORK = f"{WORK_ALOUD} 2>&1"
+else:
+    ENVIRONMENT, WORKER = "../../envs/environment.yaml", shlex.join(pool.COMMAND)
 
 
-wildcard_constraints:
-    dataset=r"[^/]+",
-    study=r"(?!cache/)[^/]+(/[a-z0-9_]+)?",
-    key=r"[0-9a-f]+",
-    subject=r"[^/.]+",
-    view=r"[^/.]+",
+def call(module, show_progress=False):
+    """Return the shell command that calls `module.run(job)`.
+
+    The worker reads the job's description from beside the output. A `script:` would start Python
+    and import the libraries for every job, which takes longer than most jobs do.
+    """
+    one_thread = " ".join(f"{name}={value}" for name, value in machine.ONE_THREAD.items())
+    command = f"{one_thread} {WORKER} {module} {{output:q}} > {{log:q}}"
+    return command if show_progress else f"{command} 2>&1"
 
 
-# Only the process that the user started plans. A cluster job reads its own description.
-if is_main():
-    from mindgrid.workflow.console.progress import quieten
-    from mindgrid.workflow.session import Session
-
-    spare_collections()
-    session = Session(*given_config())
-
-    onstart:
-        if sum(len(plan.pending()) for plan in session.plans.values()) > launcher.FEW_JOBS:
-            start_server()
-        session.start()
-        if not wants_detail():
-            quieten(logger)
-        if runs_locally():
-            lift_default_rate_limit()
-        watch_submissions()
-
-    onsuccess:
-        session.succeed(starting_folder())
-
-    onerror:
-        session.fail()
-
-
-def does_work():
-    return schedules_jobs() and not is_dry_run()
-
-
-def start_server():
-    """Start the fork server, if jobs are to run on this machine."""
-    if FORKED and does_work() and runs_locally():
-        launcher.start()
-
-
-def planned(analysis=None):
-    """Return the session, once the data is there and the plan is made."""
-    if analysis in session.plans:
-        return session
+def plan_of(subfolder=""):
+    """Return the plan of the study, or of an analysis that runs alone. It needs the recordings."""
+    if subfolder in session.plans:
+        return session.plans[subfolder]
     check_internals()
-    session.check_batch(batched_rule())
-    # With no results there is surely work, and the server can import while the plan is made.
-    if not Path("results").exists():
-        start_server()
-    if download := session.download(analysis):
-        if skips_hooks():
-            session.start()
-        checkpoints.download.get(**download)
-    locking = does_work() and takes_lock()
-    session.plan(analysis, forced_rules(), dry=is_dry_run(), writes=does_work(), locking=locking)
-    if does_work() and skips_hooks():
-        session.start()
-    size_groups(session.plans[analysis], forced_rules())
+    listener().is_dry_run = purpose() == "dry run"
+    if purpose() == "run":
+        listener().is_local = runs_locally()
+        listener().at_start[session] = before_first_job
+    download = session.needs_download(subfolder)
+    if download:
+        checkpoints.download.get(key=Path(download.output).stem)
+    if not session.folder.exists():
+        start_pool()  # There is surely work, and the pool can import while the plan is made.
+    plan = session.plan(subfolder, purpose(), forced_rules())
+    size_groups(plan)
     if runs_locally():
         limit_unless_given("mem_mb", machine.usable_memory_mb())
-    return session
+    return plan
 
 
-def goals(analysis=None, models=False):
-    """Return the input function of a target."""
-
-    def inputs(wildcards):
-        flags = planned(analysis).goals(analysis, models=models)
-        return flags if schedules_jobs() else [*flags, *shown_in_report(session.plans[analysis])]
-
-    return inputs
+def start_pool():
+    if purpose() == "run" and runs_locally() and not under_conda():
+        pool.start()
 
 
-def shown_in_report(plan):
-    """Yield the files that `snakemake --report` shows."""
-    kinds = {"Report": "report.html", "Tables": "tables/*.csv", "Figures": "figures/*.png"}
-    for category, pattern in kinds.items():
-        for file in sorted(plan.folder.glob(pattern)):
-            yield report(file.as_posix(), category=category, labels={"name": file.stem})
+def before_first_job():
+    start_pool()
+    if runs_locally():
+        lift_default_rate_limit()
+    watch_submissions()
+
+
+def path_of(pattern, wildcards):
+    return pattern.replace("<results>/", RESULTS, 1).format(**wildcards)
 
 
 def job_of(pattern, wildcards):
-    """Return the job that makes a rule's output."""
-    target = pattern.format(**wildcards)
+    """Return the job that makes a file in the cache, or None if it is not this study's to make."""
+    output = path_of(pattern, wildcards)
     if not is_main():
         share_job_step()
-        return Job.load(description_of(target))
-    if not session.plans or "study" in wildcards.keys():
-        planned(wildcards.get("study", "").partition("/")[2] or None)
-    return session.job(output_of(target))
+        job = Job.load(description_of(output))
+        return job if job.study_number == session.number else None
+    if not any(each.plans or each.download for each in Session.all.values()):
+        plan_of()  # The user's target is a file in the cache.
+    return session.job(output)
 
 
-def needs(pattern):
-    """Return the input function of a rule. Keys decide what is out of date, and ages must not."""
+def from_cache(file):
+    """Flag an input that lies in the cache. `local` keeps a module's prefix from being added twice."""
+    if is_main() and session.is_forced:
+        return local(file)
+    is_finished = session.is_finished(file) if is_main() else Path(file).exists()
+    # `before_update` takes a file as it is, without looking for the job that made it.
+    return local(ancient(before_update(file) if is_finished else file))
+
+
+def reads(output, /, **patterns):
+    """Return the input function of a rule that writes into the cache.
+
+    `output` is the rule's output. `patterns` are the outputs of the rules that it reads from, by
+    the names that its inputs are to have. The plan says which of those files one job needs.
+    """
 
     def inputs(wildcards):
-        job = job_of(pattern, wildcards)
+        job = job_of(output, wildcards)
+        if job is None:
+            # Snakemake then tries the rules of other modules, or takes the file as it is.
+            return {"job": local(f"a job of {session.folder} for this file")}
+        named = {name: [] for name in patterns}
+        folders = {path_of(p.partition("{")[0], {}): name for name, p in patterns.items()}
+        for file in job.inputs:
+            (name,) = (name for folder, name in folders.items() if file.startswith(folder))
+            named[name].append(from_cache(file))
+        if job.stage == "download":
+            # It must run even where an earlier config has left all the outputs.
+            named["stamp"] = local(session.new_file)
+        return named
+
+    return unpack(inputs)
+
+
+def copies(stage):
+    """Return the input function of a rule that copies a stage's archives into the study's folder."""
+
+    def inputs(wildcards):
         if not is_main():
-            return [ancient(job.awaited(file)) for file in job.inputs]
-        # A finished job needs nothing. Only forcing, --report and their like ask what it once read.
-        if schedules_jobs() and not forced_rules():
-            return [] if session.is_finished(job) else list(map(job.awaited, job.inputs))
-        files = ((job.awaited(file), timed) for file, timed in session.inputs(job))
-        return [file if timed else ancient(file) for file, timed in files]
+            return {}
+        plan = plan_of(subfolder_of(wildcards))
+        job = session.request(plan, stage)
+        # The stamp is rewritten if the output is not the one that the archives hold.
+        stamp = session.stamp(plan, job.output)
+        return {
+            "archives": [from_cache(file) for file in job.inputs],
+            "stamp": local(stamp if job.output in plan.stale else ancient(stamp)),
+        }
+
+    return unpack(inputs)
+
+
+def part_of(stage, pattern):
+    """Return the input function of a rule for one of the files that are copied together."""
+
+    def inputs(wildcards):
+        if not is_main():
+            return []
+        plan = plan_of(subfolder_of(wildcards))
+        output = session.request(plan, stage).output
+        session.check_listed(plan, stage, path_of(pattern, wildcards))
+        is_current = output not in plan.stale and not forced_rules()
+        return local(ancient(declared_output(output)) if is_current else declared_output(output))
 
     return inputs
 
 
-def asks_for(request):
-    """Return the function that gives any rule's resource, from `request(job, attempt)`."""
+def whole_study(subfolder="", models=False):
+    """Return the input function of a target that needs all the outputs of a study."""
+    categories = {".html": "Report", ".csv": "Tables", ".png": "Figures"}
 
-    def amount(wildcards, rulename, attempt):
-        (pattern,) = getattr(rules, rulename).output
-        return request(job_of(pattern, wildcards), attempt)
+    def inputs(wildcards):
+        for file in session.goals(plan_of(subfolder), models=models) if is_main() else ():
+            category = categories.get(Path(file).suffix)
+            if category and purpose() == "describe":  # For `snakemake --report`.
+                file = report(file, category=category, labels={"name": Path(file).stem})
+            yield local(file)
 
-    return amount
+    return inputs
 
 
-def description(wildcards, output):
-    """Return the file that tells the worker what to do."""
-    return str(description_of(output[0]))
+def subfolder_of(wildcards):
+    return wildcards.get("subfolder", "").removeprefix("/")
 
 
 def log_for(pattern):
-    """Return the pattern of a rule's log."""
+    """Return the pattern of a rule's log, which lies in the hidden folder beside its output."""
     return log_of(pattern).as_posix()
+
+
+def has_rule(name):
+    try:
+        return getattr(rules, name) is not None
+    except (AttributeError, WorkflowError):
+        return False

@@ -1,15 +1,19 @@
-# From recordings to features: subjects × features × views. A view is channels × band × window.
-# A key is a hash of all that makes a file, so a cached file may be unused but is never stale.
+# From recordings to features.
+#
+#   trials:    one job for each subject
+#   features:  one job for each subject × feature method × view
+#
+# A view is one set of channels, with one preprocessing and one window length.
 
-DOWNLOAD = f"{CACHE}/download/{{key}}.flag"
-TRIALS = f"{CACHE}/trials/subject={{subject}}/{{key}}.parquet"
-FEATURES = (
-    f"{CACHE}/features/subject={{subject}}/features={{features}}/view={{view}}.{{key}}.parquet"
-)
+DOWNLOAD = CACHE + "/download/{key}.flag"
+TRIALS = CACHE + "/trials/subject={subject}/{key}.parquet"
+FEATURES = CACHE + "/features/subject={subject}/features={features}/view={view}.{key}.parquet"
 
 
 checkpoint download:
-    """Fetch a built-in data set's missing files. Their contents are part of every later key."""
+    """Fetch a built-in data set's missing files. Their checksums are part of every later key."""
+    input:
+        reads(DOWNLOAD),
     output:
         DOWNLOAD,
     log:
@@ -17,38 +21,37 @@ checkpoint download:
     localrule: True
     conda:
         ENVIRONMENT
-    params:
-        job=description,
     shell:
-        WORK_ALOUD
+        call("mindgrid.workflow.stages.download", show_progress=True)
 
 
-# The later rules inherit from this one: each runs the worker on its job's description.
 rule trials:
-    """Read and preprocess one subject's trials."""
+    """Read one subject's recordings, whose checksums are in the key, and preprocess the trials."""
     input:
-        needs(TRIALS),
+        reads(TRIALS),
     output:
         TRIALS,
     log:
         log_for(TRIALS),
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=asks_for(memory),
-        runtime=asks_for(minutes),
-    params:
-        job=description,
+        **requests_of(TRIALS),
     shell:
-        WORK
+        call("mindgrid.workflow.stages.trials")
 
 
-use rule trials as features with:
+rule features:
     """Cut one subject's trials into windows, and compute one method's features."""
     input:
-        needs(FEATURES),
+        reads(FEATURES, trials=TRIALS),
     output:
         FEATURES,
     log:
         log_for(FEATURES),
+    conda:
+        ENVIRONMENT
+    resources:
+        **requests_of(FEATURES),
+    shell:
+        call("mindgrid.workflow.stages.features")

@@ -1,9 +1,10 @@
-# All that the rules take from Snakemake beyond its documented interface, each with its reason.
-# `check_internals` looks for every part at start-up, and again before planning, when
-# Snakemake has made the rest of its settings. No other file touches `workflow`'s parts.
+# What the rules take from Snakemake beyond its documented interface, each with its reason.
+# Snakemake is pinned to the minor version that is tested. `check_internals` also looks for each
+# attribute at start-up, and again before planning, when Snakemake has made all its settings.
 
 import inspect
 import sys
+from pathlib import Path
 
 import snakemake
 
@@ -40,75 +41,54 @@ def check_internals():
 
 @internal("is_main_process")
 def is_main():
-    """Every node of a cluster reads the rules again, and only the user's process may plan."""
+    """Every cluster job reads the rules again, and only the user's own process may plan."""
     return workflow.is_main_process
 
 
-@internal("overwrite_configfiles", "config_settings.config")
-def given_config():
-    """`config` is merged already: it names no file for errors, and has read `01` as a number."""
-    return workflow.overwrite_configfiles, workflow.config_settings.config
+@internal("configfiles", "overwrite_configfiles", "config_settings.config")
+def config_sources():
+    """Return the config files in the order in which they apply, and the values of --config.
+
+    `config` does not say where it came from. The files name the study and locate its data.
+    """
+    given = list(map(Path, workflow.overwrite_configfiles))
+    in_snakefile = [Path(file) for file in workflow.configfiles if Path(file) not in given]
+    return [*in_snakefile, *given], workflow.config_settings.config or {}
 
 
-@internal("workdir_init")
-def starting_folder():
-    """Paths are printed as seen from where the command was given, before --directory."""
-    return workflow.workdir_init
+@internal("modifier.modify_path", "pathvars.apply")
+def actual_path(pattern):
+    """Apply a module's `prefix` and `pathvars`. The planner must look where the rules write."""
+    return workflow.pathvars.apply(str(workflow.modifier.modify_path(pattern)))
 
 
-@internal("deployment_settings.deployment_method")
-def under_conda():
-    """A job then has a Python of its own, and cannot be forked from this one."""
-    return "CONDA" in {method.name for method in workflow.deployment_settings.deployment_method}
-
-
-@internal("output_settings.verbose", "output_settings.printshellcmds")
-def wants_detail():
-    """Snakemake's account of each job is kept off the console, unless the user asks for it."""
-    return workflow.output_settings.verbose or workflow.output_settings.printshellcmds
-
-
-@internal("execution_settings")
-def schedules_jobs():
-    """--report, --dag and their like need the whole graph. A run is quicker without it."""
-    return workflow.execution_settings is not None
-
-
-@internal("dryrun")
-def is_dry_run():
-    """No hook runs when there is nothing to do, so planning must know whether it may write."""
-    return schedules_jobs() and workflow.dryrun
-
-
-@internal("execution_settings.no_hooks")
-def skips_hooks():
-    """Jobs need their descriptions, which `onstart` would write."""
-    return schedules_jobs() and workflow.execution_settings.no_hooks
-
-
-@internal("execution_settings.lock")
-def takes_lock():
-    """Snakemake locks the folder only after planning, and explains a lock at great length."""
-    return workflow.execution_settings.lock
+@internal("execution_settings", "dryrun", "delete_output")
+def purpose():
+    """Say what Snakemake was asked for. Only a real run may write, and none may delete the cache."""
+    if workflow.execution_settings is not None:
+        return "dry run" if workflow.dryrun else "run"
+    # No setting records --delete-all-output.
+    callers = [frame.function for frame in inspect.stack(0)]
+    return "delete" if "delete_output" in callers else "describe"
 
 
 @internal(*(f"dag_settings.{name}" for name in ("forceall", "forcerun", "forcetargets", "targets")))
 def forced_rules():
-    """A forced job must be planned though its results are cached. "*" stands for all."""
+    """A forced job must be planned even though its results are cached. "*" stands for all."""
     settings = workflow.dag_settings
     forced = [*settings.forcerun, *(settings.targets if settings.forcetargets else ())]
     return {"*"} if settings.forceall else set(map(str, forced))
 
 
-@internal("dag_settings.batch")
-def batched_rule():
-    """--batch divides a rule's inputs, which for most rules here would not divide the work."""
-    return workflow.dag_settings.batch and workflow.dag_settings.batch.rulename
+@internal("deployment_settings.deployment_method")
+def under_conda():
+    """A job then has a Python of its own, and cannot run in the pool."""
+    return "CONDA" in {method.name for method in workflow.deployment_settings.deployment_method}
 
 
 @internal("local_exec")
 def runs_locally():
-    """Only local jobs can be forked, and only they share this machine's memory."""
+    """Only local jobs can run in the pool, and only they share this machine's memory."""
     return workflow.local_exec
 
 

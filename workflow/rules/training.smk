@@ -1,17 +1,32 @@
-# The grid: subjects × task pairs × features × classifiers × hidden units × splits × folds × views.
-# A run takes milliseconds, so a job does many, and a wildcard is `all` where they differ.
-# `jobs_by: [subject, tasks, features, classifier, split, fold]` gives each run a job of its own.
+# The grid. There is one fit for each combination of these wildcards:
+#
+#   subject        each of the config's `subjects`
+#   tasks          each pair of its `tasks`, or each set of as many as `classes` says
+#   features       each of `features`
+#   classifier     each of `classifiers` that can use those features
+#   hidden_units   each value of that parameter, or `none` if the classifier has no such parameter
+#   split, fold    each fold of each of `splits`, and the inner folds of the nested estimate
+#   view           each set of `channels` × each `preprocess` × each `window`
+#
+# The default study has 4 subjects × 10 pairs × 3 features × 10 hidden sizes × 5 folds = 6000 fits.
+# mindgrid.workflow.planning.grid forms this product, and leaves out what a subject has no data for.
+#
+# A fit takes milliseconds, so one job does all the fits that agree on the axes in `jobs_by`. A
+# wildcard is `all` where a job's fits differ in it. To give every fit its own job, set
+# `jobs_by: [subject, tasks, features, classifier, split, fold]`.
 
-KERNELS = f"{CACHE}/prepare/{{key}}.flag"
-RUNS = (
-    "results/{dataset}/cache/train/subject={subject}/tasks={tasks}/features={features}/"
-    "classifier={classifier}/hidden_units={hidden_units}/"
-    "split={split}.fold={fold}.view={view}.{key}.parquet"
+KERNELS = CACHE + "/prepare/{key}.flag"
+FITS = (
+    CACHE
+    + "/train/subject={subject}/tasks={tasks}/features={features}/classifier={classifier}"
+    + "/hidden_units={hidden_units}/split={split}.fold={fold}.view={view}.{key}.parquet"
 )
 
 
 rule prepare:
-    """Compile the classifiers' kernels, once."""
+    """Compile the classifiers' kernels once, before the jobs that would each compile them."""
+    input:
+        reads(KERNELS),
     output:
         temp(KERNELS),
     log:
@@ -22,24 +37,21 @@ rule prepare:
         ENVIRONMENT
     resources:
         mem_mb=500,
-    params:
-        job=description,
     shell:
-        WORK
+        call("mindgrid.workflow.stages.prepare")
 
 
-use rule trials as train with:
-    """Train and test one part of the grid."""
+rule train:
+    """Fit a classifier to each fold's training part, and score the fold's test windows."""
     input:
-        needs(RUNS),
+        reads(FITS, features=FEATURES, kernels=KERNELS),
     output:
-        RUNS,
+        FITS,
     log:
-        log_for(RUNS),
-
-
-rule runs:
-    """Train the whole grid, and summarise nothing. `--batch runs=1/3` does a third of it."""
-    input:
-        lambda wildcards: planned().plans[None].cached_files("train"),
-    localrule: True
+        log_for(FITS),
+    conda:
+        ENVIRONMENT
+    resources:
+        **requests_of(FITS),
+    shell:
+        call("mindgrid.workflow.stages.train")

@@ -12,11 +12,10 @@ from pathlib import Path
 import yaml
 
 from mindgrid.errors import MindgridError, suggest
-from mindgrid.project import DEFAULT_CONFIG, ROOT
+from mindgrid.project import DEFAULT_CONFIG, ROOT, SNAKEFILE
 from mindgrid.study.registry import TABLES, TARGET_ANALYSES
-from mindgrid.workflow.job import CONFIG_FILES
-from mindgrid.workflow.launching import launcher
-from mindgrid.workflow.launching.deferring import import_deferring
+from mindgrid.workflow.local import pool
+from mindgrid.workflow.machine import check_writable
 
 TARGETS = {
     "all": "the study: its runs, tables, figures and report (the default)",
@@ -43,11 +42,12 @@ def launch(argv: Sequence[str]) -> int:
     targets = [word for word in [*own.configfile, *own.words] if word not in files]
     for target in targets:
         _check_target(target)
+    _check_batch(others)
     elsewhere = _gives(others, "--directory", "-d")
     if not (files or own.config or DEFAULT_CONFIG.is_file() or elsewhere or "--version" in others):
         raise _no_study()
 
-    command = [*targets, "--snakefile", str(ROOT / "Snakefile")]
+    command = [*map(os.path.normpath, targets), "--snakefile", SNAKEFILE, *_default_options()]
     remote = own.profile or os.environ.get("SNAKEMAKE_PROFILE")
     remote = remote or _gives(others, "--executor", "-e")
     if own.cores or not (remote or _gives(others, "--jobs", "-j")):
@@ -59,20 +59,36 @@ def launch(argv: Sequence[str]) -> int:
     if own.config:
         command += ["--config", *map(_nested, own.config)]
 
-    # Snakemake reads only UTF-8, so config files go round it.
-    os.environ[CONFIG_FILES] = "\n".join(str(Path(file).absolute()) for file in files)
-    # With no results there is surely work, and the server can import while Snakemake starts.
+    if not elsewhere:
+        check_writable(Path(".snakemake"))
+
+    # With no results there is surely work, and the pool can import while Snakemake starts.
     if not (remote or others or Path("results").exists() or {"-n", "--unlock"} & {*own.switches}):
-        launcher.start()
+        pool.start()
+    from mindgrid.workflow.events import listener
+    from mindgrid.workflow.snakemake_config import CONFIG_FILES
+
+    os.environ[CONFIG_FILES] = "\n".join(str(Path(file).absolute()) for file in files)
+    listener().hides_preamble = True
     sys.argv = ["snakemake", *command, *own.switches, *others]
     try:
-        import_deferring("snakemake.cli", "pandas")  # SLURM's plugin imports it.
         runpy.run_module("snakemake")
     except SystemExit as ending:
         if isinstance(ending.code, str):
             raise
         return ending.code or 0
     return 0
+
+
+def _default_options() -> list[str]:
+    """Return the default profile as options, since Snakemake announces each profile that it reads.
+
+    A default profile that the user has edited is left for Snakemake to read.
+    """
+    profile = Path("profiles", "default", "config.yaml")
+    if profile.is_file() and profile.read_bytes() != (ROOT / profile).read_bytes():
+        return []
+    return ["--workflow-profile", "none", "--rerun-incomplete", "--scheduler", "greedy"]
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -166,6 +182,16 @@ def _check_target(word: str) -> None:
     else:
         hint = suggest(word, TARGETS)
     raise MindgridError(f"'{word}' is no target, and no study's .yaml file. {hint}")
+
+
+def _check_batch(options: Sequence[str]) -> None:
+    """Refuse --batch on a target whose every input needs the whole grid."""
+    batch = re.search(r"--batch[ =](\w+)=", " ".join(options))
+    if batch and batch[1] != "runs":
+        raise MindgridError(
+            f"--batch cannot divide the rule `{batch[1]}`. Train in parts with the target `runs`, "
+            "as in `runs --batch runs=1/3`, and then run the study without either."
+        )
 
 
 def _nested(entry: str) -> str:

@@ -1,27 +1,32 @@
-"""A study without Snakemake: the same plan and the same cache."""
+"""Runs a study from Python, without Snakemake. The plan, the jobs and the cache are the same."""
 
+import contextlib
+import importlib
 import logging
 import os
+import subprocess
 import sys
 import time
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Generator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
 
 import mindgrid
 from mindgrid.errors import MindgridError
+from mindgrid.storage import writing
 from mindgrid.study.config import load_study
 from mindgrid.study.study import Study
 from mindgrid.workflow.cache.keys import source_of
 from mindgrid.workflow.cache.results import CachedResults
-from mindgrid.workflow.console.progress import Progress, say
-from mindgrid.workflow.console.summary import say_findings
-from mindgrid.workflow.notebook.pool import work_through
-from mindgrid.workflow.outputs.earlier import config_name
+from mindgrid.workflow.console import Progress, say, say_findings, size_lines
+from mindgrid.workflow.job import PUBLISH, Job, failure_in, log_of, warnings_in
+from mindgrid.workflow.local import client, pool
 from mindgrid.workflow.outputs.folder import claim, finish, mark_refused
-from mindgrid.workflow.planning.plan import RESULTS, Plan, folder_of
+from mindgrid.workflow.planning.plan import RESULTS, Plan, config_name, folder_of
 from mindgrid.workflow.planning.samples import Samples
+from mindgrid.workflow.worker import work
 
 logger = logging.getLogger(__name__)
 
@@ -38,13 +43,40 @@ def run_study(
     models: bool = False,
     progress: bool = True,
 ) -> Path:
-    """Run what is out of date in a study, given as a config file or a dict.
+    """Run what is out of date in a study, and write its tables, figures and report.
 
-    `data` takes the place of the config's `dataset`. It maps each subject to MNE `Epochs` or `Raw`,
-    a pair `(trials, labels)` of arrays, a list of these, or a dict of them by session. With
-    `models`, each subject's model is saved too. `progress` prints what the command would.
+    Parameters
+    ----------
+    config : str | Path | dict
+        The study: the path of a config file, or the same keys in a dict.
+    results : str | Path
+        The folder that holds the cache and the folders of all studies.
+    data : dict | None
+        Data in memory, in place of the config's ``dataset``. Each subject's name maps to MNE
+        ``Epochs`` or ``Raw``, or to a pair ``(trials, labels)`` in which ``trials`` has the shape
+        (n_trials, n_channels, n_times). A list of these, or a dict of them by session, also works.
+    cores : int | "all"
+        How many jobs run at once. With 1, they run in this process. The results are the same.
+    models : bool
+        Whether to save a model for each subject too.
+    progress : bool
+        Whether to print the progress and the findings, as ``mindgrid run`` does.
 
-    Returns the study's folder under `results`, which `load_results` opens.
+    Returns
+    -------
+    folder : Path
+        The study's folder, ``<results>/<dataset>/<study>``, which `load_results` opens.
+
+    Examples
+    --------
+    >>> from mindgrid import run_study
+    >>> config = {
+    ...     "study": "example", "subjects": [1], "tasks": ["baseline", "counting"],
+    ...     "trials_per_task": 4, "features": ["burg"], "classifiers": ["lda"],
+    ...     "splits": [{"method": "by_trial", "folds": 2}],
+    ... }
+    >>> run_study(config, models=True, progress=False).as_posix()
+    'results/simulated/example'
     """
     _check_source()
     if isinstance(results, Mapping):
@@ -59,38 +91,49 @@ def run_study(
         study = load_study(files, {**values, "dataset": "simulated"})
         study = with_data(study, data, Path(results))
     plan = _plan(study, Path(results), files)
-    goals, jobs, watcher = plan.goals(models=models), plan.pending(models=models), Progress()
+    goals, jobs = plan.goals(models=models), plan.pending(models=models)
+
+    counter = Progress()
+    counter.expect(jobs, plan.n_runs)
     if progress:
-        to_train = sum(len(job.items) for job in jobs if job.stage == "train")
-        inner = f" and {plan.n_extra_runs:,} inner ones" * bool(plan.n_extra_runs)
-        n_own = plan.n_runs - plan.n_extra_runs
-        say(f"Study {plan.study.study}: {n_own:,} runs{inner}, {to_train:,} to train.")
-        watcher.add(jobs, plan.n_runs)
-    try:
-        work_through(jobs, n_cores)
-    finally:
-        watcher.stop()
+        say("\n".join(size_lines(plan)))
+    finished = _in_pool(jobs, n_cores) if n_cores > 1 and jobs else _in_this_process(jobs)
+    with contextlib.closing(finished):
+        for job in finished:
+            if progress:
+                counter.add_finished(job)
     finish(plan)
     if progress:
-        say_findings(plan, goals, os.curdir)
+        say_findings(plan)
+        if plan.output("models") in goals:
+            say(f"Models: {plan.output('models')}")
     return plan.folder
 
 
 def run_stages(study: Study, results: Path, stages: Collection[str] | None = None) -> Plan:
-    """Download and plan a study, and do the pending jobs of some stages, or of all."""
+    """Plan a study, and do the pending jobs of some stages, or of all, in this process."""
     plan = _plan(study, results)
-    work_through([job for job in plan.pending() if stages is None or job.stage in stages], 1)
+    jobs = []
+    for job in plan.pending():
+        # An output is published along with the stage that makes its content.
+        stage = plan.jobs[job.inputs[0]].stage if job.stage == PUBLISH else job.stage
+        if stages is None or stage in stages:
+            jobs.append(job)
+    for _ in _in_this_process(jobs):
+        pass
     return plan
 
 
 def results_of(plan: Plan) -> CachedResults:
-    """Return what a study's analyses would see."""
-    return CachedResults(plan.study, plan.jobs[plan.output("tables")].work)
+    """Return the results that a study's analyses would be given."""
+    return CachedResults(plan.study, plan.results)
 
 
 def _plan(study: Study, results: Path, files: Sequence[Path] = ()) -> Plan:
+    """Download what is missing, plan the study, and prepare its folder."""
     samples = Samples(study)
-    if missing := samples.to_download():
+    missing = samples.to_download()
+    if missing:
         samples.dataset.download(missing)
         samples = Samples(samples.study)
     try:
@@ -98,10 +141,67 @@ def _plan(study: Study, results: Path, files: Sequence[Path] = ()) -> Plan:
     except MindgridError:
         mark_refused(folder_of(samples, results), config_name(files, results))
         raise
-    for note in claim(plan):
-        logger.warning("%s", note)
+    for warning in claim(plan):
+        logger.warning("%s", warning)
     plan.save()
     return plan
+
+
+def _in_this_process(jobs: Sequence[Job]) -> Generator[Job, None, None]:
+    """Do jobs in the given order, and yield each when it is done."""
+    from threadpoolctl import threadpool_limits
+
+    # With more threads than a job has under Snakemake, sums could round differently. The limit
+    # holds only for the libraries that are loaded when it is set.
+    importlib.import_module("scipy.linalg")
+    with threadpool_limits(1):
+        for job in jobs:
+            work(job)
+            yield job
+
+
+def _in_pool(jobs: Sequence[Job], cores: int) -> Generator[Job, None, None]:
+    """Do jobs by the command that the rules use, each after those it needs, and yield them."""
+    # The jobs must find the modules that this process finds, also after an edit to `sys.path`.
+    search_path = os.pathsep.join(filter(None, sys.path))
+    variables = {**os.environ, **pool.environment(), "PYTHONPATH": search_path}
+    waiting, unmade = list(jobs), {job.output for job in jobs}
+    running: dict[Future[int], tuple[Job, subprocess.Popen[bytes]]] = {}
+    with pool.running(variables) as address, ThreadPoolExecutor(cores) as threads:
+        variables[client.POOL_ADDRESS] = address
+        try:
+            while waiting or running:
+                ready = [job for job in waiting if unmade.isdisjoint(job.inputs)]
+                for job in ready[: cores - len(running)]:
+                    waiting.remove(job)
+                    process = _start(job, variables)
+                    running[threads.submit(process.wait)] = job, process
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    job, process = running.pop(future)
+                    _relay_log(job, process.returncode)
+                    unmade.remove(job.output)
+                    yield job
+        finally:
+            for _, process in running.values():
+                process.kill()
+
+
+def _start(job: Job, variables: Mapping[str, str]) -> subprocess.Popen[bytes]:
+    log = log_of(job.output)
+    with writing(log), log.open("wb") as stream:
+        command = [*pool.COMMAND, job.module, job.output]
+        return subprocess.Popen(
+            command, env=variables, stdin=subprocess.DEVNULL, stdout=stream, stderr=stream
+        )
+
+
+def _relay_log(job: Job, status: int) -> None:
+    """Repeat a finished job's warnings in this process, and raise its error."""
+    log = log_of(job.output)
+    for warning in warnings_in(log):
+        logger.warning("%s", warning)
+    if status:
+        raise MindgridError(failure_in(log) or f"{job.title} failed. Its log is {log}.")
 
 
 def _n_cores(cores: object) -> int:
@@ -115,7 +215,7 @@ def _n_cores(cores: object) -> int:
 
 
 def _check_source() -> None:
-    # Keys are made from the files, and this process would go on running what it loaded before.
+    """Refuse edited source: keys come from the files, but this process runs what it imported."""
     for file in filter(None, map(source_of, list(sys.modules))):
         if mindgrid._IMPORTED_AT < file.stat().st_mtime <= time.time():
             raise MindgridError(f"{file} was edited after mindgrid was imported. Restart Python.")

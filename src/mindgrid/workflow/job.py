@@ -1,4 +1,4 @@
-"""A job's description, which is all that the process doing it needs."""
+"""The description of a job, and the names of the files that belong to a job."""
 
 import json
 from dataclasses import dataclass, field
@@ -15,65 +15,63 @@ OUTPUTS = {
     "report": "report.html",
     "models": "models",
 }
-"""What each stage writes in a study's folder."""
+"""The outputs in a study's folder, by the stage that makes their content."""
+
+PUBLISH = "publish"
+"""The stage that copies an output from the cache into the study's folder."""
 
 JOBS = ".jobs"
-"""Beside outputs: their descriptions, logs, receipts and flags."""
+"""The hidden folder beside an output that holds the description and the log of its job."""
 
 SECTIONS = ".sections.parquet"
-"""In `tables/`: every table with its types and caption, for the stages that follow."""
+"""In `tables/`: every table with its types and caption, and the findings."""
 CAPTIONS = ".captions.json"
-"""In `figures/`."""
-
-CONFIG_FILES = "MINDGRID_CONFIG_FILES"
-"""The environment variable in which `mindgrid run` hands config files to the workflow."""
+"""In `figures/`: the title and caption of every figure."""
+SUBJECTS = ".subjects.json"
+"""In `models/`: the subjects who have a model."""
+INDEXES = {"tables": SECTIONS, "figures": CAPTIONS, "models": SUBJECTS}
+"""The file that lists the contents of each output that is a folder."""
 
 FAILED, WARNING = "Failed: ", "Warning: "
-"""What begins the lines of a job's log that are shown on the console."""
+"""The prefixes of those lines of a job's log that are shown on the console."""
 INTERRUPTED = "interrupted"
 
 
 @dataclass(kw_only=True)
 class Job:
-    """Saved as JSON, so that users' text never passes through a wildcard or a shell."""
+    """All that a process needs to do one job.
+
+    It is saved as JSON, so that users' text never passes through a wildcard or a shell.
+    """
 
     stage: str
-    """Its module in `stages`."""
+    """The name of the module in `mindgrid.workflow.stages` that does the work."""
     title: str
     output: str
-    flag: str = ""
-    """For an output at a fixed path: an empty file, named by a key, that says it has been made."""
-    config: str = ""
-    """For such an output: the config files of the run."""
     items: list[str] = field(default_factory=list)
-    """The keys of what its output holds."""
+    """The cache keys of what its output holds."""
     inputs: list[str] = field(default_factory=list)
-    flags: dict[str, str] = field(default_factory=dict)
-    """Of those inputs that are at fixed paths."""
     watched: dict[str, str] = field(default_factory=dict)
-    """The checksums of the files that its keys were made from."""
+    """The checksums of the source files and recordings that its keys were made from."""
     imports: dict[str, Any] = field(default_factory=dict)
     """For users' code: where to record what it loads, and the states that keys were made from."""
     signal_mb: float = 0
     """The size of the signal that it holds at one time, from which its memory is estimated."""
+    study_number: int = 0
+    """Where one Snakefile has several studies that need this job: the one whose rule runs it."""
     work: dict[str, Any] = field(default_factory=dict)
+    """The settings that the stage reads."""
 
     @property
-    def target(self) -> str:
-        """What Snakemake asks for. It deletes that before the job, and again if the job fails."""
-        return self.flag or self.output
-
-    def awaited(self, file: str) -> str:
-        """Return the target of one of its inputs."""
-        return self.flags.get(file, file)
+    def module(self) -> str:
+        """The full name of the module that does the work."""
+        return stage_module(self.stage)
 
     def save(self) -> None:
-        """Write the description where `description_of` says."""
-        write_bytes(description_of(self.output), json.dumps(vars(self)).encode())
-
-    def has_receipt(self) -> bool:
-        """Say whether the output, at its fixed path, was current when planned or is made since."""
-        return Path(self.flag).is_file()
+        """Write the description, unless it is already there."""
+        file, content = description_of(self.output), json.dumps(vars(self)).encode()
+        if not file.is_file() or file.read_bytes() != content:
+            write_bytes(file, content)
 
     @classmethod
     def load(cls, path: Path) -> "Job":
@@ -86,33 +84,56 @@ class Job:
             ) from error
 
 
-def flag_of(output: str, key: str) -> str:
-    """Return the flag of an output at a fixed path."""
-    path = Path(output)
-    return (path.parent / JOBS / f"{path.name}.{key}.flag").as_posix()
+def stage_module(stage: str) -> str:
+    """Return the name of the module that does a stage's work."""
+    return f"mindgrid.workflow.stages.{stage}"
 
 
-def output_of(target: str) -> str:
-    """Return the output that a job's target stands for."""
-    folder, found, name = target.rpartition(f"/{JOBS}/")
-    return f"{folder}/{name.rsplit('.', 2)[0]}" if found else target
+def output_of(file: str) -> str:
+    """Return the job's output that a rule's output stands for: an index stands for its folder."""
+    folder, _, name = file.rpartition("/")
+    return folder if name in INDEXES.values() else file
 
 
-def description_of(target: str) -> Path:
-    """Return the file that describes the job that makes an output or a flag."""
-    return _beside(Path(output_of(target)), ".json")
+def description_of(output: str) -> Path:
+    """Return the file that describes the job that makes an output."""
+    return _job_file(output, ".json")
 
 
-def log_of(target: str) -> Path:
-    """Return the log of the job that has a target."""
-    return _beside(Path(target), ".log")
+def log_of(output: str) -> Path:
+    """Return the log of the job that makes an output."""
+    return _job_file(output, ".log")
 
 
 def receipt_of(output: Path) -> Path:
-    """Return the file in which a finished job says what an output at a fixed path was made from."""
-    return _beside(output, ".done")
+    """Return the file that says what an output in a study's folder was made from."""
+    return _job_file(output.as_posix(), ".done")
 
 
-def _beside(path: Path, suffix: str) -> Path:
-    folder = path.parent if path.parent.name == JOBS else path.parent / JOBS
-    return folder / (path.stem + suffix)
+def stamp_of(output: str) -> Path:
+    """Return the file that is rewritten whenever an output in a study's folder is out of date."""
+    return _job_file(output, ".stamp")
+
+
+def read_log(log: Path) -> str:
+    """Return a log's text, or an empty string if the log is not there."""
+    try:
+        return log.read_text(encoding="utf-8", errors="replace")
+    except OSError:
+        return ""
+
+
+def failure_in(log: Path) -> str:
+    """Return the cause of failure that a job's log ends with, or an empty string."""
+    return f"\n{read_log(log)}".partition(f"\n{FAILED}")[2].strip()
+
+
+def warnings_in(log: Path) -> list[str]:
+    """Return the warnings in a job's log."""
+    lines = read_log(log).splitlines()
+    return [line.removeprefix(WARNING) for line in lines if line.startswith(WARNING)]
+
+
+def _job_file(output: str, suffix: str) -> Path:
+    path = Path(output_of(output))
+    return path.parent / JOBS / (path.stem + suffix)

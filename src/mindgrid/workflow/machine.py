@@ -10,10 +10,21 @@ from pathlib import Path
 import psutil
 
 from mindgrid.compiling.trust import make_private
+from mindgrid.storage import writing
+
+ONE_THREAD = {
+    "OMP_NUM_THREADS": "1",
+    "GOTO_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "NUMEXPR_NUM_THREADS": "1",
+}
+"""Every job has one thread, because sums that are divided among threads round differently."""
 
 
 def job_environment() -> dict[str, str]:
-    """Return the variables that jobs need, beyond the thread limits that Snakemake sets."""
+    """Return the environment variables that jobs need, apart from `ONE_THREAD`."""
     return {
         "NUMBA_CACHE_DIR": _kernel_folder(),
         "NUMBA_NUM_THREADS": "1",
@@ -23,6 +34,13 @@ def job_environment() -> dict[str, str]:
         "MPLBACKEND": "agg",
         "PYTHONIOENCODING": "utf-8",
     }
+
+
+def check_writable(folder: Path) -> None:
+    """Raise an error that names the cause if no file can be written in a folder."""
+    existing = next(each for each in (folder, *folder.absolute().parents) if each.exists())
+    with writing(existing.absolute()), tempfile.TemporaryFile(dir=existing, buffering=0) as probe:
+        probe.write(bytes(4096))
 
 
 def usable_memory_mb() -> int:

@@ -1,46 +1,47 @@
-"""One invocation of Snakemake: its study, its plans, and what it tells the user."""
+"""One study within one invocation of Snakemake. The rules ask it what each job needs.
 
-import atexit
+Cache keys decide what is out of date. Snakemake goes by whether files exist and by their times, so
+the session translates:
+
+- A file that is missing from the cache is an ordinary input, which Snakemake makes.
+- A file that is in the cache is handed over as finished. Its time plays no part.
+- An output in the study's folder has a stamp among its inputs. If the output is out of date, the
+  stamp is rewritten, and so becomes newer than the output.
+"""
+
 import functools
 import os
-import re
+import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ClassVar, Literal, ParamSpec, TypeVar
 
-from mindgrid.errors import MindgridError
-from mindgrid.project import DEFAULT_CONFIG, ROOT
+from mindgrid.errors import MindgridError, suggest
 from mindgrid.report.notices import notices
-from mindgrid.study.config import load_study
+from mindgrid.storage import write_bytes
 from mindgrid.study.plain import to_plain
-from mindgrid.study.registry import TARGET_ANALYSES
-from mindgrid.study.study import Study
-from mindgrid.workflow.console.progress import Progress, say
-from mindgrid.workflow.console.summary import say_failures, say_findings
-from mindgrid.workflow.job import CONFIG_FILES, OUTPUTS, Job, log_of, output_of
-from mindgrid.workflow.outputs.earlier import config_name
+from mindgrid.workflow.cache.paths import PATTERNS
+from mindgrid.workflow.console import say, say_findings, size_lines
+from mindgrid.workflow.job import INDEXES, Job, stamp_of
+from mindgrid.workflow.machine import check_writable
 from mindgrid.workflow.outputs.folder import claim, finish, mark_refused
-from mindgrid.workflow.outputs.receipts import REPLACED
-from mindgrid.workflow.planning.grid_jobs import STAGES
-from mindgrid.workflow.planning.plan import RESULTS, Plan, folder_of, only
+from mindgrid.workflow.outputs.receipts import Receipt
+from mindgrid.workflow.planning.plan import Plan, config_name, folder_of, only
 from mindgrid.workflow.planning.samples import Samples
+from mindgrid.workflow.snakemake_config import study_of
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-_OUTPUT = re.compile(
-    rf"(?P<output>{RESULTS}/[^/]+/(?!cache/)[^/]+/((?P<analysis>{'|'.join(TARGET_ANALYSES)})/)?"
-    rf"({'|'.join(map(re.escape, OUTPUTS.values()))}))(/.*)?"
-)
+Purpose = Literal["run", "dry run", "delete", "describe"]
+"""What Snakemake was asked for. "describe" covers --dag, --summary, --report and their like."""
+
+_RULES_OF_THE_CACHE = (*PATTERNS, "page", "refit")
 
 
-def _as_output(path: str) -> re.Match[str] | None:
-    return _OUTPUT.fullmatch(Path(os.path.relpath(path or ".")).as_posix())
-
-
-def _exits(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Turn bad input into a message and an exit, where Snakemake would print a traceback."""
+def exits_on_error(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Turn bad input into one message and an exit, where Snakemake would print a traceback."""
 
     @functools.wraps(function)
     def wrapped(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
@@ -48,198 +49,247 @@ def _exits(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
             return function(*arguments, **keywords)
         except MindgridError as error:
             say(f"Error: {error}")
+            Session.was_refused = True
             raise SystemExit(1) from None
 
     return wrapped
 
 
 class Session:
-    """Answers the rules' questions. Plans are made when a target first asks for one."""
+    """A study, and its plans. A plan is made when a target first needs it."""
 
-    def __init__(self, files: Sequence[Path], overrides: Mapping[str, Any]) -> None:
-        handed = [Path(file) for file in os.environ.get(CONFIG_FILES, "").splitlines()]
-        default = DEFAULT_CONFIG if DEFAULT_CONFIG.is_file() else ROOT / DEFAULT_CONFIG
-        self._files, self._overrides = [*files, *handed] or [default], overrides
-        self.plans: dict[str | None, Plan] = {}
-        """The study's own under None, and those of analyses that run alone under their names."""
-        self._samples: dict[str | None, Samples] = {}
-        self._study: Study | None = None
-        self._download: Job | None = None
-        self._goals: set[str] = set()
-        self._forced = False
-        self._run = str(time.time_ns())
-        self._progress: Progress | None = None
+    all: ClassVar[dict[str, "Session"]] = {}
+    """The studies of this Snakefile. It has one for each mindgrid module that it uses."""
+    was_refused: ClassVar[bool] = False
+    _owners: ClassVar[dict[str, "Session"]] = {}
+    """For each job's output, the study whose rule makes it. Studies share the cache."""
 
-    @staticmethod
-    def names_output(path: str) -> bool:
-        """Say whether a target is the path of something in a study's folder."""
-        return _as_output(path) is not None
-
-    @staticmethod
-    def analysis_of(path: str) -> str | None:
-        """Return the analysis that runs alone, if such a path lies in its folder."""
-        return (match := _as_output(path)) and match["analysis"]
-
-    @_exits
-    def check_batch(self, rule: str | None) -> None:
-        """Refuse --batch on a rule whose every input needs the whole grid."""
-        if rule not in (None, "runs"):
-            raise MindgridError(
-                f"--batch cannot divide the rule `{rule}`. Train in parts with the target `runs`, "
-                "as in `runs --batch runs=1/3`, and then run the study without either."
-            )
-
-    @_exits
-    def download(self, analysis: str | None) -> dict[str, str] | None:
-        """Return the wildcards of the job that must fetch data before a plan can be made."""
-        if analysis in self.plans:
-            return None
-        if analysis not in self._samples or self._download:
-            self._study = study = load_study(self._files, self._overrides)
-            self._samples[analysis] = Samples(only(study, analysis) if analysis else study)
-        samples = self._samples[analysis]
-        folder = RESULTS / samples.dataset.folder
-        output = folder / "cache" / "download" / f"{self._run}.flag"
-        if output.exists() or not samples.needs_data or not (files := samples.to_download()):
-            return None
-        self._download = Job(
-            stage="download",
-            title=f"download of {samples.study.dataset}",
-            output=output.as_posix(),
-            work={"study": to_plain(samples.study), "files": list(map(str, files))},
-        )
-        return {"dataset": folder.name, "key": self._run}
-
-    @_exits
-    def plan(
-        self, analysis: str | None, forced: set[str], *, dry: bool, writes: bool, locking: bool
+    def __init__(
+        self,
+        config: Mapping[str, Any],
+        files: Sequence[Path],
+        command_line: Mapping[str, Any],
+        root: Path,
     ) -> None:
-        """Make a plan. `forced` holds the rules and files that the user forces, or "*"."""
-        self._forced = bool(forced & {"*", *STAGES})
-        samples, subfolder = self._samples[analysis], analysis or ""
-        redo = {match["output"] for match in map(_as_output, forced) if match}
+        self.number, self.root = len(Session.all), root
+        self.plans: dict[str, Plan] = {}
+        """By subfolder: "" for the study itself, or the name of an analysis that runs alone."""
+        self.purpose: Purpose = "describe"
+        self.is_forced = False
+        self.has_begun = False
+        self.download: Job | None = None
+        self._requested: set[str] = set()
+        self._stamped: set[str] = set()
+        self._source = (config, files, command_line)
+
+    @classmethod
+    @exits_on_error
+    def of(
+        cls,
+        config: Mapping[str, Any],
+        files: Sequence[Path],
+        command_line: Mapping[str, Any],
+        root: Path,
+        *,
+        is_main: bool,
+    ) -> "Session":
+        """Return the session of a config. Each `use rule` statement reads the rules again."""
+        identity = repr((config, root))
+        if identity not in cls.all:
+            session = cls(config, files, command_line, root)
+            session._find_folder(is_main)
+            cls.all[identity] = session
+        return cls.all[identity]
+
+    @exits_on_error
+    def needs_download(self, subfolder: str) -> Job | None:
+        """Return the job that must fetch data before a plan can be made, if there is one."""
+        if self.download and Path(self.download.output).exists():
+            self._samples = Samples(self._study)  # The new files may tell more about the data set.
+            return None
+        samples = self._samples_of(subfolder)
+        files = samples.to_download() if samples.needs_data else []
+        if files and not self.download:
+            self.download = Job(
+                stage="download",
+                title=f"download of {samples.study.dataset}",
+                output=f"{self.folder.parent.as_posix()}/cache/download/{time.time_ns()}.flag",
+                study_number=self.number,
+                work={"study": to_plain(samples.study), "files": list(map(str, files))},
+            )
+        return self.download if files else None
+
+    @exits_on_error
+    def plan(self, subfolder: str, purpose: Purpose, forced: Collection[str]) -> Plan:
+        """Make a plan. `forced` holds the rules and files that the user forces, or "*" for all."""
+        self.purpose, self.is_forced = purpose, any(map(_reaches_the_cache, forced))
+        samples = self._samples_of(subfolder)
         try:
             plan = Plan(
-                samples, subfolder=subfolder, reuse=not self._forced, files=self._files, redo=redo
+                samples,
+                root=self.root,
+                subfolder=subfolder,
+                reuse=not self.is_forced,
+                files=self._files,
             )
         except MindgridError:
-            if writes:
-                mark_refused(folder_of(samples) / subfolder, config_name(self._files, RESULTS))
+            if purpose == "run":
+                mark_refused(self.folder / subfolder, config_name(self._files, self.root))
             raise
-        self.plans[analysis] = plan
+        self.plans[subfolder] = plan
+        for output, job in plan.jobs.items():
+            job.study_number = Session._owners.setdefault(output, self).number
         if plan.cache.is_dir():
             plan.remember()
-        pending = plan.pending()
-        if plan.n_runs:
-            to_do = sum(len(job.items) for job in pending if job.stage == "train")
-            rest = "some forced" if self._forced else f"{to_do:,} to train"
-            extra = plan.n_extra_runs
-            inner = f" and {extra:,} inner ones for the nested estimate" * bool(extra)
-            size = f"{plan.n_runs - extra:,} runs{inner}, {rest}"
-            say(summary := f"Study {plan.study.study}, on {plan.dataset.title}: {size}.")
-            if dry and pending:
-                atexit.register(say, summary)  # After Snakemake's long list of jobs.
-        for line in [*notices(plan.about), *(f"Warning: {text}" for text in plan.warnings)]:
-            say(line)
-        if locking:
-            self._check_lock(plan)
-        for note in claim(plan, self._study) if writes else ():
-            say(f"Warning: {note}")
-        if not pending:
-            say(f"Up to date: {plan.output('report')}")
-        if self._progress:
-            self._begin(plan, self._progress)
+        if purpose != "delete":
+            warnings = [f"Warning: {text}" for text in plan.warnings]
+            for line in [*size_lines(plan, forced=self.is_forced), *notices(plan.about), *warnings]:
+                say(line)
+        if self.has_begun:
+            self._prepare_folder(plan)
+        return plan
 
-    @_exits
-    def goals(self, analysis: str | None, *, models: bool = False) -> list[str]:
-        """Return the flags of all a plan's outputs, so that its folder never mixes two configs."""
-        plan = self.plans[analysis]
-        self._goals.update(goals := plan.goals(models=models))
-        return [plan.jobs[goal].flag for goal in goals]
+    def job(self, output: str) -> Job | None:
+        """Return the job that makes a file in the cache, if this study's rule is to run it."""
+        if self.download and output == self.download.output:
+            return self.download
+        if Session._owners.get(output) is not self:
+            return None
+        return next(plan.jobs[output] for plan in self.plans.values() if output in plan.jobs)
 
-    @_exits
-    def flag_of(self, path: str) -> str:
-        """Return the flag of the output that a path names, or lies in."""
-        output = match["output"] if (match := _as_output(path)) else path
-        for plan in self.plans.values():
-            plan.goals(models=output == plan.output("models"))
-        return self.job(output).flag
+    def is_finished(self, file: str) -> bool:
+        """Say whether Snakemake should take a cached file as it is, and not look for its job."""
+        if self.is_forced or self.purpose == "describe":
+            return False
+        return any(plan.is_cached(file) for plan in self.plans.values())
 
-    @_exits
-    def job(self, output: str) -> Job:
-        """Return the job that makes a file."""
-        if plan := self._plan_of(output):
-            return plan.jobs[output]
-        if "cache" in Path(output).parts and Path(output).exists():
-            return Job(stage="", title="made for another study", output=output)
-        raise MindgridError(
-            f"{output} is not an output of the study in {self._files[-1]}. "
-            "Give its config with --configfile."
-        )
+    @exits_on_error
+    def request(self, plan: Plan, stage: str) -> Job:
+        """Return the job that publishes an output, and note that a target needs it."""
+        output = plan.output(stage)
+        plan.goals(models=stage == "models")  # It refuses the models of an unfinished study.
+        if output not in plan.jobs:
+            raise MindgridError(f"{output} cannot be made, because this study trains nothing.")
+        self._requested.add(output)
+        return plan.jobs[output]
 
-    def is_finished(self, job: Job) -> bool:
-        """Say whether a job's output was there and up to date when the plans were made."""
-        plan = self._plan_of(job.output)
-        return plan is None or not plan.will_make(job.output)
+    @exits_on_error
+    def stamp(self, plan: Plan, output: str) -> str:
+        """Return a file that is newer than an output, if that output is out of date."""
+        stamp = stamp_of(output)
+        if self.purpose != "run":
+            return self.new_file if output in plan.stale or not stamp.exists() else stamp.as_posix()
+        if output not in self._stamped and (output in plan.stale or not stamp.exists()):
+            # Snakemake ignores a newer input whose content is the same.
+            write_bytes(stamp, str(time.time_ns()).encode())
+            self._stamped.add(output)
+        return stamp.as_posix()
 
-    def inputs(self, job: Job) -> list[tuple[str, bool]]:
-        """Return what a job reads, and for each file whether its age counts."""
-        if (plan := self._plan_of(job.output)) is None:
-            return []
-        files = job.inputs
-        if not self._forced and not plan.will_make(job.output):
-            # A finished job is not redone because a file that it once read has been deleted.
-            files = [file for file in files if not plan.will_make(file)]
-        return [(file, self._forced or not plan.is_cached(file)) for file in files]
+    @functools.cached_property
+    def new_file(self) -> str:
+        """A temporary file, which is newer than every result: a stamp that leaves no trace."""
+        self._temporary = tempfile.NamedTemporaryFile(prefix="mindgrid-", suffix=".stamp")  # noqa: SIM115
+        return self._temporary.name
 
-    @_exits
-    def start(self) -> None:
-        """Write the jobs' descriptions and begin to report progress. Never in a dry run."""
-        if self._progress is None:
-            self._progress = Progress()
-            if self._download:
-                self._download.save()
-                self._progress.add([self._download], 0)
+    @exits_on_error
+    def check_listed(self, plan: Plan, stage: str, file: str) -> None:
+        """Refuse a file that an up-to-date output does not have. Otherwise its job will tell."""
+        output = plan.output(stage)
+        if output not in plan.stale and not Path(file).exists():
+            names = [Path(name).name for name in Receipt.of(Path(output)).files]
+            hint = suggest(Path(file).name, [name for name in names if not name.startswith(".")])
+            raise MindgridError(f"the study makes no {file}. {hint}")
+
+    @exits_on_error
+    def goals(self, plan: Plan, *, models: bool = False) -> list[str]:
+        """Return the rules' outputs that make up a whole study.
+
+        Which tables and figures there are depends on the results. A run therefore asks for the
+        index of each folder. Options such as --summary also get the files that are there.
+        """
+        files = []
+        for output in plan.goals(models=models):
+            files.append(declared_output(output))
+            if self.purpose in ("delete", "describe"):
+                written = [plan.folder / name for name in Receipt.of(Path(output)).files]
+                files += [file.as_posix() for file in written if file.exists()]
+        return list(dict.fromkeys(files))
+
+    @exits_on_error
+    def begin(self) -> None:
+        """Write the jobs' descriptions, and mark what is out of date. Snakemake holds its lock."""
+        if not self.has_begun:
+            self.has_begun = True
+            if self.download:
+                self.download.save()
             for plan in self.plans.values():
-                self._begin(plan, self._progress)
+                self._prepare_folder(plan)
 
-    @_exits
+    def jobs_to_do(self, plan: Plan) -> list[Job]:
+        """Return the jobs of a plan that Snakemake may run."""
+        return list(plan.jobs.values()) if self.is_forced else plan.pending(models=True)
+
+    @exits_on_error
     def succeed(self, start: str) -> None:
-        """Print the headline results. `start` is the folder in which the command was given."""
-        if self._progress:
-            self._progress.stop()
+        """Tidy the cache and print the findings, with paths as seen from the folder `start`."""
         for plan in self.plans.values():
-            self._say_moved(plan)
             finish(plan)
-            say_findings(plan, self._goals, start)
+            # Under --until and similar options, a run succeeds and leaves older outputs in place.
+            made = set(filter(plan.is_published, self._requested))
+            report = plan.output("report")
+            if report in made and not (self.is_forced or plan.stale & made):
+                say(f"Up to date: {os.path.relpath(report, start)}")
+            elif {report, plan.output("tables")} <= made:
+                say_findings(plan, start)
+            if plan.output("models") in made:
+                say(f"Models: {os.path.relpath(plan.output('models'), start)}")
 
     def fail(self) -> None:
-        """Print why jobs failed."""
-        if self._progress:
-            self._progress.stop()
-            say_failures(self._progress.jobs, self.plans.values())
+        """Say which folders still hold the results of an earlier config."""
+        for plan in self.plans.values():
+            if any(
+                Path(output).exists() and not plan.is_published(output) for output in plan.stale
+            ):
+                say(f"{plan.folder} still holds results from before your change.")
 
-    def _say_moved(self, plan: Plan) -> None:
-        for log in (log_of(plan.jobs[output].flag) for output in sorted(plan.stale)):
-            lines = log.read_text(errors="replace").splitlines() if log.is_file() else []
-            for line in (line for line in lines if f"/{REPLACED}/" in line):
-                say(line)
+    def _find_folder(self, is_main: bool) -> None:
+        """Read the study in the user's process, and tell the processes of cluster jobs its folder.
 
-    def _check_lock(self, plan: Plan) -> None:
-        """Stop in one line where Snakemake's lock covers this study's files."""
-        # After a download, the lock is this run's own.
-        locks = () if self._progress else Path(".snakemake", "locks").glob("*.output.lock")
-        locked = {output_of(line) for lock in locks for line in lock.read_text().splitlines()}
-        if any(job.output in locked for job in plan.pending()):
+        Those read the rules again, perhaps hours later and after the config was edited.
+        """
+        variable = f"MINDGRID_STUDY_FOLDER_{self.number}"
+        if not is_main and variable in os.environ:
+            self.folder = Path(os.environ[variable])
+            return
+        self._study, self._files = study_of(*self._source)
+        self._samples = Samples(self._study)
+        self.folder = folder_of(self._samples, self.root)
+        os.environ[variable] = str(self.folder)
+        if any(other.folder == self.folder for other in Session.all.values()):
             raise MindgridError(
-                "this folder is locked by another run. If that run was killed, repeat this "
-                "command once with --unlock, then without."
+                f"two studies of this Snakefile would both write to {self.folder}. "
+                "Give each config its own `study`."
             )
+        if is_main:
+            check_writable(Path(".snakemake"))
 
-    def _plan_of(self, output: str) -> Plan | None:
-        return next((plan for plan in self.plans.values() if output in plan.jobs), None)
+    def _samples_of(self, subfolder: str) -> Samples:
+        return Samples(only(self._study, subfolder)) if subfolder else self._samples
 
-    def _begin(self, plan: Plan, progress: Progress) -> None:
-        plan.save(everything=self._forced)
-        jobs = plan.jobs.values() if self._forced else plan.pending(models=True)
-        progress.add(list(jobs), plan.n_runs)
+    def _prepare_folder(self, plan: Plan) -> None:
+        for warning in claim(plan, self._study):
+            say(f"Warning: {warning}")
+        plan.save()
+
+
+def declared_output(output: str) -> str:
+    """Return the file that a rule declares for an output of a study: for a folder, its index."""
+    index = INDEXES.get(Path(output).name)
+    return f"{output}/{index}" if index else output
+
+
+def _reaches_the_cache(forced: str) -> bool:
+    """Say whether forcing a rule or a file redoes cached work. Modules add to rules' names."""
+    if "/" in forced:
+        return "cache" in Path(forced).parts
+    return forced == "*" or any(rule in forced for rule in _RULES_OF_THE_CACHE)

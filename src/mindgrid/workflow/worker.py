@@ -1,100 +1,136 @@
-"""Do one job: `python -m mindgrid.workflow.worker DESCRIPTION`."""
+"""Do one job: `python -m mindgrid.workflow.worker STAGE_MODULE OUTPUT`.
 
-import gc
+The stage's function `run` gets the job's description, which the planner saved beside the output.
+"""
+
+import contextlib
+import errno
+import functools
 import importlib
 import logging
 import sys
+import time
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from mindgrid.errors import MindgridError
-from mindgrid.storage import drafting, remove, remove_drafts, sha256
-from mindgrid.workflow.job import FAILED, INTERRUPTED, WARNING, Job
-from mindgrid.workflow.outputs.receipts import Receipt, publish
+from mindgrid.storage import remove, remove_drafts, sha256, writing
+from mindgrid.workflow.job import FAILED, INTERRUPTED, WARNING, Job, description_of
+
+_FITTING = ("train", "analyse_subject", "tables", "models")
+"""These stages may fit a classifier, and so share the networks that are pretrained for that."""
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+# A file that changed less than 3 s ago could change again and keep its times, since some file
+# systems round them to 2 s.
+_SETTLED_NS = 3_000_000_000
+
+FileState = tuple[int, int, int]
+"""A file's inode, size and time of last change."""
 
 
-def work(job: Job) -> None:
-    """Make a job's output."""
-    output = Path(job.output)
-    remove_drafts(output)
-    if not job.flag:
-        with _watching(job, undo=output):
-            _run(job)
-        return
-    with drafting(output) as draft:
-        with _watching(job):
-            _run(replace(job, output=str(draft)))
-        receipt = Receipt(key=job.items[0], flag=Path(job.flag).name, config=job.config)
-        publish(draft, output, receipt)
+def work(job: Job, module: str | None = None) -> None:
+    """Make a job's output in this process. `module` defaults to that of the job's stage."""
+    stage = importlib.import_module(module or job.module)
+    remove_drafts(Path(job.output))
+    with _refusing_edits(job), _reporting_full_disk(job), contextlib.ExitStack() as stack:
+        if job.stage in _FITTING:
+            from mindgrid.classifiers.pretrained import stored_in
 
+            cache = job.output.rpartition(f"/{job.stage}/")[0]
+            stack.enter_context(stored_in(Path(cache, "pretrained")))
+        if job.imports:
+            from mindgrid.workflow.cache.imports import recording
 
-def _run(job: Job) -> None:
-    stage = importlib.import_module(f"mindgrid.workflow.stages.{job.stage}")
-    if not job.imports:
+            stack.enter_context(recording(job))
         stage.run(job)
-        return
-    from mindgrid.workflow.cache.imports import recording
-
-    with recording(job):
-        stage.run(job)
 
 
-@contextmanager
-def _watching(job: Job, undo: Path | None = None) -> Iterator[None]:
-    """Refuse to store what new code or data gave under the old key: an undo would bring it back."""
-    stamps = {file: _stamp(file) for file in job.watched}
-    changed = [
-        f for f, start in job.watched.items() if not (stamps[f] and sha256(f).startswith(start))
-    ]
-    if not changed:
-        yield
-        # By their stamps, which also show an edit that was undone while the job ran.
-        changed = [file for file in stamps if _stamp(file) != stamps[file]]
-        if changed and undo:
-            remove(undo)
-    if changed:
-        raise MindgridError(f"{changed[0]} changed after this run began. Run the command again.")
-
-
-def _stamp(file: str) -> tuple[int, ...]:
-    try:
-        status = Path(file).stat()
-    except OSError:
-        return ()
-    return status.st_ino, status.st_size, status.st_ctime_ns
-
-
-def main(description: str) -> int:
-    """Do a job, and print why if it fails. Rules send the output to the job's log."""
+def main(module: str, output: str) -> int:
+    """Do a job, print the cause if it fails, and return the exit status."""
     logging.basicConfig(format=f"{WARNING}%(message)s", level=logging.WARNING)
-    title = description
+    title, unexpected = output, None
     try:
-        job = Job.load(Path(description))
+        job = Job.load(description_of(output))
         title = job.title
-        work(job)
+        work(job, module)
     except MindgridError as error:
-        # Where a user's own code raised, the log keeps the line.
-        if error.__cause__ and not isinstance(
-            error.__cause__, MindgridError | OSError | ValueError
-        ):
-            traceback.print_exception(error.__cause__, file=sys.stdout)
-        print(FAILED + ("" if error.located else f"{title}: ") + str(error))
+        cause = str(error) if error.located else f"{title}: {error}"
+        # Where a user's own code raised the error, the log keeps its traceback.
+        if not isinstance(error.__cause__, MindgridError | OSError | ValueError):
+            unexpected = error.__cause__
     except KeyboardInterrupt:
-        print(FAILED + INTERRUPTED)
+        cause = INTERRUPTED
     except Exception as error:
-        traceback.print_exc(file=sys.stdout)
-        print(f"{FAILED}{title}: {type(error).__name__}: {error}")
+        cause, unexpected = f"{title}: {type(error).__name__}: {error}", error
     else:
         return 0
+    with contextlib.suppress(OSError):  # The log may lie on the disk that is full.
+        if unexpected:
+            traceback.print_exception(unexpected, file=sys.stdout)
+        print(FAILED + cause, flush=True)
     return 1
 
 
+def state_of(file: str) -> FileState | None:
+    """Return what changes whenever a file is written or replaced, or None if it is missing."""
+    try:
+        status = Path(file).stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_ctime_ns
+
+
+@contextlib.contextmanager
+def _refusing_edits(job: Job) -> Iterator[None]:
+    """Fail if a source file or recording is not the one that the job's keys were made from.
+
+    Otherwise the result of the new code would be stored under the key of the old code, and would
+    be reused once the edit was undone.
+    """
+    states = {file: state_of(file) for file in job.watched}
+    for file, state in states.items():
+        if not state or not _checksum(file, state).startswith(job.watched[file]):
+            raise _edited(file)
+    yield
+    # Unlike a checksum, the state also shows an edit that was undone while the job ran.
+    for file, state in states.items():
+        if state_of(file) != state:
+            remove(Path(job.output))
+            raise _edited(file)
+
+
+def _edited(file: str) -> MindgridError:
+    return MindgridError(f"{file} changed after this run began. Run the command again.")
+
+
+def _checksum(file: str, state: FileState) -> str:
+    is_settled = time.time_ns() - state[2] > _SETTLED_NS
+    return _remembered_checksum(file, state) if is_settled else sha256(file)
+
+
+@functools.cache
+def _remembered_checksum(file: str, state: FileState) -> str:
+    return sha256(file)
+
+
+@contextlib.contextmanager
+def _reporting_full_disk(job: Job) -> Iterator[None]:
+    """Report a full disk as such, also where a library fails again while it tidies up."""
+    try:
+        yield
+    except MindgridError:
+        raise
+    except Exception as error:
+        earlier: BaseException | None = error
+        while earlier is not None:
+            if isinstance(earlier, OSError) and earlier.errno in _DISK_FULL:
+                with writing(Path(job.output)):
+                    raise earlier from None
+            earlier = earlier.__context__
+        raise
+
+
 if __name__ == "__main__":
-    # Collecting garbage during imports and at exit takes a tenth of a small job's time.
-    gc.set_threshold(50_000)
-    status = main(sys.argv[1])
-    gc.freeze()
-    sys.exit(status)
+    sys.exit(main(*sys.argv[1:]))

@@ -87,6 +87,15 @@ def recording(job: Job) -> Iterator[None]:
         own_code.AFTER_RUNNING.reset(token)
 
 
+def libraries_loaded(job: Job) -> dict[str, str]:
+    """Return the version of each installed library that the study's own code has loaded."""
+    names: set[str] = set()
+    for folder, _ in job.imports.values():
+        for file in Path(folder).glob("[!.]*"):
+            names.update(_read(file).get("distributions", ()))
+    return {name: version(name) for name in sorted(names)}
+
+
 def _record(code: OwnCode, folder: Path, planned: dict[str, str]) -> None:
     loaded = {file: tracing.library_of(file) for file in code.loaded_files()}
     for library in set(filter(None, loaded.values())):

@@ -13,6 +13,11 @@ PATTERNS = {
     ),
     "analyse_subject": "subject={subject}/{key}.parquet",
     "analyse": "analysis={analysis}/{key}.parquet",
+    "collect": "{key}.zip",
+    "tables": "analysis={analysis}/{key}.zip",
+    "figures": "analysis={analysis}/{key}.zip",
+    "report": "{key}.zip",
+    "models": "{key}.zip",
 }
 """Under `cache/<stage>/`. The rules spell out the same patterns."""
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from mindgrid.errors import MindgridError
 from mindgrid.workflow.cache.keys import digest
-from mindgrid.workflow.cache.paths import key_of, path_of
+from mindgrid.workflow.cache.paths import PATTERNS, key_of, path_of
 from mindgrid.workflow.job import Job, description_of
 
 _CHECKED_TOGETHER = ("trials",)
@@ -25,7 +25,8 @@ class StageCache:
 
     def __init__(self, folder: Path, *, reuse: bool = True) -> None:
         self._folder, self._reuse = folder, reuse
-        self._existing = {file.as_posix() for file in folder.rglob("[!.]*.parquet")}
+        suffix = Path(PATTERNS[folder.name]).suffix
+        self._existing = {file.as_posix() for file in folder.rglob(f"[!.]*{suffix}")}
         self.holder: dict[str, str] = {}
         """Item → the file that holds it, or will."""
         self.jobs: dict[str, Job] = {}
@@ -47,6 +48,12 @@ class StageCache:
             output = self._path(items, coordinates)
             self.holder.update(dict.fromkeys(items, output))
             self.jobs[output] = describe(items, output)
+
+    def place_alone(self, job: Job, coordinates: Mapping[str, str]) -> None:
+        """Add a job whose one item is never batched with others, and set its output."""
+        job.output = self._path(job.items, coordinates)
+        self.holder[job.items[0]] = job.output
+        self.jobs[job.output] = job
 
     def has(self, file: str) -> bool:
         """Say whether a file was there when planning began."""

@@ -17,10 +17,16 @@ from mindgrid.workflow.job import JOBS
 
 CACHE = "cache"
 
+FOLDERS = (*PATTERNS, "examine", "pretrained")
+"""The folders of a cache. Earlier releases wrote `examine`. No study lists the networks that are
+kept in `pretrained`, which only save time."""
+
 _USES = f"{JOBS}/uses.json"
 _PROJECTS = ".projects"
 # A cached file, its description or its log, or a draft of any of those.
-_WRITTEN = re.compile(r"\.?(?P<stem>(.*\.)?[0-9a-f]{20})\.(parquet|json|log)(\.[0-9a-f]+\.part)?")
+_WRITTEN = re.compile(
+    r"\.?(?P<stem>(.*\.)?[0-9a-f]{20})\.(parquet|zip|npz|json|log)(\.[0-9a-f]+\.part)?"
+)
 
 
 def note_use(folder: Path, files: Collection[str]) -> None:
@@ -52,7 +58,7 @@ def used_by(folder: Path) -> set[str]:
         ) from error
 
 
-def unused(cache: Path, within: Collection[str] = tuple(PATTERNS)) -> Iterator[Path]:
+def unused(cache: Path, within: Collection[str] = FOLDERS) -> Iterator[Path]:
     """Yield the files that mindgrid wrote in some folders of a cache, and that no study uses."""
     used = set()
     for studies in _projects(cache):

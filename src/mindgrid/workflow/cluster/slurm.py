@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from mindgrid.workflow.console.progress import read_log
+from mindgrid.workflow.job import read_log
 
 LONGEST_PAUSE_SECONDS = 180
 """The longest time that Snakemake's SLURM plugin waits between two checks of the queue."""

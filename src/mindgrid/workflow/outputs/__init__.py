@@ -1,1 +1,1 @@
-"""The folder of a study: what mindgrid wrote there, from what, and whether it is current."""
+"""A study's folder: which files mindgrid wrote there, and whether they are up to date."""

@@ -1,73 +1,122 @@
 """What a run does to its study's folder before its first job, and after its last."""
 
 import contextlib
-from collections.abc import Iterable
+import shutil
+from collections.abc import Collection
 from pathlib import Path
 
 from mindgrid.errors import MindgridError
+from mindgrid.naming import folder_name
+from mindgrid.storage import drafting
 from mindgrid.study.registry import TARGET_ANALYSES
 from mindgrid.study.study import Study
-from mindgrid.workflow.cache.usage import free, note_project, note_use, unused
+from mindgrid.workflow.cache.usage import free, note_project, note_use, unused, used_by
 from mindgrid.workflow.job import OUTPUTS
-from mindgrid.workflow.outputs.earlier import keep_others
-from mindgrid.workflow.outputs.marks import mark
-from mindgrid.workflow.outputs.receipts import Receipt
-from mindgrid.workflow.planning.plan import Plan, only
+from mindgrid.workflow.outputs.marks import is_marked, mark
+from mindgrid.workflow.outputs.receipts import Receipt, publish
+from mindgrid.workflow.planning.plan import NO_CONFIG_FILE, Plan, only
 from mindgrid.workflow.planning.samples import Samples
 
 
 def claim(plan: Plan, study: Study | None = None) -> list[str]:
-    """Keep other configs' results, and mark what is out of date. Returns what to tell the user.
+    """Mark the outputs that are out of date, and copy those that another config file made.
 
-    `study` is the whole one, where the plan is that of a single analysis.
+    `study` is the whole study, where the plan is that of a single analysis. Returns the warnings
+    for the user.
     """
-    top, notes = plan.folder.parent if plan.subfolder else plan.folder, []
+    study_folder = plan.folder.parent if plan.subfolder else plan.folder
+    warnings = []
     for subfolder in ("", *TARGET_ANALYSES):
-        if not (written := _written(top / subfolder)):
+        folder = study_folder / subfolder
+        existing = _existing_outputs(folder)
+        if not existing:
             continue
-        own = plan if subfolder == plan.subfolder else _plan(study or plan.study, subfolder, plan)
-        current = set(map(Path, own.jobs.keys() - own.stale)) if own else set()
-        stale = [output for output in written if output not in current]
-        notes += keep_others(top, subfolder, stale, plan.config)
-        _mark(top / subfolder, stale)
-        if stale and own is not plan:
-            notes.append(
-                f"The results in {top / subfolder} are out of date, and now say so. "
+        if subfolder == plan.subfolder:
+            current = plan.current_outputs()
+        else:
+            current = _current_outputs(study or plan.study, subfolder, plan.root)
+        stale = [output for output in existing if output.as_posix() not in current]
+        warnings += _keep_results_of_other_configs(study_folder, subfolder, stale, plan.config)
+        for name in OUTPUTS.values():
+            mark(folder / name, stale=folder / name in stale)
+        if stale and subfolder != plan.subfolder:
+            warnings.append(
+                f"The results in {folder} are out of date, and have been marked so. "
                 f"The target `{subfolder or 'all'}` makes them again."
             )
-    files = (Path(file).relative_to(plan.cache) for file in plan.cached_files())
-    note_use(plan.folder, [file.as_posix() for file in files])
+    used = [Path(file).relative_to(plan.cache).as_posix() for file in plan.cached_files()]
+    note_use(plan.folder, used)
     note_project(plan.cache)
-    return notes
+    return warnings
 
 
 def mark_refused(folder: Path, config: str) -> None:
-    """Mark what a config made before it came to be refused."""
+    """Mark as out of date what a config made before an edit that mindgrid refuses."""
     with contextlib.suppress(MindgridError):
-        for output in _written(folder):
+        for output in _existing_outputs(folder):
             if Receipt.of(output).config in (config, None):
                 mark(output, stale=True)
 
 
 def finish(plan: Plan) -> None:
-    """Free the trials that a run has superseded. They are large, and quick to make again."""
-    subjects = {Path(file).parent.relative_to(plan.cache) for file in plan.cached_files("trials")}
+    """Delete the cached files that a run has superseded, if they are large and quick to remake.
+
+    Those are the trials of its subjects, and the archives of tables, figures and reports.
+    """
+    folders = set(OUTPUTS)
+    for file in plan.cached_files("trials"):
+        folders.add(str(Path(file).parent.relative_to(plan.cache)))
     with contextlib.suppress(MindgridError, OSError):
-        free(plan.cache, list(unused(plan.cache, list(map(str, subjects)))))
+        free(plan.cache, list(unused(plan.cache, folders)))
 
 
-def _written(folder: Path) -> list[Path]:
+def _existing_outputs(folder: Path) -> list[Path]:
     return [folder / name for name in OUTPUTS.values() if (folder / name).exists()]
 
 
-def _mark(folder: Path, stale: Iterable[Path]) -> None:
-    for name in OUTPUTS.values():
-        mark(folder / name, stale=folder / name in stale)
-
-
-def _plan(study: Study, subfolder: str, beside: Plan) -> Plan | None:
+def _current_outputs(study: Study, subfolder: str, root: Path) -> set[str]:
+    """Plan another target of the same study, to see which of its outputs are up to date."""
     try:
         samples = Samples(only(study, subfolder) if subfolder else study)
-        return Plan(samples, root=beside.root, subfolder=subfolder)
+        return Plan(samples, root=root, subfolder=subfolder).current_outputs()
     except MindgridError:
-        return None
+        return set()
+
+
+def _keep_results_of_other_configs(
+    study_folder: Path, subfolder: str, stale: Collection[Path], config: str
+) -> list[str]:
+    """Copy the outputs of other config files with the same `study`, before they are replaced."""
+    folder, warnings = study_folder / subfolder, []
+    receipts = {folder / name: Receipt.of(folder / name) for name in OUTPUTS.values()}
+    other_configs = {receipt.config or config for receipt in receipts.values()} - {config}
+    for other in sorted(other_configs):
+        copy = study_folder.with_name(f"{study_folder.name}@{folder_name(other)}") / subfolder
+        theirs = [output for output, receipt in receipts.items() if receipt.config == other]
+        at_risk = [output for output in theirs if output in stale and output.exists()]
+        if all(Receipt.of(copy / output.name).key == receipts[output].key for output in at_risk):
+            continue
+        if not any(map(is_marked, theirs)):
+            # An output that is the same for both configs was made only once, by either of them.
+            theirs = [output for output in receipts if not is_marked(output)]
+        note_use(copy, used_by(folder))
+        for output in theirs:
+            _copy(output, receipts[output], copy / output.name)
+        source = "a study run from Python" if other == NO_CONFIG_FILE else other
+        warnings.append(
+            f"{folder} holds the results of {source}, which has the same `study`. They are kept "
+            f"in {copy}. Give each config file its own `study`."
+        )
+    return warnings
+
+
+def _copy(output: Path, receipt: Receipt, copy: Path) -> None:
+    names = [name for name in receipt.files if (output.parent / name).is_file()]
+    if not names:
+        return
+    with drafting(copy) as draft:
+        for name in names:
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(output.parent / name, draft / name)
+        publish(draft, copy, receipt)
+    mark(copy, stale=is_marked(output))

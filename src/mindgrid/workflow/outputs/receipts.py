@@ -1,6 +1,9 @@
-"""Outputs at fixed paths. A receipt says what each was made from, and which files are its own."""
+"""Puts outputs into a study's folder.
 
-import glob
+An output's path does not contain its cache key, so a receipt records that key. The receipt also
+has the checksum of each file, by which mindgrid tells its own files from those of the user.
+"""
+
 import hashlib
 import json
 import logging
@@ -9,80 +12,83 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from mindgrid.storage import remove, write_bytes, writing
-from mindgrid.workflow.job import JOBS, receipt_of
+from mindgrid.workflow.job import receipt_of
 from mindgrid.workflow.outputs.marks import mark, without_banner
 
 logger = logging.getLogger(__name__)
 
 REPLACED = ".replaced"
-"""In a study's folder: files that were in the way, and that mindgrid had not written so."""
+"""The folder to which a user's file is moved if it lies where mindgrid must write."""
 
 _UNKNOWN = "unknown"
+"""Stands for the checksum of a file of the first release, which recorded none."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Receipt:
-    """An output that has none has the empty receipt."""
+    """What an output was made from. An output that was never made has the empty receipt."""
 
     key: str = ""
-    flag: str = ""
-    """The name of the file that stands for the output in Snakemake's eyes."""
     config: str | None = None
     """The config files of the run that made it."""
     files: dict[str, list[str]] = field(default_factory=dict)
-    """By their path from the study's folder: their checksum, or two while they are replaced."""
+    """Each file's checksum, by its path in the study's folder. While a file is being replaced, it
+    has both the old and the new checksum."""
 
     @classmethod
     def of(cls, output: Path) -> "Receipt":
         """Read an output's receipt."""
         try:
             stored = json.loads(receipt_of(output).read_bytes())
-            if isinstance(stored, list):  # Version 0.1 kept only the names.
-                stored = {"files": {Path(output.name, n).as_posix(): [_UNKNOWN] for n in stored[1]}}
-            receipt = cls(**stored)
-            inside = (name for name in receipt.files if ".." not in Path(name).parts)
-            own = (name for name in inside if Path(name).parts[0] == output.name)
-            return replace(receipt, files={name: list(receipt.files[name]) for name in own})
-        except (OSError, ValueError, TypeError, IndexError):
+            if isinstance(stored, list):  # The first release kept only the names.
+                stored = {"files": {f"{output.name}/{name}": [_UNKNOWN] for name in stored[1]}}
+            files = {}
+            for name, checksums in stored["files"].items():
+                # These files may be deleted, so none may lie outside the study's folder.
+                if not Path(name).is_absolute() and ".." not in Path(name).parts:
+                    files[name] = list(checksums)
+            return cls(key=stored.get("key", ""), config=stored.get("config"), files=files)
+        except (OSError, ValueError, TypeError, LookupError, AttributeError):
             return cls()
 
-    def damaged(self, folder: Path) -> list[str]:
-        """Return the files that are gone, or not as they were written."""
-        return [name for name in self.files if not self.wrote(folder, name)]
+    def is_intact(self, folder: Path) -> bool:
+        """Say whether every file is in the study's folder, as mindgrid wrote it."""
+        return all(self.wrote(folder, name) for name in self.files)
 
     def wrote(self, folder: Path, name: str) -> bool:
-        """Say whether a file is there, as mindgrid wrote it."""
+        """Say whether one file is in the study's folder, as mindgrid wrote it."""
         known, file = self.files.get(name, []), folder / name
         return file.is_file() and (_UNKNOWN in known or _checksum(file) in known)
 
 
 def publish(draft: Path, output: Path, receipt: Receipt) -> None:
-    """Move a whole draft into place, file by file, and remove those that it makes needless.
+    """Move the files under `draft` into the output's parent, and remove those that they replace.
 
-    The draft has the output's name. Whatever else lies in the output's folder stays.
+    Any other file in the study's folder stays. So does a file whose content has not changed.
     """
     folder, earlier = output.parent, Receipt.of(output)
-    drafts = [draft] if draft.is_file() else sorted(filter(Path.is_file, draft.rglob("*")))
-    new = {file.relative_to(draft.parent).as_posix(): [_checksum(file)] for file in drafts}
-    both = {name: earlier.files.get(name, []) + new.get(name, []) for name in earlier.files | new}
+    new_files = {}
+    for file in sorted(filter(Path.is_file, draft.rglob("*"))):
+        new_files[file.relative_to(draft).as_posix()] = [_checksum(file)]
+    all_files = {}
+    for name in new_files | earlier.files:
+        all_files[name] = earlier.files.get(name, []) + new_files.get(name, [])
+
     with writing(output):
-        # A run that is killed from here on leaves no key, and still knows its own files.
-        _save(output, between := Receipt(config=earlier.config, files=both))
-        for name in [*new, *(name for name in both if name not in new)]:
-            if (folder / name).exists() and not between.wrote(folder, name):
+        # A run that is killed from here on leaves no key, and still knows which files are its own.
+        unfinished = Receipt(config=earlier.config, files=all_files)
+        _save(output, unfinished)
+        for name in all_files:
+            file = folder / name
+            if file.exists() and not unfinished.wrote(folder, name):
                 _set_aside(folder, name)
-            if name in new:
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.move(draft.parent / name, folder / name)
-            else:
-                remove(folder / name)
-        mark(output, stale=False)
-        for file in (folder / JOBS).glob(f"{glob.escape(output.name)}.*.*"):
-            if file.stem != Path(receipt.flag).stem:
+            if name not in new_files:
                 remove(file)
-        _save(output, replace(receipt, files=new))
-    if receipt.flag:
-        write_bytes(folder / JOBS / receipt.flag, b"")
+            elif [_checksum(file)] != new_files[name]:
+                file.parent.mkdir(parents=True, exist_ok=True)
+                shutil.move(draft / name, file)
+        mark(output, stale=False)
+        _save(output, replace(receipt, files=new_files))
 
 
 def _set_aside(folder: Path, name: str) -> None:
@@ -102,6 +108,6 @@ def _checksum(file: Path) -> str:
         content = file.read_bytes()
     except OSError:
         return "unreadable"
-    return hashlib.sha256(
-        without_banner(content) if file.suffix == ".html" else content
-    ).hexdigest()
+    if file.suffix == ".html":
+        content = without_banner(content)
+    return hashlib.sha256(content).hexdigest()

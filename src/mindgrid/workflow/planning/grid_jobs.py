@@ -14,7 +14,7 @@ from mindgrid.workflow.cache.checksums import Checksums
 from mindgrid.workflow.cache.keys import code_key, digest, method_key, reader_modules, watched_files
 from mindgrid.workflow.cache.paths import EVERY, PATTERNS
 from mindgrid.workflow.cache.stage_cache import StageCache
-from mindgrid.workflow.job import Job
+from mindgrid.workflow.job import Job, stage_module
 from mindgrid.workflow.planning.batching import batches
 from mindgrid.workflow.planning.grid import Cell
 from mindgrid.workflow.planning.inputs import Source
@@ -24,16 +24,12 @@ from mindgrid.workflow.planning.subjects import Subject
 STAGES = tuple(PATTERNS)
 
 
-def stage_module(stage: str) -> str:
-    """Return the module that does a stage's work."""
-    return f"mindgrid.workflow.stages.{stage}"
-
-
 class GridJobs:
     """Gives every item its key, and batches the items into jobs."""
 
     def __init__(self, samples: Samples, checksums: Checksums, cache: Path, *, reuse: bool) -> None:
         self._study, self._dataset, self._checksums = samples.study, samples.dataset, checksums
+        self.reuses = reuse
         self.caches = {stage: StageCache(cache / stage, reuse=reuse) for stage in STAGES}
         self.code = {stage: code_key(stage_module(stage)) for stage in STAGES}
         self._trials: dict[tuple[str, View], str] = {}

@@ -1,7 +1,12 @@
-"""The jobs that write a study's own folder. Their paths are fixed, so receipts hold their keys."""
+"""The jobs that turn a study's runs into its outputs: tables, figures, the report and models.
 
-import itertools
-from collections.abc import Collection, Mapping, Sequence
+Each analysis has one job for its tables and one for its figures, so that analyses run side by
+side. These jobs write into the cache. One more job for each output then publishes it, which means
+copying it into the study's folder.
+"""
+
+import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -14,11 +19,10 @@ from mindgrid.naming import listed
 from mindgrid.project import PACKAGE, PUBLISHED
 from mindgrid.study.plain import to_plain
 from mindgrid.study.study import Study
-from mindgrid.workflow.cache.keys import code_key, digest, method_key, watched_files
-from mindgrid.workflow.job import OUTPUTS, Job, flag_of
-from mindgrid.workflow.outputs.receipts import Receipt
+from mindgrid.workflow.cache.keys import code_key, digest, method_key, source_of, watched_files
+from mindgrid.workflow.job import OUTPUTS, PUBLISH, Job, stage_module
 from mindgrid.workflow.planning.analysis_jobs import AnalysisJobs, Placed
-from mindgrid.workflow.planning.grid_jobs import GridJobs, stage_module, watched
+from mindgrid.workflow.planning.grid_jobs import GridJobs, watched
 from mindgrid.workflow.planning.samples import Samples
 from mindgrid.workflow.planning.subjects import Subject
 
@@ -29,19 +33,23 @@ class SummaryJobs:
     def __init__(
         self,
         samples: Samples,
-        cached: GridJobs,
-        folder: Path,
+        grid_jobs: GridJobs,
+        analysis_jobs: AnalysisJobs,
         subjects: Sequence[Subject],
-        redo: Collection[str],
+        warnings: Sequence[str],
+        accounts: Mapping[str, Account],
     ) -> None:
         self._study, self._dataset = samples.study, samples.dataset
-        self._cached, self._folder, self._subjects = cached, folder, subjects
-        self._redo = redo
-        self.jobs: dict[str, Job] = {}
-        self.stale: set[str] = set()
-        """The outputs that are missing, or were made from something else."""
-        self.whole = True
-        """Whether the summary waits for everything, or else `partial` leaves something out."""
+        self._grid_jobs, self._subjects = grid_jobs, subjects
+        self._analyses = cast("Sequence[Analysis]", self._study.analyses)
+        self._warnings = list(warnings)
+        self._runs: Placed = []
+        for runs in analysis_jobs.runs.values():
+            self._runs += runs
+        self._sections = analysis_jobs.sections
+        self._subject_tables = analysis_jobs.subject_tables
+        self.is_complete = True
+        """False where `partial` leaves out something that has not finished."""
         self.about: dict[str, Any] = {
             "title": self._dataset.title,
             # An analysis that reads no recording makes its own signals.
@@ -49,91 +57,123 @@ class SummaryJobs:
             "real_dataset": self._dataset.stands_in_for if subjects else "",
             "incomplete": None,
         }
-        """What `notices` reads."""
+        """The facts from which `notices` writes its lines."""
+        if self._study.partial:
+            self._keep_only_finished()
 
-    def add(
-        self,
-        analysed: AnalysisJobs,
-        checksums: Mapping[str, str],
-        warnings: Sequence[str],
-        accounts: Mapping[str, Account],
-    ) -> None:
-        """Plan them, given where the runs and the cached analyses are."""
-        study, about, has = self._study, self.about, self._cached.has
-        placed = [run for runs in analysed.runs.values() for run in runs]
-        sections, subject_tables, catalogue = (
-            analysed.sections,
-            analysed.subject_tables,
-            analysed.catalogue,
+        self.results: dict[str, Any] = {
+            "study": to_plain(self._study),
+            "runs": self._runs,
+            "subjects": analysis_jobs.catalogue,
+            "subject_tables": self._subject_tables,
+            "accounts": accounts,
+            **self.about,
+        }
+        """Where `CachedResults` finds the study's runs, trials and features."""
+        self._run_files = sorted({file for _, file, *_ in self._runs})
+        data_files = set()
+        for entry in analysis_jobs.catalogue.values():
+            data_files.update(entry["files"])
+        self._data_files = sorted(data_files)
+
+        # What cannot change a table stays out of the keys of the tables.
+        settings = replace(self._study, jobs_by=(), figures=Study().figures, data_dir="")
+        runs_without_files = [[key, *rest] for key, _, *rest in self._runs]
+        self._runs_key = digest(runs_without_files, self.about, to_plain(settings))
+        # One analysis may read the settings and the subjects' tables of another.
+        self._results_key = digest(
+            self._runs_key,
+            [method_key(analysis) for analysis in self._analyses],
+            [key for _, key, _ in self._subject_tables],
+            accounts,
         )
-        if study.partial:
-            placed = self._finished(placed)
-            sections = {name: at for name, at in sections.items() if has(at[1])}
-            subject_tables = [
-                each for each in subject_tables if has(each[2]) and not about["incomplete"]
-            ]
-            self.whole = not about["incomplete"] and subject_tables == analysed.subject_tables
-            if unfinished := sorted(
-                {name for name, *_ in set(analysed.subject_tables) - set(subject_tables)}
-            ):
-                warnings = [
-                    *warnings,
-                    f"INCOMPLETE: not finished for every subject: {listed(unfinished)}.",
-                ]
 
+    def add(self, folder: Path, config: str, checksums: Mapping[str, str]) -> list[Job]:
+        """Add the jobs that write into the cache, and return those that publish in `folder`."""
         provenance = self._provenance(checksums)
-        results = {"study": to_plain(study), "runs": placed, "subjects": catalogue, **about}
-        run_files = sorted({file for _, file, *_ in placed})
-        data_files = sorted({file for entry in catalogue.values() for file in entry["files"]})
-        # What cannot change a table stays out of the keys of the stages that make tables.
-        settled = replace(study, jobs_by=(), figures=Study().figures, data_dir="")
-        of_runs = digest([[run, *rest] for run, _, *rest in placed], about, to_plain(settled))
+        tables = {analysis.name: self._add_tables(analysis) for analysis in self._analyses}
+        # The index of `figures/` is written even if no analysis draws anything.
+        drawing = [each for each in self._analyses if _draws(each)] or self._analyses[:1]
+        figures = [self._add_figures(analysis, tables[analysis.name]) for analysis in drawing]
+        report = self._add_report([*tables.values(), *figures], provenance)
+        sources = {"tables": list(tables.values()), "figures": figures, "report": [report]}
+        if self._runs:
+            sources["collect"] = [self._add_collect(provenance)]
+        if self._runs and self.is_complete:
+            sources["models"] = [self._add_models(tables["recommendation"])]
 
-        analyses = [*map(method_key, study.analyses), *(key for key, _ in sections.values())]
-        analyses += [key for _, key, _ in subject_tables]
-        found = sorted({file for *_, file in [*sections.values(), *subject_tables]})
-        methods = [*study.analyses, *study.features, *study.classifiers, *study.splits]
-        tables = self._add(
-            "tables",
-            [of_runs, analyses, warnings, accounts],
-            [*run_files, *(data_files if placed else ()), *found],
-            {
-                **results,
-                "sections": sections,
-                "subject_tables": subject_tables,
-                "warnings": warnings,
-                "accounts": accounts,
-            },
-            reads=list(PUBLISHED.glob("*.csv")),
-        )
-        drawers = [a.figures_module() for a in cast("Sequence[Analysis]", study.analyses)]
-        figures = self._add(
-            "figures",
-            [tables.items, code_key(*drawers), to_plain(study.figures)],
-            [tables.output],
-            {"figures": to_plain(study.figures), **about},
-            reads=list(study.figures.user_files()),
-        )
-        n_own = sum(not extra for _, _, extra, _ in placed)
-        counts = {"n_runs": n_own, "n_extra_runs": len(placed) - n_own}
-        self._add(
-            "report",
-            [figures.items, to_plain(study), provenance],
-            [tables.output, figures.output, *run_files],
-            {"study": to_plain(study), **counts, **provenance, **about},
-            reads=list(filter(Path.is_file, (PACKAGE / "report" / "templates").rglob("[!.]*"))),
-        )
-        tables.watched |= watched("tables", methods)
-        figures.watched |= watched_files(*drawers)
-        if placed:
-            # It waits for the trials too, since reading them together may refuse the study.
-            inputs = [*run_files, *data_files]
-            self._add(
-                "collect", [of_runs, to_plain(study), provenance], inputs, results | provenance
+        publishing = []
+        for stage, jobs in sources.items():
+            keys = [job.items[0] for job in jobs]
+            # `load_results` finds the cached windows through the description beside runs.parquet.
+            facts = jobs[0].work if stage == "collect" else self.about
+            publishing.append(
+                Job(
+                    stage=PUBLISH,
+                    title=f"{OUTPUTS[stage]} of the study",
+                    output=(folder / OUTPUTS[stage]).as_posix(),
+                    items=keys if len(keys) == 1 else [digest(keys)],
+                    inputs=[job.output for job in jobs],
+                    work={**facts, "config": config},
+                )
             )
-        if placed and self.whole:
-            models = self._add("models", tables.items, [tables.output, *data_files], results)
-            models.watched |= watched("models", methods)
+        return publishing
+
+    def _add_tables(self, analysis: Analysis) -> Job:
+        work = {"analysis": to_plain(analysis), **self.about}
+        if analysis is self._analyses[-1]:
+            work["warnings"] = self._warnings  # They are the last section of the report.
+        made_from: list[object] = [dict(work)]
+        inputs, files_read = [], []
+        if analysis.needs == "runs":
+            made_from.append(self._results_key)
+            work |= {**self.results, "results_key": self._results_key}
+            inputs = [*self._run_files, *self._data_files]
+            inputs += sorted({file for _, _, file in self._subject_tables})
+            files_read = list(PUBLISHED.glob("*.csv"))
+        elif analysis.name in self._sections:
+            key, file = self._sections[analysis.name]
+            made_from.append(key)
+            inputs = [file]
+        job = self._add("tables", made_from, inputs, work, analysis.name, files_read)
+        job.watched |= self._source_of_methods("tables")
+        return job
+
+    def _add_figures(self, analysis: Analysis, tables: Job) -> Job:
+        settings, module = self._study.figures, analysis.figures_module()
+        work = {"analysis": analysis.name, "figures": to_plain(settings), **self.about}
+        made_from = [tables.items, code_key(module), work]
+        style = settings.user_files()
+        job = self._add("figures", made_from, [tables.output], work, analysis.name, style)
+        job.watched |= watched_files(module)
+        return job
+
+    def _add_report(self, parts: Sequence[Job], provenance: Mapping[str, Any]) -> Job:
+        n_runs = sum(not is_extra for _, _, is_extra, _ in self._runs)
+        work = {
+            "study": to_plain(self._study),
+            "n_runs": n_runs,
+            "n_extra_runs": len(self._runs) - n_runs,
+            **provenance,
+            **self.about,
+        }
+        made_from = [[part.items for part in parts], self._runs_key, work]
+        inputs = [*(part.output for part in parts), *self._run_files]
+        templates = filter(Path.is_file, (PACKAGE / "report" / "templates").rglob("[!.]*"))
+        return self._add("report", made_from, inputs, work, files_read=list(templates))
+
+    def _add_collect(self, provenance: Mapping[str, Any]) -> Job:
+        made_from = [self._runs_key, to_plain(self._study), provenance]
+        # It waits for the trials too, because reading them together may show that the study must
+        # be refused, as where one trial is listed under two tasks.
+        inputs = [*self._run_files, *self._data_files]
+        return self._add("collect", made_from, inputs, {**self.results, **provenance})
+
+    def _add_models(self, recommendation: Job) -> Job:
+        inputs = [recommendation.output, *recommendation.inputs]
+        job = self._add("models", recommendation.items, inputs, self.results)
+        job.watched |= self._source_of_methods("models")
+        return job
 
     def _add(
         self,
@@ -141,55 +181,77 @@ class SummaryJobs:
         made_from: object,
         inputs: list[str],
         work: dict[str, Any],
-        reads: Sequence[Path] = (),
+        analysis: str = "",
+        files_read: Sequence[Path] = (),
     ) -> Job:
-        """Plan one job. `reads` are the files of mindgrid's own that it needs beside its code."""
-        output, module = self._folder / OUTPUTS[stage], stage_module(stage)
-        read = watched_files(user_files=tuple(reads))
-        key = digest(made_from, code_key(module), sorted(read.values()))
+        """Plan one job. `files_read` are the files outside the cache that go into its key."""
+        module = stage_module(stage)
+        for file in files_read:
+            if not file.is_file():
+                raise MindgridError(f"the file {file} does not exist (looked in {Path.cwd()}).")
+        checksums = watched_files(user_files=tuple(files_read))
         job = Job(
             stage=stage,
-            title=f"{OUTPUTS[stage]} of the study",
-            output=output.as_posix(),
-            items=[key],
+            title=f"{OUTPUTS[stage]} of {analysis or 'the study'}",
+            output="",
+            items=[digest(made_from, code_key(module), sorted(checksums.values()))],
             inputs=inputs,
-            flags={file: self.jobs[file].flag for file in inputs if file in self.jobs},
-            watched=watched_files(module) | read,
+            watched=watched_files(module) | checksums,
             work=work,
         )
-        self.jobs[job.output] = job
-        receipt = Receipt.of(output)
-        flags = (flag_of(job.output, digest(key, number)) for number in itertools.count())
-        job.flag = flag_of(job.output, "".join(receipt.flag.split(".")[-2:-1]))
-        current = receipt.key == key and job.has_receipt() and not self.stale.intersection(inputs)
-        if not current or job.output in self._redo or receipt.damaged(self._folder):
-            self.stale.add(job.output)
-            # Snakemake makes what is missing, so a stale output gets a flag that is not there.
-            job.flag = next(flag for flag in flags if not Path(flag).exists())
+        self._grid_jobs.caches[stage].place_alone(job, {"analysis": analysis})
         return job
 
-    def _finished(self, placed: Placed) -> Placed:
-        finished = [place for place in placed if self._cached.has(place[1])]
-        if all(extra for _, _, extra, _ in finished):
+    def _source_of_methods(self, stage: str) -> dict[str, str]:
+        study = self._study
+        return watched(stage, [*study.analyses, *study.features, *study.classifiers, *study.splits])
+
+    def _keep_only_finished(self) -> None:
+        """Leave out all that is not in the cache, as `partial: true` asks."""
+        is_cached = self._grid_jobs.has
+        finished = [run for run in self._runs if is_cached(run[1])]
+        finished_outer = [run for run in finished if not run[2]]
+        if not finished_outer:
             raise MindgridError("partial: no run of this study has finished yet.")
-        if len(finished) == len(placed):
-            return placed
-        self.about["incomplete"] = [len(finished), len(placed)]
-        # A choice among some of the candidates is not the one that the study asks for.
-        return [place for place in finished if not place[2]]
+        if len(finished) < len(self._runs):
+            self.about["incomplete"] = [len(finished), len(self._runs)]
+            # The inner folds go too. They would choose among only some of the candidates.
+            self._runs = finished_outer
+        self._sections = {name: at for name, at in self._sections.items() if is_cached(at[1])}
+
+        usable, unfinished = [], set()
+        for analysis, key, file in self._subject_tables:
+            if is_cached(file) and not self.about["incomplete"]:
+                usable.append((analysis, key, file))
+            else:
+                unfinished.add(analysis)
+        self._subject_tables = usable
+        self.is_complete = not self.about["incomplete"] and not unfinished
+        if unfinished:
+            names = listed(sorted(unfinished))
+            self._warnings.append(f"INCOMPLETE: not finished for every subject: {names}.")
 
     def _provenance(self, checksums: Mapping[str, str]) -> dict[str, Any]:
-        subjects = self._subjects
-        sources = [source for subject in subjects for source in subject.sources()]
+        sources, channels, rates = [], [], []
+        for subject in self._subjects:
+            sources += subject.sources()
+            channels += subject.layouts[subject.widest].channels
+            rates.append(subject.layouts[subject.widest].rate)
         return {
             "mindgrid": __version__,
             "citations": self._dataset.citations,
             "checksums": dict(sorted(checksums.items())),
-            "subject_names": [subject.name for subject in subjects],
+            "subject_names": [subject.name for subject in self._subjects],
             "task_names": sorted({source.trial_set.task for source in sources}),
-            "channels": list(
-                dict.fromkeys(c for s in subjects for c in s.layouts[s.widest].channels)
-            ),
-            "rate": subjects[0].layouts[subjects[0].widest].rate if subjects else None,
+            "channels": list(dict.fromkeys(channels)),
+            "rate": rates[0] if rates else None,
             "trial_counts": sorted({len(source.sessions) for source in sources}),
         }
+
+
+def _draws(analysis: Analysis) -> bool:
+    """Say whether an analysis has figures, without importing Matplotlib."""
+    module = analysis.figures_module()
+    if module in sys.modules:
+        return hasattr(sys.modules[module], "draw")
+    return source_of(module) is not None

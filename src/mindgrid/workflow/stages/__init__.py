@@ -1,1 +1,1 @@
-"""One module for each kind of job. Each has `run(job)`."""
+"""One module for each kind of job. Its function `run(job)` writes the job's output."""

@@ -1,28 +1,29 @@
-"""Draw every figure from the study's tables."""
+"""Draw the figures of one analysis from its tables."""
 
 import json
-from pathlib import Path
+
+import matplotlib
 
 from mindgrid.analysis.section import read_sections
 from mindgrid.report.drawing import draw_section, save_figure
 from mindgrid.report.notices import notices
-from mindgrid.storage import atomically
 from mindgrid.study.plain import from_plain
-from mindgrid.viz.figure import Figure
-from mindgrid.workflow.job import CAPTIONS, SECTIONS, Job
-from mindgrid.workflow.launching.side_by_side import side_by_side
+from mindgrid.workflow.cache.archives import packing, unpacked
+from mindgrid.workflow.job import CAPTIONS, OUTPUTS, SECTIONS, Job
 
 
 def run(job: Job) -> None:
-    """Write `figures/`."""
-    sections = read_sections(Path(job.inputs[0], SECTIONS))
-    settings = from_plain(job.work["figures"])
-    with atomically(Path(job.output)) as folder:
-        folder.mkdir()
-
-        def save(drawn: tuple[str, Figure]) -> dict[str, object]:
-            name, figure = drawn
-            return {"section": name} | save_figure(figure, folder, settings, notices(job.work))
-
-        figures = ((s.name, figure) for s in sections for figure in draw_section(s, settings))
-        (folder / CAPTIONS).write_text(json.dumps(side_by_side(save, figures)), encoding="utf-8")
+    """Store the analysis's part of `figures/`."""
+    with unpacked(job.inputs) as inputs:
+        sections = read_sections(inputs / OUTPUTS["tables"] / SECTIONS)
+    settings, captions = from_plain(job.work["figures"]), []
+    # The theme must not outlast the job: this process may go on to draw the user's own plots.
+    with packing(job.output) as folder, matplotlib.rc_context():
+        figures = folder / OUTPUTS["figures"]
+        figures.mkdir()
+        for section in sections:
+            if section.name == job.work["analysis"]:
+                for figure in draw_section(section, settings):
+                    caption = save_figure(figure, figures, settings, notices(job.work))
+                    captions.append({"section": section.name, **caption})
+        (figures / CAPTIONS).write_text(json.dumps(captions), encoding="utf-8")

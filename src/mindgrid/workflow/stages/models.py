@@ -1,21 +1,26 @@
-"""Refit each subject's recommendation on all their data."""
+"""Fit each subject's recommended pipeline to all of their data."""
 
-from pathlib import Path
+import json
 
 from mindgrid.analysis.section import read_sections
 from mindgrid.models.refit import save_models
-from mindgrid.storage import atomically
 from mindgrid.study.plain import from_plain
+from mindgrid.workflow.cache.archives import packing, unpacked
 from mindgrid.workflow.cache.results import CachedResults
-from mindgrid.workflow.job import SECTIONS, Job
+from mindgrid.workflow.job import OUTPUTS, SECTIONS, SUBJECTS, Job
 
 
 def run(job: Job) -> None:
-    """Write `models/`."""
+    """Store `models/`."""
     study = from_plain(job.work["study"])
-    sections = read_sections(Path(job.inputs[0], SECTIONS))
-    frames = {table.name: table.frame for section in sections for table in section.tables}
-    with atomically(Path(job.output)) as folder:
-        folder.mkdir()
-        results = CachedResults(study, job.work)
-        save_models(results, frames["recommendation"], folder, study.recordings)
+    with unpacked(job.inputs) as inputs:
+        sections = read_sections(inputs / OUTPUTS["tables"] / SECTIONS)
+    frames = {}
+    for section in sections:
+        frames.update({table.name: table.frame for table in section.tables})
+    recommendation = frames["recommendation"]
+    with packing(job.output) as folder:
+        models = folder / OUTPUTS["models"]
+        models.mkdir()
+        save_models(CachedResults(study, job.work), recommendation, models, study.recordings)
+        (models / SUBJECTS).write_text(json.dumps(list(recommendation["subject"])))

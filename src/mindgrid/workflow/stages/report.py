@@ -14,13 +14,21 @@ from mindgrid.report.notices import notices
 from mindgrid.report.page import render, title_of
 from mindgrid.storage import write_bytes
 from mindgrid.study.plain import as_config, from_plain
+from mindgrid.workflow.cache.archives import packing, unpacked
+from mindgrid.workflow.cache.imports import libraries_loaded
 from mindgrid.workflow.cache.keys import NUMERICAL_LIBRARIES, version
-from mindgrid.workflow.job import CAPTIONS, SECTIONS, Job
+from mindgrid.workflow.job import CAPTIONS, OUTPUTS, SECTIONS, Job
 
 
 def run(job: Job) -> None:
-    """Write `report.html`."""
-    work, (tables, figures) = job.work, map(Path, job.inputs[:2])
+    """Store `report.html`."""
+    with unpacked(job.inputs) as inputs, packing(job.output) as folder:
+        _write(job, inputs / OUTPUTS["tables"], inputs / OUTPUTS["figures"], folder)
+
+
+def _write(job: Job, tables: Path, figures: Path, folder: Path) -> None:
+    work = job.work
+    run_files = [Path(file) for file in job.inputs if file.endswith(".parquet")]
     study, sections = from_plain(work["study"]), read_sections(tables / SECTIONS)
     methods = methods_text(study, work, sections)
     libraries = sorted([*NUMERICAL_LIBRARIES.values(), "pyarrow", "snakemake"])
@@ -37,10 +45,10 @@ def run(job: Job) -> None:
         references=methods.references,
         config=yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None),
         versions={"mindgrid": work["mindgrid"], "python": platform.python_version()}
-        | {name: version(name) for name in libraries},
-        cpu_seconds=sum(parquet.read(Path(file), [])[1]["cpu_seconds"] for file in job.inputs[2:]),
+        | {name: version(name) for name in libraries}
+        | libraries_loaded(job),
+        cpu_seconds=sum(parquet.read(file, [])[1]["cpu_seconds"] for file in run_files),
         written=datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%d %H:%M UTC"),
     )
-    write_bytes(Path(job.output), page.encode())
-    for name, text in methods.files().items():
-        write_bytes(Path(job.output).with_name(name), text.encode())
+    for name, text in {OUTPUTS["report"]: page, **methods.files()}.items():
+        write_bytes(folder / name, text.encode())

@@ -1,4 +1,4 @@
-"""The fork server: a forked job behaves as one that a shell started."""
+"""A job in the pool behaves as one that a shell started."""
 
 import contextlib
 import os
@@ -15,9 +15,9 @@ import psutil
 import pytest
 
 from mindgrid.project import PACKAGE
-from mindgrid.workflow.job import Job, description_of
-from mindgrid.workflow.launching.client import SERVER
-from mindgrid.workflow.launching.launcher import server_environment
+from mindgrid.workflow.job import Job
+from mindgrid.workflow.local.client import POOL_ADDRESS
+from mindgrid.workflow.local.pool import environment
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks jobs")
 
@@ -35,16 +35,12 @@ def run(job):
         time.sleep(0.01)
     if job.title == "failing":
         raise ValueError("no good")
-    if job.title == "importing":
-        for name in ("mindgrid.io.units", "own_module"):
-            print(name in sys.modules)
-            __import__(name)
 """
 SNAKEMAKE = f"""
-import os, sys
-from mindgrid.workflow.launching import launcher
-launcher.start()
-print(os.environ["{SERVER}"], launcher.CLIENT, sep="\\n", flush=True)
+import os, shlex, sys
+from mindgrid.workflow.local import pool
+pool.start()
+print(os.environ["{POOL_ADDRESS}"], shlex.join(pool.COMMAND), sep="\\n", flush=True)
 sys.stdin.read()
 """
 
@@ -57,19 +53,19 @@ class Run:
         shutil.copytree(PACKAGE, path / "mindgrid")
         self.stage = path / "mindgrid" / "workflow" / "stages" / "toy.py"
         self.stage.write_text(STAGE)
-        with (path / "mindgrid" / "workflow" / "launching" / "preloading.py").open("a") as file:
-            file.write("USUAL = ()")
-        environment = {k: v for k, v in os.environ.items() if not k.startswith(SERVER)}
-        self.environment = environment | server_environment() | {"PYTHONPATH": str(path)}
+        server = path / "mindgrid" / "workflow" / "local" / "server.py"
+        server.write_text(server.read_text().replace("list(USUAL_MODULES)", "[]"))
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith(POOL_ADDRESS)}
+        self.environment = inherited | environment() | {"PYTHONPATH": str(path)}
         self.parent = self._start([sys.executable, "-c", SNAKEMAKE], stdin=subprocess.PIPE, group=0)
         self.socket, self.client = (self.parent.stdout.readline().strip() for _ in range(2))
         (self.server,) = self.parent.children()
 
-    def submit(self, title="job", **variables):
-        Job(stage="toy", title=title, output=str(self.path / title)).save()
-        worker = [sys.executable, "-m", "mindgrid.workflow.worker", description_of(title)]
-        command = [*shlex.split(self.client), *worker]
-        return self._start(command, self.parent.pid, {SERVER: self.socket} | variables)
+    def submit(self, title="job", imports=(), **variables):
+        job = Job(stage="toy", title=title, output=str(self.path / title), imports=dict(imports))
+        job.save()
+        command = [*shlex.split(self.client), job.module, title]
+        return self._start(command, self.parent.pid, {POOL_ADDRESS: self.socket} | variables)
 
     def do(self, **variables):
         """Return the job's first words, and whether it was forked."""
@@ -118,21 +114,22 @@ def run(tmp_path):
     assert not Path(run.socket).parent.exists()
 
 
-def test_each_job_is_a_fresh_fork_with_its_clients_output_and_environment(run):
+def test_a_worker_does_job_after_job_each_with_its_clients_output_and_environment(run):
     (first, forked), (second, again) = run.do(NOTE="é"), run.do()
     assert forked and again
-    assert first[1:3] == ["1", "é"] and second[1:3] == ["1", "None"]
+    assert first[1:3] == ["1", "é"] and second[1:3] == ["2", "None"]
     assert first[3] != second[3]
     assert stat.S_IMODE(Path(run.socket).parent.stat().st_mode) == 0o700
 
     failing = run.submit("failing")
     assert "Failed: failing: ValueError: no good" in failing.communicate()[0]
     assert failing.returncode == 1
+    assert run.do()[0][1] == "1"
 
 
 def test_a_job_does_without_a_server_that_differs_from_it_or_is_gone(run):
     assert not run.do(OMP_NUM_THREADS="2")[1]
-    assert not run.do(**{SERVER: ""})[1]
+    assert not run.do(**{POOL_ADDRESS: ""})[1]
     assert run.do()[1]
     run.server.kill()
     assert not run.do()[1]
@@ -169,7 +166,7 @@ def test_the_server_leaves_when_snakemake_is_killed(run):
     wait_until(lambda: has_ended(run.server))
 
 
-def test_what_a_job_had_to_import_is_there_for_the_next_unless_it_is_the_users(run):
-    (run.path / "own_module.py").write_text("")
-    found = [run.submit("importing").communicate()[0].split()[-2:] for _ in range(2)]
-    assert found == [["False", "False"], ["True", "False"]]
+def test_a_worker_that_may_have_run_the_users_code_does_no_other_job(run):
+    first, second = (run.do(imports={"mine:feature": ["records", {}]})[0] for _ in range(2))
+    assert first[1] == second[1] == "1"
+    assert first[3] != second[3]
