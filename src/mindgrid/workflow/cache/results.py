@@ -93,6 +93,16 @@ class CachedResults:
         subject, tasks, features = row["subject"], row["tasks"], row["features"]
         return self._comparison(subject, tasks, self.view(row), features)
 
+    def feature_places(self, row: Row) -> list[list[str]]:
+        """Return the key and the file of the features of each of a row's tasks."""
+        entry = self._in(row["subject"], self.view(row))
+        sets = self._sets(row["subject"], row["tasks"])
+        return [entry["features"][row["features"]][entry["sets"].index(number)] for number in sets]
+
+    def files_of(self, subject: str) -> set[str]:
+        """Return the paths of a subject's recordings, as the study spelled them."""
+        return {file for each in self._catalogue[subject]["sets"] for file in each["files"]}
+
     def training(self, row: Row) -> Comparison:
         own = self._in(row["subject"], self.view(row))["pooled"]
         labels = [row[axis] for axis in ("tasks", "features", "classifier", "split")]

@@ -25,7 +25,7 @@ class CachedWindows:
     """`work` describes the job that wrote `runs`, whose rows the methods take."""
 
     def __init__(self, cache: Path, work: Mapping[str, Any]) -> None:
-        self._cache, self._subjects = cache, work["subjects"]
+        self._cache, self._work, self._subjects = cache, work, work["subjects"]
         # The first release has one view, and does not number it.
         own = [(key, file, *view, 0) for key, file, extra, *view in work["runs"] if not extra]
         self._runs = [run[:3] for run in own]
@@ -50,6 +50,19 @@ class CachedWindows:
             columns |= {f"score_{task}": own for task, own in zip(tasks, scores.T, strict=True)}
             frames.append(windows.take(test).assign(**columns))
         return pd.concat(frames, ignore_index=True)
+
+    def located_work(self) -> dict[str, Any]:
+        """Return `work` with the paths of its runs, trials and features as seen from here."""
+
+        def located(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: located(item) for key, item in value.items()}
+            if isinstance(value, list):
+                return [located(item) for item in value]
+            is_file = isinstance(value, str) and "/cache/" in value and value.endswith(".parquet")
+            return str(self._path(value)) if is_file else value
+
+        return {**self._work, **{key: located(self._work[key]) for key in ("runs", "subjects")}}
 
     def _sets(self, run: Any) -> tuple[list[str], list[tuple[str, str]]]:
         """Return a run's tasks, and the key and the file of each one's features."""

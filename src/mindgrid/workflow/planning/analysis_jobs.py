@@ -78,7 +78,7 @@ class AnalysisJobs:
                     "pooled": [
                         [[cell.labels[axis] for axis in _POOLED_BY], grid.training_of(cell)]
                         for cell in in_view
-                        if cell.others and not cell.extra
+                        if (cell.others or cell.classifier.n_others) and not cell.extra
                     ],
                 }
             )

@@ -32,12 +32,14 @@ class GridJobs:
         self.reuses = reuse
         self.caches = {stage: StageCache(cache / stage, reuse=reuse) for stage in STAGES}
         self.code = {stage: code_key(stage_module(stage)) for stage in STAGES}
+        self._outside_features = samples.outside_features
         self._trials: dict[tuple[str, View], str] = {}
         self._features: dict[tuple[str, View, str], str] = {}
 
     def has(self, file: str) -> bool:
         """Say whether a file was in the cache when planning began."""
-        return any(cache.has(file) for cache in self.caches.values())
+        is_outside = any(file == outside for _, outside in self._outside_features)
+        return is_outside or any(cache.has(file) for cache in self.caches.values())
 
     def trials_of(self, source: Source, view: View) -> list[str]:
         """Return the key of a source's trials, and their file."""
@@ -55,7 +57,7 @@ class GridJobs:
             self.features_of(source, cell.view, cell.labels["features"])
             for subject in [cell.subject, *cell.others]
             for source in subject.comparisons[cell.tasks]
-        ]
+        ] + self._outside_features
 
     def recordings_of(self, sources: Iterable[Source]) -> dict[str, str]:
         """Return what a job watches that opens recordings: those, and the code that reads them."""

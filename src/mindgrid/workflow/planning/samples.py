@@ -35,6 +35,8 @@ class Samples:
         self._problems: list[str] = []
         dataset = self.dataset
         self.warnings = list(dataset.warnings)
+        self.outside_features: list[list[str]] = []
+        """The key and file of features of people outside the data set, for `mindgrid calibrate`."""
         if name in BUILT_IN:
             self._check_no_reading()
         self.subjects = self._match("subject", study.subjects or dataset.subjects, dataset.subjects)

@@ -1,0 +1,411 @@
+"""Fit a model for a person who was not in a study, without changing that study.
+
+The person's recordings become a study of their own, in a temporary folder, with one pipeline. So
+they get the same cross-validation, controls and verdict as anybody else. What the other people
+teach comes from the features in the finished study's cache, which is only read.
+"""
+
+import csv
+import logging
+import re
+import tempfile
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from mindgrid.analysis.recommendation.nested import CANDIDATE, ranked_splits
+from mindgrid.analysis.recommendation.verdict import verdicts
+from mindgrid.classifiers.transfer.classifier import Transfer
+from mindgrid.errors import MindgridError
+from mindgrid.evaluation.results import Row, pipeline_of
+from mindgrid.evaluation.run import fit
+from mindgrid.io.recording import Recording
+from mindgrid.models.archive import check_trust, is_same_subject
+from mindgrid.models.events import EventTasks
+from mindgrid.models.model import Model
+from mindgrid.models.recipe import Recipe, user_code_in
+from mindgrid.models.recordings import matched_to_model, open_file_or_mne
+from mindgrid.models.refit import recipe_of, trained_model
+from mindgrid.naming import listed
+from mindgrid.seeds import seed_of
+from mindgrid.splits.by_trial import ByTrial
+from mindgrid.storage import sha256
+from mindgrid.study.plain import from_plain
+from mindgrid.study.reading import Reading
+from mindgrid.study.study import Study
+from mindgrid.workflow.cache.files import comparison_of
+from mindgrid.workflow.cache.results import CachedResults
+from mindgrid.workflow.in_process import TRAINING, results_of
+from mindgrid.workflow.notebook.study_results import StudyResults, load_results
+from mindgrid.workflow.planning.plan import Plan
+from mindgrid.workflow.planning.samples import Samples
+from mindgrid.workflow.worker import work
+
+logger = logging.getLogger(__name__)
+
+MOST_FOLDS = 5
+FEWEST_TRIALS = 3
+"""Of each task. With fewer, a fold would be trained on a single trial of it."""
+VERDICT_ANALYSES = ("recommendation", "controls")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration:
+    """A new person's model, and what it was made from."""
+
+    model: Model
+    pipeline: Row
+    """The labels of the study's pipeline that was used."""
+    n_pipelines: int
+    """How many of the study's pipelines it was chosen from."""
+    others: Sequence[str]
+    """The study's subjects whom the model has learnt from."""
+    n_trials: dict[str, int]
+    estimate: Row | None
+    """The person's row of the `recommendation` table. A starting model has none."""
+
+
+def calibrate(
+    folder: Path,
+    files: Sequence[Path],
+    subject: str,
+    *,
+    tasks: Sequence[str] = (),
+    file_options: dict[str, Any] | None = None,
+    trust: Collection[str] = (),
+) -> Calibration:
+    """Fit the pipeline that did best in a study to a new person's files, or to none.
+
+    `file_options` replace keys of the study's `recordings` for these files.
+    """
+    stored = load_results(folder)
+    results = _cached_results(stored)
+    reading, recordings = _open(files, replace(results.study.recordings, **file_options or {}))
+    pipelines = _ranked_pipelines(results, tasks, recordings)
+    pipeline = pipelines[0]
+    user_code = user_code_in(*pipeline_of(results.study, pipeline))
+    check_trust(folder, dict.fromkeys(method.path for method in user_code), trust)
+
+    peers = _peers(results, pipeline)
+    template = recipe_of(results, {**pipeline, "subject": peers[0]}, reading)
+    template = replace(template, subject=subject)
+    known_as = _names_in_study(results, subject, files, stored._about["provenance"]["checksums"])
+    others = [peer for peer in peers if peer not in known_as]
+    if not files:
+        template = _adapting(template)
+    limit = template.classifier.n_others or (0 if files else len(others))
+    others = sorted(others, key=lambda other: seed_of(subject, other))[:limit]
+    others.sort(key=peers.index)
+    if known_as and limit:
+        logger.warning(
+            "This person is in the study as subject %s, whose trials there are not used.",
+            listed(sorted(known_as)),
+        )
+    places = []
+    for other in others:
+        places += results.feature_places({**pipeline, "subject": other})
+
+    if files:
+        model, estimate, n_trials = _fit_to_person(results.study, template, recordings, places)
+    elif others:
+        model, estimate, n_trials = _fit_to_others(results.study, template, places), None, {}
+    else:
+        raise MindgridError(
+            f"{folder} has no other people to make a starting model from. Give recordings."
+        )
+    recipe = replace(model.recipe, simulated=results.simulated and bool(others))
+    return Calibration(
+        model=replace(model, recipe=recipe),
+        pipeline=pipeline,
+        n_pipelines=len(pipelines),
+        others=others,
+        n_trials=n_trials,
+        estimate=estimate,
+    )
+
+
+def _cached_results(stored: StudyResults) -> CachedResults:
+    """Open a study's runs, trials and features. Its recordings need not be on this computer."""
+    if stored.runs.empty:
+        raise MindgridError(f"{stored.folder} has no trained pipelines. Run the study first.")
+    description = stored._windows.located_work()
+    try:
+        results = CachedResults(from_plain(description["study"]), description)
+        results.runs  # noqa: B018 (an earlier version's cache fails here)
+    except (MindgridError, LookupError, TypeError, ValueError, ImportError) as error:
+        raise MindgridError(
+            f"the cache of {stored.folder} is damaged, or from an earlier version of mindgrid. "
+            "Run the study again."
+        ) from error
+    return results
+
+
+def _open(files: Sequence[Path], reading: Reading) -> tuple[Reading, dict[Path, Recording]]:
+    """Open the files as the study opened its own, and return the settings that worked."""
+    try:
+        return reading, {file: open_file_or_mne(file, reading, None) for file in files}
+    except MindgridError:
+        if any(file.suffix != ".vhdr" for file in files):
+            raise
+    # A session's log has its events as markers, wherever the study's own files had theirs.
+    reading = replace(reading, label_column=None, trigger_channel=None, signal=None)
+    return reading, {file: open_file_or_mne(file, reading, None) for file in files}
+
+
+def _ranked_pipelines(
+    results: CachedResults, wanted_tasks: Sequence[str], recordings: dict[Path, Recording]
+) -> list[Row]:
+    """Return the labels of the pipelines that suit the recordings, with the best one first.
+
+    The choice rests on the study's people alone, so it cannot flatter the new person's accuracy.
+    """
+    study, runs = results.study, results.runs
+    split = next(each for each in ranked_splits(study) if each.label in set(runs["split"]))
+    runs = runs[runs["split"] == split.label]
+    usable = _usable_task_sets(results, list(runs["tasks"].unique()), wanted_tasks, recordings)
+    runs = runs[runs["tasks"].isin(usable)]
+    # Accuracies on different numbers of classes cannot be ranked together.
+    runs = runs[runs["n_classes"] == runs["n_classes"].min()]
+    by_subject = runs.groupby([*CANDIDATE, "subject"], sort=False)["balanced_accuracy"].mean()
+    means = by_subject.groupby(CANDIDATE, sort=False).mean().reset_index()
+
+    def merit(row: Row) -> tuple[bool, bool, float]:
+        _, classifier = pipeline_of(study, row)
+        runs_live = not (results.view(row).preprocess.looks_ahead or classifier.reads_whole_trial)
+        can_start = bool(recordings or classifier.n_others)
+        return runs_live, can_start, row["balanced_accuracy"]
+
+    return sorted(means.assign(split=split.label).to_dict("records"), key=merit, reverse=True)
+
+
+def _usable_task_sets(
+    results: CachedResults,
+    labels: list[str],
+    wanted_tasks: Sequence[str],
+    recordings: dict[Path, Recording],
+) -> list[str]:
+    """Return the labels of the study's task sets that were asked for, and that the files hold."""
+    if wanted_tasks:
+        wanted = {task.casefold() for task in wanted_tasks}
+        asked = [x for x in labels if set(map(str.casefold, results.task_names(x))) == wanted]
+        if not asked:
+            raise MindgridError(
+                f"the study does not compare {listed(list(wanted_tasks))}. It compares "
+                f"{listed(labels)}."
+            )
+        labels = asked
+    if not recordings:
+        return labels
+    usable = []
+    for label in labels:
+        tasks = results.task_names(label)
+        found = set()
+        for recording in recordings.values():
+            found.update(_tasks_in(results.study, tasks, recording).values())
+        if found == set(tasks):
+            usable.append(label)
+    if usable:
+        return usable
+    events = sorted({event.label for each in recordings.values() for event in each.events})
+    raise MindgridError(
+        f"the recordings do not hold trials of all the tasks in {listed(labels)}. Their events "
+        f"are: {listed(events, most=12) or 'none'}. An event must have a task's name, or a label "
+        "from the study's recordings.events."
+    )
+
+
+def _tasks_in(study: Study, tasks: Sequence[str], recording: Recording) -> dict[str, str]:
+    """Return the task of each of a recording's event labels. "" stands for the whole file."""
+    event_tasks = EventTasks(tasks, study.recordings.events, study.dataset == "eegmmidb")
+    meanings = {}
+    for label in sorted({event.label for event in recording.events}):
+        task = event_tasks.likely_task_of(label, recording.name)
+        if task:
+            meanings[label] = task
+    if meanings:
+        return meanings
+    # A file without such events is one trial or block, if its name says of which task.
+    named = [
+        t for t in tasks if re.search(rf"(?i)(?<![^\W_]){re.escape(t)}(?![^\W\d_])", recording.name)
+    ]
+    return {"": named[0]} if len(named) == 1 and not named[0].isdigit() else {}
+
+
+def _peers(results: CachedResults, pipeline: Row) -> list[str]:
+    """Return the subjects who have a pipeline's features, on the most common channels and rate."""
+    runs = results.runs
+    runs = runs[(runs[CANDIDATE] == [pipeline[axis] for axis in CANDIDATE]).all(axis=1)]
+    layouts = {}
+    for subject in runs["subject"].unique():
+        layouts[subject] = results.comparison({**pipeline, "subject": subject}).layout
+    ((usual, _),) = Counter(layouts.values()).most_common(1)
+    return [subject for subject, layout in layouts.items() if layout == usual]
+
+
+def _names_in_study(
+    results: CachedResults, subject: str, files: Sequence[Path], checksums: dict[str, str]
+) -> set[str]:
+    """Return the study's subjects who have the person's name, or one of their files.
+
+    Learning from them as from other people would put test trials into the training part.
+    """
+    given = [sha256(file) for file in files if file.is_file()]
+    shared = {path for path, known in checksums.items() if any(s.startswith(known) for s in given)}
+    return {
+        other
+        for other in results.subjects
+        if is_same_subject(other, subject) or shared.intersection(results.files_of(other))
+    }
+
+
+def _adapting(recipe: Recipe) -> Recipe:
+    """Use the classifier that is made for strangers, where the study's own is not and it can be."""
+    if isinstance(recipe.classifier, Transfer):
+        classifier = replace(recipe.classifier, adapt=True)
+        return replace(recipe, classifier=classifier)
+    if not recipe.classifier.n_others and Transfer().accepts(recipe.features):
+        return replace(recipe, classifier=Transfer())
+    return recipe
+
+
+def _fit_to_others(study: Study, recipe: Recipe, places: Sequence[Sequence[str]]) -> Model:
+    comparison = comparison_of(places, len(recipe.tasks))
+    examples = comparison.examples()
+    # Person 0 is the one whom the model is for, and has no trials here.
+    examples = replace(examples, person=examples.people + 1)
+    seed = seed_of(study.seed, recipe.subject, recipe.tasks)
+    fitted = fit(recipe.features, recipe.classifier, examples, comparison.labels, seed)
+    return Model(replace(recipe, others_only=True), fitted)
+
+
+def _fit_to_person(
+    study: Study,
+    template: Recipe,
+    recordings: dict[Path, Recording],
+    places: Sequence[Sequence[str]],
+) -> tuple[Model, Row, dict[str, int]]:
+    """Return the model, the person's row of the verdicts, and the number of trials of each task."""
+    with tempfile.TemporaryDirectory(prefix="mindgrid-calibrate-") as temporary:
+        sheet = Path(temporary, "recordings.csv")
+        events = _write_sheet(sheet, study, template, recordings)
+        try:
+            results = _cross_validate(
+                _one_person(study, template, sheet, events, recordings), places
+            )
+        except MindgridError as error:
+            # The user gave files and no sheet, so its rows would mean nothing to them.
+            row_of_sheet = rf"(\S*{re.escape(sheet.name)},? )?rows? \d+ ?"
+            raise MindgridError(*(re.sub(row_of_sheet, "", p) for p in error.problems)) from error
+        (row,) = verdicts(results).to_dict("records")
+        n_trials = {
+            task: len(each) for task, each in results.comparison(row).design.sessions.items()
+        }
+
+        # The threshold for commands is chosen with the settings of the study's `replay`.
+        results.study = replace(results.study, analyses=study.analyses)
+        model = trained_model(results, row, template.recordings)
+    if study.dataset == "eegmmidb" and not EventTasks.of(model.recipe).is_physionet:
+        reading = replace(template.recordings, events=events)
+        model = replace(model, recipe=replace(model.recipe, recordings=reading))
+    return model, row, n_trials
+
+
+def _write_sheet(
+    sheet: Path, study: Study, template: Recipe, recordings: dict[Path, Recording]
+) -> dict[str, str]:
+    """List the recordings that hold trials of the tasks, and return each event label's task."""
+    events: dict[str, str] = {}
+    rows = [["path", "subject", "task", "session"]]
+    for number, (file, recording) in enumerate(recordings.items(), start=1):
+        meanings = _tasks_in(study, template.tasks, recording)
+        if not meanings:
+            logger.warning(
+                "%s is left out: it has no trials of %s.", file, listed(list(template.tasks))
+            )
+            continue
+        task_of_file = meanings.pop("", "")
+        for label, task in meanings.items():
+            if events.setdefault(label, task) != task:
+                raise MindgridError(
+                    f"the event {label} means {task} in {file}, and {events[label]} in an earlier "
+                    "file. Give files in which each event has one meaning."
+                )
+        # An adaptive classifier starts again with each run, as it will in a live session.
+        session = "" if task_of_file else f"run {number}"
+        rows.append([str(file.absolute()), template.subject, task_of_file, session])
+    with sheet.open("w", encoding="utf-8", newline="") as stream:
+        csv.writer(stream).writerows(rows)
+    return events
+
+
+def _one_person(
+    study: Study,
+    template: Recipe,
+    sheet: Path,
+    events: dict[str, str],
+    recordings: dict[Path, Recording],
+) -> Study:
+    """Return a study of the sheet, with the one pipeline and only what the verdict needs."""
+    preprocess = template.preprocess
+    for recording in recordings.values():
+        # This refuses a recording that lacks a channel, or is sampled too slowly.
+        _, resampling = matched_to_model(template, recording)
+        if recording.rate != template.rate:
+            preprocess = resampling
+    reading = replace(template.recordings, events=events, entities={})
+    if events and not reading.block_length:
+        reading = replace(reading, interval=template.interval)
+    split = next((each for each in study.splits if isinstance(each, ByTrial)), ByTrial())
+    return replace(
+        study,
+        dataset=str(sheet),
+        subjects=None,
+        participants=None,
+        tasks=template.tasks,
+        trials_per_task=None,
+        classes=(len(template.tasks),),
+        channels=template.channels,
+        exclude_channels=study.exclude_channels
+        if isinstance(study.exclude_channels, tuple)
+        else (),
+        paradigm=template.paradigm,
+        recordings=reading,
+        preprocess=(preprocess,),
+        window=(template.window,),
+        pipelines=(),
+        only_in_pipelines=(),
+        pairings={},
+        features=(template.features,),
+        classifiers=(template.classifier,),
+        splits=(replace(split, folds=min(split.folds, MOST_FOLDS), repeats=1),),
+        analyses=tuple(each for each in study.analyses if each.name in VERDICT_ANALYSES),
+        partial=False,
+    )
+
+
+def _cross_validate(study: Study, places: Sequence[Sequence[str]]) -> CachedResults:
+    """Run a one-person study beside its sheet, with other people's features at `places`."""
+    samples = Samples(study)
+    (trial_sets,) = next(iter(samples.trial_sets.values())).values()
+    counts = [len(spans) for spans in samples.dataset.spans(trial_sets)]
+    if min(counts) < FEWEST_TRIALS:
+        raise MindgridError(
+            f"calibration needs at least {FEWEST_TRIALS} trials of each task, and the recordings "
+            f"have {min(counts)} of {trial_sets[int(np.argmin(counts))].task}. Record more, or "
+            "give no recordings to get a starting model."
+        )
+    split = cast("ByTrial", study.splits[0])
+    samples = Samples(replace(study, splits=(replace(split, folds=min(split.folds, *counts)),)))
+    samples.outside_features = [list(place) for place in places]
+
+    plan = Plan(samples, root=Path(study.dataset).parent / "results")
+    for warning in plan.warnings:
+        logger.warning("%s", warning)
+    for job in plan.pending():
+        if job.stage in (*TRAINING, "analyse_subject"):
+            work(job)
+    return results_of(plan)
