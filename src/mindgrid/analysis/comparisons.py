@@ -91,7 +91,7 @@ class Comparisons(Analysis):
         yield Table(
             name="comparisons",
             title="Paired tests between methods",
-            caption=f"Differences in balanced accuracy. {tests_caption(self.alpha)}",
+            caption=f"Differences in balanced accuracy. {_caption(self.alpha)}",
             frame=frame.drop(columns=["leaky", *as_in_paper]),
             printed=("split", "n_classes", "higher", "lower", *TEST_COLUMNS, "verdict"),
             headings=TEST_HEADINGS,
@@ -149,7 +149,7 @@ def alpha_of_comparisons(study: Study) -> float:
     return next(listed, Comparisons()).alpha
 
 
-def tests_caption(alpha: float) -> str:
+def _caption(alpha: float) -> str:
     """Explain the columns of a table of paired tests."""
     return (
         f"The {100 * (1 - alpha):g}% confidence interval and the t-test are corrected for "
@@ -160,13 +160,17 @@ def tests_caption(alpha: float) -> str:
 
 def difference_sentence(test: Mapping[str, Any], rival: str, alpha: float) -> str:
     """Say whether the method of the sentence before beats its rival, from a row of tests."""
+    verdict = test["verdict"]
+    has_many = test["n_subjects"] >= FEWEST_FOR_WILCOXON or np.isnan(test["corrected_p_holm"])
+    by_subjects = has_many and verdict != THESE_SUBJECTS
+    # The interval is over the same observations as the test that the sentence cites.
+    prefix = "subjects_" if by_subjects else ""
+    low, high = test[f"{prefix}low_points"], test[f"{prefix}high_points"]
     size = f"{test['difference_points']:.1f} points"
-    if not np.isnan(test["low_points"]):
-        limits = f"{test['low_points']:z.1f} to {test['high_points']:z.1f}".replace("-", "−")
-        size += f" ({100 * (1 - alpha):g}% CI {limits})"
+    if not np.isnan(low):
+        size += f" ({100 * (1 - alpha):g}% CI {low:z.1f} to {high:z.1f})".replace("-", "−")
     over_folds = f"corrected t-test, {p_text(test['corrected_p_holm'])}"
     over_subjects = f"Wilcoxon's test, {p_text(test['wilcoxon_p_holm'])}"
-    verdict = test["verdict"]
     if verdict == ACROSS_SUBJECTS:
         return (
             f"It beats {rival}, by {size}, which is significant across subjects ({over_subjects})."
@@ -177,9 +181,6 @@ def difference_sentence(test: Mapping[str, Any], rival: str, alpha: float) -> st
             "but it is not shown to hold for other people."
         )
     if verdict == NOT_SIGNIFICANT:
-        by_subjects = test["n_subjects"] >= FEWEST_FOR_WILCOXON or np.isnan(
-            test["corrected_p_holm"]
-        )
         evidence = over_subjects if by_subjects else over_folds
         return f"Its lead over {rival}, is {size} and is not significant ({evidence})."
     reason = {LEAKY: "the split leaks", TOO_FEW_FOLDS: "there are too few folds for a test"}.get(
@@ -285,7 +286,7 @@ def with_verdicts(
     tests = tests.copy()
     unlisted = np.ones(max(n_tests - len(tests), 0))
     p_values = ["corrected_p_holm", "wilcoxon_p_holm"]
-    for column in p_values:
+    for column in [*p_values, "subjects_p_holm"]:
         tests[column] = holm(np.concatenate([tests[column], unlisted]))[: len(tests)]
     conditions = {
         LEAKY: tests["leaky"],
@@ -341,6 +342,8 @@ def paired_tests(scores: Scores, contrast: Contrast, alpha: float) -> PairedTest
         corrected = averaged(within_subjects)
     as_in_paper = paired(paired(differences).mean.ravel())
     low, high = corrected.interval(alpha)
+    subjects_low, subjects_high = across_subjects.interval(alpha)
+    wilcoxon_p = wilcoxon(within_subjects.mean) if n_subjects > 1 else np.nan
     cohen_d = across_subjects.t() / np.sqrt(n_subjects) if n_subjects >= FEWEST_FOR_D else np.nan
 
     labels = {"axis": contrast.axis, "higher": higher, "lower": lower}
@@ -351,7 +354,13 @@ def paired_tests(scores: Scores, contrast: Contrast, alpha: float) -> PairedTest
         "corrected_t": corrected.t(),
         "corrected_p_holm": corrected.p_two_sided(),
         "cohen_d": cohen_d,
-        "wilcoxon_p_holm": wilcoxon(within_subjects.mean) if n_subjects > 1 else np.nan,
+        "wilcoxon_p_holm": wilcoxon_p,
+        "wilcoxon_p": wilcoxon_p,
+        "subjects_low_points": subjects_low,
+        "subjects_high_points": subjects_high,
+        "subjects_t": across_subjects.t(),
+        "subjects_p": across_subjects.p_two_sided(),
+        "subjects_p_holm": across_subjects.p_two_sided(),
         "paper_t": as_in_paper.t(),
         "paper_p": as_in_paper.p_two_sided(),
     }

@@ -12,13 +12,11 @@ import numpy as np
 
 from mindgrid.analysis.analysis import Analysis, Finding, Table
 from mindgrid.analysis.comparisons import (
-    TEST_COLUMNS,
-    TEST_HEADINGS,
+    FEWEST_FOR_WILCOXON,
     alpha_of_comparisons,
     difference_sentence,
     paired_tests,
     testable_runs,
-    tests_caption,
     with_verdicts,
 )
 from mindgrid.analysis.recommendation.nested import ranked_splits
@@ -54,10 +52,13 @@ class Scores(Analysis):
     title = "Scores of each pipeline"
 
     def methods_sentences(self, study: Study, tables: Mapping[str, pd.DataFrame]) -> str:
-        return (
+        text = (
             "Balanced accuracy, the area under the ROC curve (AUC) and Cohen's kappa were "
             "computed on each test part, and averaged over folds."
         )
+        if "scores_tests" in tables and tables["scores_tests"]["subjects_p"].notna().any():
+            text += " Pipelines were compared on each of these by paired t-tests over subjects."
+        return text
 
     def run(self, results: Results) -> Iterator[Table | Finding]:
         runs = runs_of_main_split(results)
@@ -65,11 +66,20 @@ class Scores(Analysis):
         keys = ["subject", "tasks", "n_classes", *varying_views(runs), "pipeline"]
         keys += ["features", "classifier", "split"]
         scores = runs.groupby(keys, sort=False)[list(MEASURES)].mean().reset_index()
-        yield from score_tables(scores, splits_text(scores["split"]))
+        yield from score_tables(
+            _in_order_of_config(scores, results.study), splits_text(scores["split"])
+        )
 
         runs = runs[runs["n_classes"] == runs["n_classes"].min()]
         yield from _tests_between_pipelines(results, runs)
         yield from _tuned_parameters(results, runs)
+
+
+def _in_order_of_config(scores: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """Sort each subject's rows so that the named pipelines come first, as the user listed them."""
+    places = {pipeline.name: place for place, pipeline in enumerate(study.pipelines)}
+    place = scores["pipeline"].map(places).fillna(len(places))
+    return scores.iloc[np.lexsort((place, scores["subject"].factorize()[0]))].reset_index(drop=True)
 
 
 def runs_of_main_split(results: Results) -> pd.DataFrame:
@@ -201,19 +211,7 @@ def _tests_between_pipelines(results: Results, runs: pd.DataFrame) -> Iterator[T
     frame = pd.concat(frames, ignore_index=True)
 
     accuracy = frame[frame["measure"] == "accuracy_percent"]
-    only_best = "" if pairs == all_pairs else " Only the pairs with the best pipeline are listed."
-    yield Table(
-        name="scores_tests",
-        title="Paired tests between pipelines",
-        caption=tests_caption(alpha) + only_best,
-        frame=frame.drop(columns=["leaky", "axis", "paper_t", "paper_df", "paper_p"]).rename(
-            columns=lambda name: name.removesuffix("_points")
-        ),
-        printed_frame=_printed_tests(frame),
-        headings=TEST_HEADINGS | {"difference_points": "Difference"},
-        shown=not runs["leaky"].any(),
-    )
-
+    yield _table_of_tests(frame, alpha, lists_all_pairs=pairs == all_pairs)
     if not has_rivals:
         return  # Only settings were compared, and the analysis `axes` says which is best.
     best, runner_up = ranking.index[:2]
@@ -230,10 +228,44 @@ def _tests_between_pipelines(results: Results, runs: pd.DataFrame) -> Iterator[T
     )
 
 
-def _printed_tests(tests: pd.DataFrame) -> pd.DataFrame:
-    measures = {"accuracy_percent": "Accuracy (points)", "auc": "AUC", "kappa": "Kappa"}
-    printed = tests[["measure", "higher", "lower", *TEST_COLUMNS]]
-    return printed.assign(measure=printed["measure"].map(measures))
+def _table_of_tests(tests: pd.DataFrame, alpha: float, *, lists_all_pairs: bool) -> Table:
+    level = f"{100 * (1 - alpha):g}%"
+    if tests["n_subjects"].max() >= FEWEST_FOR_WILCOXON:
+        columns = ["subjects_low", "subjects_high", "subjects_p_holm", "wilcoxon_p_holm"]
+        caption = "The interval, the paired t-test and Wilcoxon's test are over subjects."
+    else:
+        columns = ["low", "high", "corrected_p_holm", "subjects_p_holm"]
+        caption = (
+            "The interval and the corrected resampled t-test are over folds, and apply to these "
+            "subjects. A paired t-test is over subjects."
+        )
+    caption += (
+        " Differences in accuracy are in percentage points. The p-values have Holm's correction."
+    )
+    if not lists_all_pairs:
+        caption += " Only the pairs with the best pipeline are listed."
+
+    frame = tests.drop(columns=["leaky", "axis", "paper_t", "paper_df", "paper_p"])
+    # AUC and kappa are not in points.
+    frame = frame.rename(columns=lambda name: name.removesuffix("_points"))
+    measures = {"accuracy_percent": "Accuracy", "auc": "AUC", "kappa": "Kappa"}
+    return Table(
+        name="scores_tests",
+        title="Paired tests between pipelines",
+        caption=caption,
+        frame=frame,
+        printed_frame=frame.assign(measure=frame["measure"].map(measures)),
+        printed=("measure", "higher", "lower", "difference", *columns),
+        headings={
+            "difference": "Diff.",
+            "low": f"{level} CI",
+            "subjects_low": f"{level} CI",
+            "corrected_p_holm": "p\nCorrected t",
+            "subjects_p_holm": "p\nPaired t",
+            "wilcoxon_p_holm": "p\nWilcoxon",
+        },
+        shown=not tests["leaky"].any(),
+    )
 
 
 def _tuned_parameters(results: Results, runs: pd.DataFrame) -> Iterator[Table]:

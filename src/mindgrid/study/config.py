@@ -58,6 +58,9 @@ def load_study(
     if paradigm != "oscillatory":
         # The other two paradigms each have an analysis of the same name.
         standard[paradigm] = registry.load("analysis", paradigm)()
+    elif any(analysis.name == "explain" for analysis in study.analyses):
+        # Few permutations keep it cheap where nobody asked for it by name.
+        standard["erd"] = registry.load("analysis", "erd")(permutations=250)
     if paradigm == "ssvep" and "classes" not in document:
         # The planner fills in the number of tasks, which only the data set may know.
         study = replace(study, classes=())

@@ -62,6 +62,7 @@ TABLES = {
         "permutation": "permutation.tables:Permutation",
         "ledger": "ledger:Ledger",
         "explain": "explain.tables:Explain",
+        "erd": "erd:Erd",
         "learning_curve": "learning_curve.tables:LearningCurve",
         "replay": "replay.tables:Replay",
         "chance": "chance.tables:Chance",

@@ -135,13 +135,20 @@ def new_canvas(width: float, height: float) -> Canvas:
 
 
 def panels(
-    n: int, *, columns: int = 4, height: float = 2.2, sharex: bool = True, sharey: bool = True
+    n: int,
+    *,
+    columns: int = 4,
+    height: float = 2.2,
+    sharex: bool = True,
+    sharey: bool = True,
+    min_inches: float | None = None,
 ) -> tuple[Canvas, list[Axes]]:
     """Return a figure with `n` panels in rows that are each `height` inches tall.
 
-    `columns` is for a figure as wide as a page. A narrower one has fewer columns and more rows.
+    `columns` is for a figure as wide as a page. A narrower one has fewer columns and more rows,
+    so that a panel keeps its width, or at least `min_inches`.
     """
-    columns = min(n, fitting_columns(columns, 0.9 * PAGE / columns))
+    columns = min(n, fitting_columns(columns, min_inches or 0.9 * PAGE / columns))
     rows = math.ceil(n / columns)
     canvas = new_canvas(PAGE if n > 1 else 1.4 * COLUMN, rows * height + 0.4)
     axes = list(canvas.subplots(rows, columns, sharex=sharex, sharey=sharey, squeeze=False).flat)
