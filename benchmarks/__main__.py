@@ -33,6 +33,7 @@ TOPICS = (
     "answers",
     "live",
     "paradigms",
+    "p300_speed",
     "deep",
 )
 VERDICTS = {True: "met", False: "MISSED", None: ""}

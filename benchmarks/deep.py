@@ -43,7 +43,7 @@ PIPELINES = {
 
 
 def measure(data: Path) -> Iterator[Measurement]:
-    """Yield each network's lead over the advised pipeline. It takes about half an hour on one core."""
+    """Yield each network's lead over the advised pipeline. It takes about 30 minutes."""
     if find_spec("braindecode") is None:
         print("Skipped: the deep networks need the extra `deep`.")
         return

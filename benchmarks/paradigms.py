@@ -186,7 +186,7 @@ def ssvep(data: Path, folder: Path) -> Iterator[Measurement]:
 
 
 class PlainCca:
-    """Textbook CCA for the Muse's two flickers, from SciPy's principal angles. It learns nothing."""
+    """Textbook CCA for the Muse's two flickers, from SciPy's principal angles."""
 
     RATE = 256
     FLICKERS_HZ = (20, 30)
