@@ -7,12 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from lab import saved_model, study_of
 
 from mindgrid.errors import MindgridError
-from mindgrid.models.archive import load_model, write_model
+from mindgrid.io.formats import open_recording
+from mindgrid.models.archive import find_model, load_model, write_model
 
 FORMAT_1 = Path(__file__).parent / "format_1"
+FORMAT_2 = Path(__file__).parent / "format_2"
 MODEL = FORMAT_1 / "tangent_space.npz"
 MARKING = "open('ran', 'w').close()\n\ndef power(windows):\n    return windows.var(axis=2)\n"
 
@@ -42,6 +46,14 @@ def test_a_model_of_format_1_gives_the_scores_that_it_gave_when_it_was_saved(nam
     ours = load_model(FORMAT_1 / f"{name}.npz").predict(FORMAT_1 / "simulated.csv")
     expected = expected.drop(columns="model").reset_index(drop=True)
     pd.testing.assert_frame_equal(ours, expected, atol=1e-6)
+
+
+def test_a_model_of_format_2_gives_the_scores_and_commands_that_it_gave_when_it_was_saved():
+    model, expected = load_model(FORMAT_2 / "transfer.npz"), pd.read_csv(FORMAT_2 / "expected.csv")
+    recording = open_recording(FORMAT_1 / "simulated.csv")
+    decoder = model.decoder(recording.channels, recording.rate, decide=True)
+    ours = decoder.push(recording.read(recording.channels))
+    pd.testing.assert_frame_equal(ours, expected.astype({"command": object}).fillna(""), atol=1e-6, check_dtype=False)
 
 
 def test_the_same_study_saves_the_same_bytes_and_keeps_odd_names_as_text(tmp_path):
@@ -101,17 +113,59 @@ def test_a_header_that_this_version_cannot_use_is_refused(tmp_path, change, mess
         load_model(edited(tmp_path / "a.npz", change))
 
 
-def test_damaged_and_foreign_files_are_refused(tmp_path):
-    whole = MODEL.read_bytes()
-    middle = len(whole) // 2
+def test_foreign_files_are_refused(tmp_path):
     np.savez(other := io.BytesIO(), a=np.ones(3))
-    flipped = whole[:middle] + bytes([whole[middle] ^ 255]) + whole[middle + 1 :]
-    for content in (b"", b"C3,C4\n1,2\n", whole[:middle], flipped, other.getvalue()):
+    for content in (b"", b"C3,C4\n1,2\n", other.getvalue()):
         (file := tmp_path / "a.npz").write_bytes(content)
         with pytest.raises(MindgridError, match="not a mindgrid model"):
             load_model(file)
     with pytest.raises(MindgridError, match="is not a file"):
         load_model(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def saved_today(tmp_path_factory):
+    model, file = load_model(FORMAT_1 / "csp.npz"), tmp_path_factory.mktemp("new") / "csp.npz"
+    write_model(file, model.recipe, model._fitted)
+    return file
+
+
+def damaged(content, data):
+    """Return the content cut short, or with one byte changed. ZIP keeps its records at the end."""
+    last = len(content) - 1
+    place = data.draw(st.integers(0, last) | st.integers(last - 400, last))
+    if data.draw(st.booleans()):
+        return content[:place]
+    changed = content[place] ^ data.draw(st.integers(1, 255))
+    return content[:place] + bytes([changed]) + content[place + 1 :]
+
+
+@settings(max_examples=300)
+@given(st.data())
+def test_any_changed_byte_and_any_cut_is_named_as_damage(saved_today, data):
+    file = saved_today.parent / "models" / "subject-2.npz"
+    file.parent.mkdir(exist_ok=True)
+    file.write_bytes(damaged(saved_today.read_bytes(), data))
+    for path in (file, file.parent):
+        with pytest.raises(
+            MindgridError, match=r"subject-2\.npz is not a mindgrid model, or is da"
+        ):
+            load_model(find_model(path, "2"))
+
+
+@settings(max_examples=100)
+@given(st.data())
+def test_damage_to_an_older_file_is_named_or_changes_nothing(saved_today, data):
+    """These formats have no checksum over ZIP's own records, such as the members' dates."""
+    file = saved_today.with_name("old.npz")
+    file.write_bytes(damaged((FORMAT_1 / "csp.npz").read_bytes(), data))
+    try:
+        model = load_model(find_model(file, "2"))
+    except MindgridError as error:
+        assert "is damaged" in str(error)
+    else:
+        write_model(file, model.recipe, model._fitted)
+        assert file.read_bytes() == saved_today.read_bytes()
 
 
 @pytest.mark.parametrize("array", ["filters", "reference", "weights", "offsets"])

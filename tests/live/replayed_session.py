@@ -17,6 +17,8 @@ model, recording = sys.argv[1:]
 # A job in the background ignores Ctrl-C, and so would its children.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 command = [sys.executable, "-m", "mindgrid.cli", "live", model, "--wait", "60"]
+# A busy test machine must not make the signal count as old.
+command += ["--max-delay", "600"]
 with Path("rows.csv").open("w") as rows:
     live = subprocess.Popen(command, stdout=rows, stderr=subprocess.PIPE, text=True)
 try:
