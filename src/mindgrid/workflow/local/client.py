@@ -5,9 +5,9 @@ waits for the pool to do the job, and exits with the job's status. If there is n
 declines, it runs the command in its arguments, which does the same job.
 """
 
+import _socket  # Importing `socket` would double the time that this process takes.
 import marshal
 import os
-import socket
 import sys
 
 POOL_ADDRESS = "MINDGRID_FORK_SERVER"
@@ -16,7 +16,7 @@ POOL_ADDRESS = "MINDGRID_FORK_SERVER"
 
 def main(command: list[str]) -> int:
     """Return the job's exit status."""
-    connection = socket.socket(socket.AF_UNIX)
+    connection = _socket.socket(_socket.AF_UNIX)
     if not _is_accepted(connection, command):
         connection.close()
         os.execvp(command[0], command)
@@ -31,8 +31,9 @@ def main(command: list[str]) -> int:
         return 1
 
 
-def _is_accepted(connection: socket.socket, command: list[str]) -> bool:
+def _is_accepted(connection: _socket.socket, command: list[str]) -> bool:
     """Send the job with this process's standard streams, folder and environment."""
+    streams = b"".join(number.to_bytes(4, sys.byteorder) for number in range(3))
     request = {
         "client": __file__,
         "python": command[0],
@@ -43,7 +44,7 @@ def _is_accepted(connection: socket.socket, command: list[str]) -> bool:
     }
     try:
         connection.connect(os.environ[POOL_ADDRESS])
-        socket.send_fds(connection, [b"."], [0, 1, 2])
+        connection.sendmsg([b"."], [(_socket.SOL_SOCKET, _socket.SCM_RIGHTS, streams)])
         connection.sendall(marshal.dumps(request))
         return bool(connection.recv(1))
     except (KeyError, OSError):
