@@ -105,6 +105,8 @@ def supply(words, folder, model):
     for day, name in enumerate(recordings, 2):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         write_edf(folder / name, signals(day), trials=CUED)
+    if words[0] == "snakemake":  # Such commands are given in a checkout.
+        shutil.copytree(ROOT / "config" / "studies", folder / "config" / "studies")
     for word in words:
         if re.fullmatch(r"[\w-]+\.yaml", word):
             shutil.copy(folder / DEFAULT_CONFIG, folder / word)

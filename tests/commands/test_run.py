@@ -119,6 +119,7 @@ def test_a_named_study_runs_with_its_overrides_and_snakemake_agrees(tmp_path):
     command = ["mindgrid", "run", "mine.yaml", "runs", "-c1", "--config", "window.length=2"]
     status, printed = forked.run(command, tmp_path)
     assert status == 0, printed
+    assert printed.startswith("Study small") and printed.endswith("6 of 6 fits done\n")
     job = json.loads((tmp_path / "results/simulated/small/.jobs/runs.json").read_text())
     assert len(job["work"]["runs"]) == 6
     plain = ["snakemake", "runs", "-n", "--configfile", "mine.yaml"]
@@ -151,6 +152,19 @@ def test_init_starts_from_a_template_and_keeps_the_users_files(tmp_path, capsys)
     shipped = ROOT / "config" / "studies" / "motor_imagery.yaml"
     assert (tmp_path / DEFAULT_CONFIG).read_bytes() == shipped.read_bytes()
     assert (tmp_path / "Snakefile").read_text() == "mine"
+
+
+@pytest.mark.parametrize("template", ["evoked", "ssvep"])
+def test_init_writes_only_what_a_lab_needs(tmp_path, template):
+    assert main(["init", str(tmp_path), "--template", template]) == 0
+    assert load_study([tmp_path / DEFAULT_CONFIG], {}).study == template
+    assert (tmp_path / "recordings").is_dir()
+    assert sorted(file.name for file in tmp_path.glob("config/*")) == ["README.md", "config.yaml"]
+
+
+def test_a_shipped_study_is_found_in_a_folder_that_has_no_copy(handed):
+    _, files = handed("config/studies/ssvep.yaml")
+    assert files == [str(ROOT / "config/studies/ssvep.yaml")]
 
 
 def test_a_terminal_that_lacks_a_letter_gets_no_traceback(tmp_path, monkeypatch):

@@ -1,11 +1,19 @@
 """Kills, full disks, damaged files and failing cells."""
 
+import errno
+import os
 import resource
 import signal
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
 from study_folder import MLP, SMALL, StudyFolder, copy_of_project
+
+from mindgrid import MindgridError
+from mindgrid.workflow.job import Job
+from mindgrid.workflow.worker import work
 
 
 def test_a_run_killed_at_each_stage_ends_with_the_same_results(finished, tmp_path):
@@ -58,6 +66,35 @@ def test_a_run_on_a_full_disk_says_so_and_ends_the_same_once_there_is_room(finis
     assert "cannot write results/simulated/cache/" in fails_to_write("**/figures/*.pdf")
     folder.run(SMALL, whole=True)
     assert_same_outputs(folder, finished)
+
+
+def test_a_full_disk_is_named_though_matplotlib_fails_again_over_it(tmp_path, monkeypatch):
+    def draw(job):
+        try:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        finally:
+            raise AttributeError("'Stream' object has no attribute 'pos'")
+
+    monkeypatch.setattr("mindgrid.workflow.stages.figures.run", draw)
+    with pytest.raises(MindgridError, match=r"cannot write .*x\.zip: No space left"):
+        work(Job(stage="figures", title="figures", output=str(tmp_path / "x.zip")))
+
+
+@pytest.mark.parametrize("command", [["mindgrid", "run", "study.yaml"], ["snakemake"]])
+def test_a_folder_in_which_nothing_can_be_written_gets_one_line(tmp_path, command):
+    folder = StudyFolder(tmp_path)
+    command = folder.command(SMALL, whole=True) if command == ["snakemake"] else command
+    done = subprocess.run(
+        [*command, "-n"]
+        if "-m" in command
+        else [sys.executable, "-m", "mindgrid.cli", *command[1:]],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)),
+    )
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert done.stderr.splitlines()[-1].startswith("Error: cannot write")
 
 
 def assert_same_outputs(folder, finished):

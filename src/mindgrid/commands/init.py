@@ -1,4 +1,4 @@
-"""Start a study in a folder: a commented config, other studies to try, and a SLURM profile."""
+"""Start a study in a folder, with a commented config and a place for the recordings."""
 
 import argparse
 import shlex
@@ -6,11 +6,18 @@ from pathlib import Path
 
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.project import DEFAULT_CONFIG, ROOT
-from mindgrid.storage import write_bytes
+from mindgrid.storage import write_bytes, writing
 from mindgrid.study.document import read_document
 
-STUDIES = ROOT / "config" / "studies"
-COPIED = ("config/README.md", "config/studies/*.yaml", "profiles/*/config.yaml")
+TEMPLATES = ROOT / "config" / "studies"
+RECORDINGS = "recordings"
+COPIED = {
+    "config/README.md": "config/README.md",
+    "profiles/default/config.yaml": "profiles/default/config.yaml",
+    "profiles/slurm/config.yaml": "profiles/slurm/config.yaml",
+    "Snakefile": "workflow/study_folder.smk",
+}
+"""The files of a new folder beside its config, each with the file of mindgrid's that it copies."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,28 +27,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--template",
         default="recommended",
         metavar="NAME",
-        help="the study to start from: recommended (the default, for any tasks), motor-imagery "
-        "(for cued imagined movements), or another of config/studies",
+        help="the study to start from: recommended (the default, for any mental tasks), "
+        "motor-imagery, evoked (P300 and other event-related potentials), ssvep, or the name of "
+        "another study that comes with mindgrid",
     )
 
 
 def main(arguments: argparse.Namespace) -> None:
-    """Write the files, and never over one that is there."""
+    """Write the files. None that is already there is replaced."""
     folder = arguments.folder
-    config = folder / DEFAULT_CONFIG
-    templates = {file.stem.replace("_", "-"): file for file in sorted(STUDIES.glob("*.yaml"))}
-    if (template := templates.get(arguments.template.replace("_", "-"))) is None:
+    templates = {file.stem.replace("_", "-"): file for file in sorted(TEMPLATES.glob("*.yaml"))}
+    template = templates.get(arguments.template.replace("_", "-"))
+    if template is None:
         raise MindgridError(
             f"there is no template '{arguments.template}'. {suggest(arguments.template, templates)}"
         )
+    config = folder / DEFAULT_CONFIG
     if config.exists():
         raise MindgridError(f"{config} exists, and was left as it is. Choose another folder.")
-    files = {folder / f.relative_to(ROOT): f for pattern in COPIED for f in ROOT.glob(pattern)}
-    files |= {folder / "Snakefile": ROOT / "workflow" / "study_folder.smk", config: template}
-    for file, source in files.items():
-        if not file.exists():
-            write_bytes(file, source.read_bytes())
+
+    with writing(folder / RECORDINGS):
+        (folder / RECORDINGS).mkdir(parents=True, exist_ok=True)
+    for name, source in COPIED.items():
+        if not (folder / name).exists():
+            write_bytes(folder / name, (ROOT / source).read_bytes())
+    write_bytes(config, template.read_bytes())
+
     dataset = read_document(template).get("dataset", "simulated")
-    data = "simulated data" if dataset == "simulated" else f"{dataset}, which it downloads,"
-    print(f"Wrote {config}. It runs on {data} until you set `dataset`. Next:")
+    data = "simulated data" if dataset == "simulated" else f"{dataset}, which it downloads"
+    print(f"Wrote {config}. As it stands, it runs on {data}:")
     print(f"  cd {shlex.quote(str(folder))}\n  mindgrid run")
+    print(f"For your own data, put the files in {RECORDINGS}/ and run:")
+    print(f"  mindgrid inspect {RECORDINGS}")

@@ -17,6 +17,7 @@ from mindgrid.study.registry import TABLES, TARGET_ANALYSES
 from mindgrid.workflow.local import pool
 from mindgrid.workflow.machine import check_writable
 
+STUDIES = Path("config", "studies")
 TARGETS = {
     "all": "the study: its runs, tables, figures and report (the default)",
     "models": "the study, and a model for each subject, for `mindgrid predict`",
@@ -53,9 +54,7 @@ def launch(argv: Sequence[str]) -> int:
     if own.cores or not (remote or _gives(others, "--jobs", "-j")):
         command += ["--cores", own.cores or "all"]
     for profile in own.profile:
-        shipped = ROOT / "profiles" / Path(profile).name
-        use_shipped = profile.startswith("profiles/") and not Path(profile).exists()
-        command += ["--profile", str(shipped) if use_shipped and shipped.is_dir() else profile]
+        command += ["--profile", str(_or_shipped(profile))]
     if own.config:
         command += ["--config", *map(_nested, own.config)]
 
@@ -68,7 +67,7 @@ def launch(argv: Sequence[str]) -> int:
     from mindgrid.workflow.events import listener
     from mindgrid.workflow.snakemake_config import CONFIG_FILES
 
-    os.environ[CONFIG_FILES] = "\n".join(str(Path(file).absolute()) for file in files)
+    os.environ[CONFIG_FILES] = "\n".join(str(_or_shipped(file).absolute()) for file in files)
     listener().hides_preamble = True
     sys.argv = ["snakemake", *command, *own.switches, *others]
     try:
@@ -78,6 +77,13 @@ def launch(argv: Sequence[str]) -> int:
             raise
         return ending.code or 0
     return 0
+
+
+def _or_shipped(name: str) -> Path:
+    """Return a path, or else the study or profile that comes with mindgrid under that path."""
+    path = Path(name)
+    may_be_shipped = path.parent in (STUDIES, Path("profiles")) and not path.exists()
+    return ROOT / path if may_be_shipped and (ROOT / path).exists() else path
 
 
 def _default_options() -> list[str]:
@@ -171,6 +177,7 @@ def _check_target(word: str) -> None:
     if word in TARGETS or "results" in Path(word).parts:
         return
     studies = [*Path().glob("*.y*ml"), *Path("config").rglob("*.y*ml")]
+    studies += [file.relative_to(ROOT) for file in (ROOT / STUDIES).glob("*.yaml")]
     if "=" in word:
         hint = f"To change a value of the study, give --config {word}."
     elif Path(word, DEFAULT_CONFIG).is_file():
