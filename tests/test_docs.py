@@ -62,6 +62,7 @@ def test_yaml_examples_are_valid_configs(page, tmp_path, monkeypatch):
         document = yaml.safe_load(block)
         if not options.issuperset(f"--{key}" for key in document):
             (tmp_path / document.get("dataset", "simulated")).touch()
+            (tmp_path / document.get("participants", "simulated")).touch()
             (tmp_path / "example.yaml").write_text(block, "utf-8")
             assert load_study([tmp_path / "example.yaml"], {}).study
 
@@ -132,7 +133,7 @@ def test_a_command_works_in_a_folder_made_by_init(words, started, model, tmp_pat
         # A later batch waits for the trainings of those before it.
         words = [re.sub(r"^runs=\d+/", "runs=1/", word) for word in words]
         words += ["--dry-run", "--quiet", "rules"]
-    elif words[1] in ("live", "replay"):  # They open streams, and have their own tests for that.
+    elif words[1] in ("live", "replay", "compare"):  # They need streams or finished studies.
         assert parse(words[1:]).command
         return
     status, printed = forked.run(words, folder)

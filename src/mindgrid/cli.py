@@ -10,7 +10,18 @@ from collections.abc import Sequence
 from mindgrid import __version__
 from mindgrid.errors import MindgridError, suggest
 
-COMMANDS = ("init", "inspect", "run", "predict", "schedule", "calibrate", "replay", "live", "clean")
+COMMANDS = (
+    "init",
+    "inspect",
+    "run",
+    "compare",
+    "predict",
+    "schedule",
+    "calibrate",
+    "replay",
+    "live",
+    "clean",
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

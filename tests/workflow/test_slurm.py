@@ -1,6 +1,7 @@
 """The SLURM profile, against the two-node SLURM of .ci/slurm and never a real cluster."""
 
 import fcntl
+import importlib.util
 import os
 import re
 import shlex
@@ -14,7 +15,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
-from study_folder import OUTPUTS, SMALL, StudyFolder
+from study_folder import OUTPUTS, SMALL, TINY, StudyFolder
 
 from mindgrid.project import ROOT
 
@@ -129,6 +130,27 @@ def test_a_refusal_is_explained_and_retries_stay_under_the_cap(slurm, tmp_path, 
 def test_a_submission_that_runs_out_of_memory_names_the_setting(slurm, tmp_path):
     (line,) = fails(tmp_path, "--retries", "0", "--set-resources", "trials:mem_mb=20")
     assert "memory limit" in line and "--set-resources trials:mem_mb=" in line
+
+
+def test_a_network_asks_for_a_gpu_and_runs_on_the_node_that_has_one(slurm, lacks, tmp_path):
+    """The node's GPU is a stand-in that SLURM hands out, so the network trains on the CPU."""
+    if not importlib.util.find_spec("braindecode"):
+        lacks("the extra `deep` is not installed")
+    network = {"method": "braindecode", "model": "EEGNet", "epochs": 1}
+    config = TINY | {"features": ["raw"], "classifiers": [network]}
+    config |= {"splits": [{"method": "by_trial", "folds": 2}]}
+    done = StudyFolder(tmp_path).run(
+        config,
+        *("--profile", ROOT / "profiles" / "slurm", "--retries", "0"),
+        *("--slurm-init-seconds-before-status-checks", "1"),
+        timeout=400,
+    )
+    name = re.search(r"SLURM run ID: (\S+)", done.printed)[1]
+    columns = ["--allocations", "--noheader", "--parsable2", "--format=Comment,NodeList,ReqTRES"]
+    submitted = ask("sacct", *columns, f"--name={name}").splitlines()
+    with_gpu = [line for line in submitted if "gres/gpu=1" in line]
+    assert 0 < len(with_gpu) < len(submitted)
+    assert all("training" in line and "|node2|" in line for line in with_gpu)
 
 
 def ask(*command):

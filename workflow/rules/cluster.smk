@@ -25,7 +25,22 @@ def requests_of(pattern):
         if job and is_main() and is_for_cluster():
             return requests.time_limit([seconds_for(job.output)], attempt)
 
-    return {"mem_mb": memory, "runtime": minutes}
+    def gpus(wildcards):
+        job = job_of(pattern, wildcards)
+        if job and is_main() and is_for_cluster():
+            plan = plan_with(job.output)
+            if plan and requests.wants_gpu(job, plan.cells) and slurm.has_gpus():
+                return 1
+
+    return {"mem_mb": memory, "runtime": minutes, "gpu": gpus}
+
+
+def plan_with(output):
+    """Return the plan that has the job which makes a file, among those of all modules."""
+    for each_session in Session.all.values():
+        for plan in each_session.plans.values():
+            if output in plan.jobs:
+                return plan
 
 
 @functools.cache
@@ -35,8 +50,8 @@ def durations(plan):
 
 def seconds_for(output):
     """Return about how long the job that makes a file takes."""
-    plans = [p for s in Session.all.values() for p in s.plans.values() if output in p.jobs]
-    return next((durations(plan).of(plan.jobs[output]) for plan in plans), 0)
+    plan = plan_with(output)
+    return durations(plan).of(plan.jobs[output]) if plan else 0
 
 
 def longest_allowed(partition=None):
@@ -48,6 +63,7 @@ def longest_allowed(partition=None):
 
 
 def least(*limits):
+    """Return the smallest of the limits that are set."""
     return min(filter(None, limits))
 
 
@@ -57,7 +73,8 @@ def size_groups(plan):
         return
     jobs = session.jobs_to_do(plan)
     if jobs and purpose() == "run" and is_slurm() and not slurm.keeps_accounts():
-        if problem := slurm.problem_with_queue():
+        problem = slurm.problem_with_queue()
+        if problem:
             sys.exit(f"Error: {problem}")
         follow_jobs_with("squeue")
     of_rules, given_sizes = groups()
@@ -78,11 +95,11 @@ def minutes_of_submission(submission):
     """Return the time for its jobs' work, and for those whose `runtime` the user has set."""
     seconds, total = [], 0
     for job in jobs_in(submission):
-        own = seconds_for(str(job.output[0]))
-        estimate = least(requests.time_limit([own], job.attempt), given_limit("runtime"))
+        job_seconds = seconds_for(str(job.output[0]))
+        estimate = least(requests.time_limit([job_seconds], job.attempt), given_limit("runtime"))
         if job.resources.get("runtime") == estimate:
-            seconds.append(own)
-        else:
+            seconds.append(job_seconds)
+        else:  # The user has set this job's time.
             total += job.resources.get("runtime") or 0
     if seconds:
         total += requests.time_limit(seconds, submission.attempt, submission.threads)
@@ -97,9 +114,11 @@ def explain(submitted, message):
         rules=sorted({job.rule.name for job in jobs_in(submitted.job)}),
         megabytes=asked.get("mem_mb", 0),
         minutes=asked["runtime"],
+        has_gpu=bool(asked.get("gpu")),
         limited_by=limited_by if asked["runtime"] == longest else "",
     )
-    if cause := submission.failure(message, (submitted.aux or {}).get("slurm_logfile")):
+    cause = submission.failure(message, (submitted.aux or {}).get("slurm_logfile"))
+    if cause:
         logger.error(cause)
 
 
@@ -113,5 +132,6 @@ def watch_submissions():
 
 def share_job_step():
     """Do a submission's jobs in one step, on its own CPUs, and carry on past one that fails."""
-    if cpus := os.getenv("SLURM_CPUS_PER_TASK"):
+    cpus = os.getenv("SLURM_CPUS_PER_TASK") or os.getenv("SLURM_CPUS_PER_GPU")
+    if cpus:
         run_as_one_step(int(cpus), requests.MAX_JOBS_IN_GROUP)

@@ -14,7 +14,7 @@ from mindgrid.analysis.analysis import Analysis, Finding, Table, significance_le
 from mindgrid.analysis.predictions import recommended_windows, with_trial_details
 from mindgrid.analysis.recommendation.estimate import estimates
 from mindgrid.analysis.recommendation.nested import choices
-from mindgrid.analysis.wording import subjects_text
+from mindgrid.analysis.wording import p_text, subjects_text
 from mindgrid.datasets.entries import folded, spellings
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.naming import listed, natural
@@ -189,7 +189,7 @@ class Groups(OfParticipants):
                 return f"Some value of {row['by']} has too few people, or no spread, for a test."
             verb = "differs" if row["p"] < self.alpha else "does not differ significantly"
             return (
-                f"Accuracy {verb} by {row['by']} ({row['test']}, {_p_text(row['p'])}, "
+                f"Accuracy {verb} by {row['by']} ({row['test']}, {p_text(row['p'])}, "
                 f"{row['effect_size_name']} = {row['effect_size']:.2f})."
             )
         if not row["n_first"]:
@@ -207,7 +207,7 @@ class Groups(OfParticipants):
         return (
             f"{means} The difference of {row['difference_points']:.1f} points is {significant} "
             f"({100 * (1 - self.alpha):g}% interval {row['low_points']:.1f} to "
-            f"{row['high_points']:.1f}; {row['test']}, {_p_text(row['p'])}; "
+            f"{row['high_points']:.1f}; {row['test']}, {p_text(row['p'])}; "
             f"{row['effect_size_name']} = {row['effect_size']:.2f})."
         )
 
@@ -318,7 +318,7 @@ class Covariates(OfParticipants):
                 f"{row['high_rho']:.2f}"
             )
         corrected = " after Holm's correction" if len(self.of) > 1 else ""
-        figures += [_p_text(row["p_holm"]) + corrected, f"{n_people} people"]
+        figures += [p_text(row["p_holm"]) + corrected, f"{n_people} people"]
         return f"{claim} ({'; '.join(figures)})."
 
 
@@ -450,10 +450,6 @@ def _effect_columns(effect: tests.Effect) -> dict[str, object]:
         "df": effect.df,
         "p": effect.p,
     }
-
-
-def _p_text(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 
 def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:

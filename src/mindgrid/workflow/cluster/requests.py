@@ -60,6 +60,15 @@ def megabytes(job: Job, attempt: int, *, submitted: bool) -> int:
     return 2 ** (attempt - 1) * round(first)
 
 
+def wants_gpu(job: Job, cells: Mapping[str, Cell]) -> bool:
+    """Say whether a job fits a classifier that can use a GPU. `cells` are the plan's, by key."""
+    if job.stage == "train":
+        return any(cells[item.partition("/")[0]].classifier.uses_gpu for item in job.items)
+    # These fit the recommended pipeline again, and it is not known yet which that will be.
+    refits = job.stage in ("analyse_subject", "models")
+    return refits and any(cell.classifier.uses_gpu for cell in cells.values())
+
+
 def time_limit(seconds: Sequence[float], attempt: int, cores: int = 1) -> int:
     """Return the minutes for jobs that share a submission. A retry gets three times as many."""
     # Jobs taken in any order end within this time of their start (Graham's bound).

@@ -20,6 +20,12 @@ def keeps_accounts() -> bool:
     return _ask("sacct", "--noheader", "--allocations", "--name=mindgrid") is not None
 
 
+@functools.cache
+def has_gpus() -> bool:
+    """Say whether any node has a GPU. If none has, a request for one would only be refused."""
+    return "gpu" in (_ask("sinfo", "--noheader", "--format=%G") or "")
+
+
 def problem_with_queue() -> str:
     """Return a message if `squeue` may forget an ended job before Snakemake has seen it end."""
     age = re.search(r"^MinJobAge *= *(\d+)", _ask("scontrol", "show", "config") or "", re.MULTILINE)
@@ -66,6 +72,7 @@ class Submission:
     rules: Sequence[str]
     megabytes: int
     minutes: int
+    has_gpu: bool = False
     limited_by: str = ""
     """What kept it from asking for more time, if anything did."""
 
@@ -88,6 +95,11 @@ class Submission:
         return f"SLURM ended {what}: {reason}. {self._how_to_get_more(reason)}".strip()
 
     def _remedy(self, refusal: str) -> str:
+        if self.has_gpu and re.search("gres|gpu|node configuration", refusal, re.IGNORECASE):
+            return (
+                "It asks for a GPU. Name a partition that has one with --default-resources "
+                "slurm_partition=NAME, or give the classifier `device: cpu`."
+            )
         for pattern, remedy in _REMEDIES.items():
             if re.search(pattern, refusal, re.IGNORECASE):
                 return remedy
