@@ -26,18 +26,6 @@ WORKER = (sys.executable, "-P", "-m", "mindgrid.workflow.worker")
 COMMAND = (sys.executable, "-I", "-S", client.__file__, *WORKER)
 """The same, but a process of the pool does the job if a pool is running."""
 
-_ALLOCATOR = ":".join(
-    f"glibc.malloc.{setting}"
-    for setting in (
-        "hugetlb=1",
-        "mmap_threshold=33554432",
-        "trim_threshold=134217728",
-        "top_pad=16777216",
-    )
-)
-"""By default, glibc returns each large array's memory to the system when the array is freed. The
-next array then costs a page fault for every 4 kB. With these settings the memory is reused."""
-
 
 def environment() -> dict[str, str]:
     """Return the variables that libraries read as they are imported, as every job has them."""
@@ -79,7 +67,7 @@ def _spawn(address: Path, variables: Mapping[str, str]) -> int:
         return os.posix_spawn(
             sys.executable,
             [sys.executable, "-P", "-m", f"{__package__}.server", str(os.getpid())],
-            {"GLIBC_TUNABLES": _ALLOCATOR, **variables, **environment()},
+            {**variables, **environment()},
             file_actions=[
                 (os.POSIX_SPAWN_DUP2, listener.fileno(), 0),
                 (os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0),
