@@ -129,7 +129,7 @@ def other_people(data: Path, folder: Path) -> Iterator[Measurement]:
         "subjects": PEOPLE,
         "tasks": ["left", "right"],
         "channels": POSTERIOR,
-        "recordings": {"interval": [0, 0.8]},
+        "window": {"length": 0.8, "step": 60},  # only the first window of each trial
         "pipelines": _usual_evoked_pipelines(),
         "splits": [{"method": "by_trial", "folds": 5}],
     }

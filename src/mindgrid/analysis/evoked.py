@@ -98,8 +98,8 @@ class Evoked(Analysis):
                 "caution",
                 f"Each epoch of {subjects_text(list(windows['subject']))} is cut into up to "
                 f"{windows['n_windows'].max()} windows, which are classified as if each began at "
-                "the same time after its stimulus. Make window.length as long as "
-                "recordings.interval.",
+                "the same time after its stimulus. Make window.length as long as the "
+                "epochs, or shorten them with recordings.interval.",
             )
 
 
