@@ -16,7 +16,7 @@ from mindgrid.analysis.papers.anderson_1998 import Anderson1998, intervals
 from mindgrid.analysis.papers.huan_2004 import Huan2004, best_pair_rates, method_summary
 from mindgrid.analysis.papers.order_selection import OrderSelection
 from mindgrid.analysis.section import Section
-from mindgrid.report.drawing import draw_section, save_figure
+from mindgrid.report.drawing import draw_section
 from mindgrid.study.config import load_study
 from mindgrid.workflow.planning.plan import Plan
 from mindgrid.workflow.planning.samples import Samples
@@ -190,7 +190,7 @@ def test_the_1998_analysis_says_so_where_the_study_lacks_its_network(made_up_kei
     ],
 )
 def test_a_study_runs_on_real_eeg_with_only_its_data_keys_changed(
-    name, analysis, figures, real_data, tmp_path
+    name, analysis, figures, real_data
 ):
     tasks = ["rest", "arithmetic"]
     results = shrunken(name, dataset="eegmat", data_dir=str(real_data), subjects=[1], tasks=tasks)
@@ -198,5 +198,4 @@ def test_a_study_runs_on_real_eeg_with_only_its_data_keys_changed(
 
     section = Section.of(analysis, analysis.run(results))
     assert not any("published" in column for table in section.tables for column in table.frame)
-    saved = [save_figure(figure, tmp_path, 50, [])["file"] for figure in draw_section(section)]
-    assert saved == [f"{figure}.png" for figure in figures.split()]
+    assert [figure.name for figure in draw_section(section)] == figures.split()

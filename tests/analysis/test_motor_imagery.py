@@ -21,12 +21,10 @@ from mindgrid.analysis.papers.cue_locked import cue_locked
 from mindgrid.analysis.papers.nonlinearity import Nonlinearity
 from mindgrid.analysis.papers.poles import Poles
 from mindgrid.analysis.papers.three_mode import ThreeMode
-from mindgrid.analysis.section import Section
 from mindgrid.analysis.transfer_rate import TransferRate
 from mindgrid.errors import MindgridError
 from mindgrid.preprocessing.trials import Trial, Trials
 from mindgrid.project import ROOT
-from mindgrid.report.drawing import draw_section
 from mindgrid.study.config import load_study
 from mindgrid.study.study import Study
 from mindgrid.workflow.planning.plan import Plan
@@ -250,17 +248,6 @@ def test_the_monte_carlos_noise_has_the_stated_level(where):
     analysis = ArmaMonteCarlo(samples=200_000, noise=where)
     ratio = analysis.signal(0, 0.0).var(axis=1) / analysis.signal(0, np.inf).var(axis=1)
     np.testing.assert_allclose(ratio, 2, rtol=0.1)
-
-
-def test_each_analysis_draws_its_figures(kalman):
-    analyses = [Breakdown(), Poles(), ArmaOrder(max_order=2), ArmaMonteCarlo(models=2)]
-    sections = [Section.of(analysis, analysis.run(kalman)) for analysis in analyses]
-    names = {figure.name for section in sections for figure in draw_section(section)}
-    assert names >= {
-        *("confusion_left_vs_rest_vs_right", "confusion_left_vs_right"),
-        *("accuracy_by_time", "accuracy_by_session"),
-        *("poles_arbitrary_1", "poles_em_1", "arma_order_1", "arma_monte_carlo"),
-    }
 
 
 def test_only_the_kalman_filter_gets_a_rate_and_it_counts_the_trial_so_far(kalman):

@@ -1,13 +1,12 @@
 """Every shipped study, shrunk: its tables fit a paper, and its figures are legible in a column."""
 
-import re
 import shutil
-import subprocess
 
 import pytest
 import yaml
 from figure_checks import faults_of
 from in_memory import study_results
+from latex_checks import latex_faults
 
 from mindgrid.analysis.section import Section
 from mindgrid.project import ROOT
@@ -17,10 +16,10 @@ from mindgrid.study import registry
 from mindgrid.study.figures import Figures
 
 STUDIES = {path.stem: path for path in sorted(ROOT.glob("config/**/*.yaml"))}
-SMALLER = {"epochs": 3, "folds": 2, "repeats": 2, "iterations": 1, "models": 2, "inner_folds": 2}
+SMALLER = {"epochs": 3, "folds": 2, "repeats": 2, "iterations": 1, "models": 2}
 """These keys change the time that a study takes, and not the shape of its tables."""
 SLOW_DEFAULTS = {
-    "mlp": {"epochs": 3},
+    "mlp": {"epochs": 3, "hidden_units": [2, 10, 20, 100]},
     "sigmoid_net": {"epochs": 3},
     "poles": {"iterations": 1},
     "arma_monte_carlo": {"models": 2, "samples": 200},
@@ -28,12 +27,6 @@ SLOW_DEFAULTS = {
 }
 DRAWS_ALL = ("config", "recommended")
 """The standard analyses' figures are checked in these studies. The others add their own."""
-PAPER = r"""\documentclass[a4paper,%s]{article}
-\usepackage{booktabs,longtable}
-\begin{document}
-%s
-\end{document}
-"""
 
 
 def shrunk(entry):
@@ -47,10 +40,11 @@ def small_config(name, folder):
     for key in ("classifiers", "splits", "analyses"):
         if key in config:
             config[key] = [shrunk(entry) for entry in config[key]]
+    others = [each for each in config.get("analyses", []) if each["method"] != "recommendation"]
     if "paradigm" in config:
-        return config | {"simulation": {"subjects": 1}}
+        return config | {"simulation": {"subjects": 1}, "trials_per_task": 12}
     if config["dataset"] != "simulated":
-        config["tasks"] = config.get("tasks", ["rest", "counting"])
+        config["tasks"] = config.get("tasks", ["baseline", "counting"])
     config["tasks"] = config.get("tasks", ["letter-composing", "multiplication", "rotation"])[:3]
     n_subjects = 2 if name in DRAWS_ALL else 1
     config |= {"dataset": "simulated", "subjects": [1, 2][:n_subjects], "trials_per_task": 4}
@@ -64,8 +58,10 @@ def small_config(name, folder):
             {"method": "covariates", "of": ["age"]},
             "replay",
         ]
-    if name == "motor_imagery":
-        config |= {"analyses": ["erd"], "trials_per_task": 6}
+    elif name == "motor_imagery":
+        config |= {"analyses": [{"method": "erd", "permutations": 100}], "trials_per_task": 6}
+    else:
+        config["analyses"] = [*others, {"method": "recommendation", "inner_folds": 0}]
     return config
 
 
@@ -85,13 +81,7 @@ def test_every_table_fits_a_paper_of_one_or_two_columns(study, tmp_path, lacks):
     inputs = [rf"\input{{{path.name}}}\clearpage" for path in sorted(tmp_path.glob("*.tex"))]
     assert inputs
     for layout in ("onecolumn", "twocolumn"):
-        (tmp_path / "paper.ltx").write_text(PAPER % (layout, "\n".join(inputs)))
-        command = ["pdflatex", "-draftmode", "-halt-on-error", "-interaction=nonstopmode"]
-        log = subprocess.run(
-            [*command, "paper.ltx"], cwd=tmp_path, capture_output=True, text=True, errors="replace"
-        )
-        assert log.returncode == 0, log.stdout[-2000:]
-        assert re.findall(r"Overfull.*\n.*|Float too large.*", log.stdout) == []
+        assert latex_faults(tmp_path, layout, inputs) == []
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

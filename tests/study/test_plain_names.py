@@ -9,7 +9,7 @@ from mindgrid.study.plain_names import plain_name, subject_name
     [
         ("burg(order=6)", "Burg AR, order 6"),
         ("mlp(hidden_units=20)", "perceptron, 20 hidden units"),
-        ("lagged_covariance(lags=1)", "lagged covariance, 1 lag"),
+        ("lagged_covariance(lags=1)", "covariance"),
         ("kalman_ar(start=em, estimate=filter)", "Kalman AR, EM start, filter"),
         ("bandpass=[8, 30], notch=50", "8–30 Hz, 50 Hz notch"),
         ("length=2, step=0.5", "2 s windows, every 0.5 s"),

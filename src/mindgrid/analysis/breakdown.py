@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -15,7 +16,8 @@ from mindgrid.viz.figure import (
     MARKERS,
     PAGE,
     Figure,
-    legend_handles,
+    fitting_columns,
+    legend,
     mark_chance,
     new_canvas,
     panels,
@@ -56,14 +58,14 @@ class Breakdown(Analysis):
             pd.concat(frames, ignore_index=True) for frames in zip(*parts, strict=True)
         )
         right = confused[confused["task"] == confused["predicted"]]
-        by_task = right.groupby([*_cell(right), "task"], sort=False)["windows_percent"].agg(
-            accuracy_percent="mean", lowest_percent="min", highest_percent="max"
-        )
+        by_task = right.groupby([*_configuration(right), "task"], sort=False)[
+            "windows_percent"
+        ].agg(accuracy_percent="mean", lowest_percent="min", highest_percent="max")
         yield Table(
             name="accuracy_by_task",
             title="Accuracy for each task",
             caption=(
-                "The share of a task's test windows that were given to it: the mean over "
+                "The share of a task's test windows that were classified correctly: the mean over "
                 "subjects, and the lowest and highest subject."
             ),
             frame=by_task.reset_index(),
@@ -72,7 +74,7 @@ class Breakdown(Analysis):
         yield Table(
             name="confusion",
             title="Each subject's confusion matrices",
-            caption=f"The share of a task's test windows that went to each task. {TESTS}",
+            caption=f"The share of a task's windows that were classified as each task. {TESTS}",
             frame=confused,
             shown=False,
         )
@@ -99,10 +101,10 @@ def tested_windows(results: Results, runs: pd.DataFrame) -> Iterator[pd.DataFram
     """
     import pandas as pd
 
-    labels = ["subject", *_cell(runs[varying_views(runs)])]
-    for (_, tasks), own in runs.groupby(["subject", "tasks"], sort=False):
-        tests = results.predictions(own).join(own[labels], on="run")
-        length = own.apply(lambda row: results.view(row).window.length, axis=1)
+    labels = ["subject", *_configuration(runs[varying_views(runs)])]
+    for (_, tasks), of_tasks in runs.groupby(["subject", "tasks"], sort=False):
+        tests = results.predictions(of_tasks).join(of_tasks[labels], on="run")
+        length = of_tasks.apply(lambda row: results.view(row).window.length, axis=1)
         yield tests.assign(
             right=tests["label"] == tests["predicted"],
             predicted=pd.Categorical.from_codes(tests["predicted"], results.task_names(tasks)),
@@ -112,7 +114,7 @@ def tested_windows(results: Results, runs: pd.DataFrame) -> Iterator[pd.DataFram
 
 def confusion(tests: pd.DataFrame) -> pd.DataFrame:
     """Count how often each `task` was `predicted` as each, with a row also for never."""
-    row = ["subject", *_cell(tests), "task"]
+    row = ["subject", *_configuration(tests), "task"]
     counts = tests.groupby([*row, "predicted"], observed=True).size().unstack(fill_value=0)
     counts = counts.reindex(columns=list(tests["predicted"].cat.categories), fill_value=0)
     frame = counts.rename_axis(columns="predicted").stack().rename("n_windows").reset_index()
@@ -120,18 +122,17 @@ def confusion(tests: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(windows_percent=100 * frame["n_windows"] / totals)
 
 
-def _cell(frame: pd.DataFrame) -> list[str]:
+def _configuration(frame: pd.DataFrame) -> list[str]:
     return ["tasks", *views_in(frame), "features", "classifier", "split"]
 
 
 def _accuracy_by(tests: pd.DataFrame, column: str) -> pd.DataFrame:
-    right = tests.groupby(["subject", *_cell(tests), "task", column])["right"]
+    right = tests.groupby(["subject", *_configuration(tests), "task", column])["right"]
     return (
         right.size().to_frame("n_windows").assign(accuracy_percent=100 * right.mean()).reset_index()
     )
 
 
-METHODS = ["features", "classifier", "split"]
 MOST_COMPARISONS, MOST_PIPELINES, MOST_SESSIONS = 4, 8, 16
 
 
@@ -139,10 +140,13 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     """Yield means over subjects. A large grid is cut to its best comparisons and pipelines."""
 
     summary = tables["accuracy_by_task"]
-    varying = [c for c in [*METHODS, *views_in(summary)] if summary[c].nunique() > 1]
+    # A user's name for a pipeline replaces its parts. Otherwise only the parts that vary are said.
+    is_named = (summary["pipeline"] != summary["features"] + " + " + summary["classifier"]).any()
+    methods = ["pipeline"] if is_named else ["features", "classifier"]
+    varying = [c for c in [*methods, "split", *views_in(summary)] if summary[c].nunique() > 1]
 
     def labelled(frame: pd.DataFrame) -> pd.DataFrame:
-        return frame.assign(pipeline=joined(frame, varying or ["classifier"]))
+        return frame.assign(pipeline=joined(frame, varying or methods[-1:]))
 
     summary = labelled(summary)
     ranks = summary.groupby("tasks").agg(n=("task", "nunique"), mean=("accuracy_percent", "mean"))
@@ -170,7 +174,6 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     by_time = shown("accuracy_by_time").rename(columns={"time_seconds": "x"})
     if by_time["x"].nunique() > 1:
         canvas = _curves(by_time, comparisons, pipelines)
-        canvas.supxlabel("Seconds from the cue to the middle of the window", size=8.5)
         yield Figure(
             name="accuracy_by_time",
             title="Accuracy against time in the trial",
@@ -188,7 +191,7 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         yield Figure(
             name="accuracy_by_session",
             title="Accuracy in each session",
-            caption=f"{note} The first column averages the tasks that a session has.",
+            caption=f"{note} A panel with a bold title averages the tasks of a session.",
             canvas=_curves(by_session, comparisons, pipelines, sessions),
         )
 
@@ -197,12 +200,12 @@ def _matrices(confusion: pd.DataFrame, pipelines: list[str]) -> Canvas:
     groups = dict(list(confusion.groupby("pipeline")))
     present = [pipeline for pipeline in pipelines if pipeline in groups]
     columns = 4 if len(present) % 3 else 3
-    canvas, all_axes = panels(len(present), columns=columns, height=2.1)
+    canvas, all_axes = panels(len(present), columns=columns, height=2.1, min_inches=1.6)
     for axes, pipeline in zip(all_axes, present, strict=True):
         confusion_matrix(axes, groups[pipeline])
-        axes.set_title(wrapped(pipeline, 108 // columns), size=7)
-    canvas.supxlabel("Predicted task", size=8.5)
-    canvas.supylabel("Actual task", size=8.5)
+        axes.set_title(wrapped(pipeline, 108 // columns), size="small")
+    canvas.supxlabel("Predicted task")
+    canvas.supylabel("Actual task")
     return canvas
 
 
@@ -212,28 +215,30 @@ def _curves(
     pipelines: list[str],
     ticks: list[str] | None = None,
 ) -> Canvas:
-    """Draw accuracy against `x`: a row for each comparison, with all its tasks and then each."""
+    """Draw accuracy against `x` for each set of tasks: first their mean, then each task."""
     means = frame.groupby(["tasks", "task", "pipeline", "x"])["accuracy_percent"].mean()
-    n_columns = 1 + frame.groupby("tasks")["task"].nunique().max()
-    height = 1.45 * len(comparisons) + 0.17 * -(-len(pipelines) // 2) + (1.2 if ticks else 0.9)
-    canvas = new_canvas(PAGE, height)
-    grid = canvas.subplots(len(comparisons), n_columns, sharex=True, sharey=True, squeeze=False)
-    for row, tasks in zip(grid, comparisons, strict=True):
-        own = means[tasks].unstack("task")
-        curves = [(tasks, own.mean(axis=1)), *own.items()]
-        for axes, (title, curve) in zip(row, curves, strict=False):
+    n_panels = 1 + frame.groupby("tasks")["task"].nunique().max()
+    n_columns = fitting_columns(n_panels)
+    rows_each = math.ceil(n_panels / n_columns)
+    n_rows = rows_each * len(comparisons)
+    canvas = new_canvas(PAGE, 1.45 * n_rows + (1.0 if ticks else 0.7))
+    grid = canvas.subplots(n_rows, n_columns, sharex=True, sharey=True, squeeze=False)
+    for block, tasks in zip(grid.reshape(len(comparisons), -1), comparisons, strict=True):
+        by_task = means[tasks].unstack("task")
+        curves = [(tasks, by_task.mean(axis=1)), *by_task.items()]
+        for axes, (title, curve) in zip(block, curves, strict=False):
             _lines(axes, curve.dropna(), pipelines, connected=ticks is None)
-            mark_chance(axes, own.shape[1])
-            axes.set_title(wrapped(title, 26), weight="bold" if axes is row[0] else None, size=8)
+            mark_chance(axes, by_task.shape[1])
+            axes.set_title(title, weight="bold" if axes is block[0] else None)
             axes.tick_params(labelbottom=True)
             if ticks:
-                axes.set_xticks(
-                    range(len(ticks)), [shortened(tick, 12) for tick in ticks], rotation=90
-                )
-        for axes in row[len(curves) :]:
+                axes.set_xticks(range(len(ticks)), [shortened(tick, 12) for tick in ticks])
+        for axes in block[len(curves) :]:
             axes.remove()
-        row[0].set(ylabel="Accuracy (%)", ylim=(0, 102))
-    canvas.legend(handles=legend_handles(canvas.axes), loc="outside upper center", ncols=2)
+    grid[0, 0].set_ylim(0, 102)
+    canvas.supylabel("Accuracy (%)")
+    canvas.supxlabel("Session" if ticks else "Time from the cue to the middle of the window (s)")
+    legend(canvas)
     return canvas
 
 

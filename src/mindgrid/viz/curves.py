@@ -25,14 +25,14 @@ def accuracy_curves(
 
     subjects = list(frame.groupby("subject", sort=False))
     few = len(subjects) < FEWEST_FOR_A_BAND
-    for place, (subject, own) in enumerate(subjects):
+    for place, (subject, rows) in enumerate(subjects):
         style: dict[str, Any] = {"color": "0.6", "lw": 0.5, "alpha": 0.7}
         if len(subjects) <= MOST_NAMED:
             style = {"color": COLOURS[place], "marker": MARKERS[place], "ms": 3, "mew": 0}
             style |= {"lw": 1.3 if few else 0.7, "label": shortened(subject_name(subject), 22)}
-        axes.plot(own[x], own["accuracy_percent"], **style)
+        axes.plot(rows[x], rows["accuracy_percent"], **style)
         if few:
-            band(axes, own, x, COLOURS[place], 0.2 if len(subjects) == 1 else 0.1)
+            band(axes, rows, x, COLOURS[place], 0.2 if len(subjects) == 1 else 0.1)
     if group is not None and not few:
         axes.plot(group[x], group["accuracy_percent"], color="black", lw=2, label="mean")
         band(axes, group, x, "black", 0.13)
@@ -45,7 +45,7 @@ def accuracy_curves(
         axes.set_xticks(ticks, map(str, ticks))
         axes.xaxis.set_minor_locator(NullLocator())
     if few:
-        return "Bands are confidence intervals over units."
+        return "Bands are confidence intervals over trials or blocks."
     return "Thin lines are subjects, and the band is the confidence interval of their mean."
 
 

@@ -202,11 +202,12 @@ def legend(
     for label in labels:
         lines = [ruler.get_text_width_height_descent(s, font, False) for s in label.split("\n")]
         widths.append(1.05 * max(width for width, *_ in lines) + spacing * points)
-    n_columns = min(len(labels), _MOST_LEGEND_COLUMNS)
-    while n_columns > 1 and sum(map(max, np.array_split(widths, n_columns))) > room:
-        n_columns -= 1
-    n_rows = math.ceil(len(labels) / n_columns)
-    n_columns = math.ceil(len(labels) / n_rows)
+    n_rows, n_columns = len(labels), 1
+    for rows in range(math.ceil(len(labels) / _MOST_LEGEND_COLUMNS), len(labels)):
+        columns = np.array_split(widths, math.ceil(len(labels) / rows))
+        if sum(column.max() for column in columns) <= room:
+            n_rows, n_columns = rows, len(columns)
+            break
 
     # The label of the x axis of a whole figure would lie on a legend below the panels.
     place = "outside upper center" if canvas.get_supxlabel() else "outside lower center"

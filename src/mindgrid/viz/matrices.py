@@ -30,7 +30,9 @@ def confusion_matrix(axes: Axes, rows: pd.DataFrame) -> None:
         if limits is not None:
             text += "\n({:.0f}–{:.0f})".format(*limits[row, column])
         colour = "white" if percent > 60 else "black"
-        axes.text(column, row, text, ha="center", va="center", c=colour, size=7, in_layout=False)
+        axes.text(
+            column, row, text, ha="center", va="center", c=colour, size="small", in_layout=False
+        )
     names = [shortened(task, 14) for task in tasks]
     slanted: dict[str, Any] = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"}
     crowded = len(tasks) * max(map(len, names)) > 20

@@ -17,7 +17,7 @@ from mindgrid.project import PUBLISHED
 from mindgrid.seeds import seed_of
 from mindgrid.study.papers import ANDERSON_1998
 from mindgrid.study.parameters import parameter
-from mindgrid.study.plain_names import subject_name
+from mindgrid.study.plain_names import plain_name, subject_name
 from mindgrid.viz.figure import (
     MARKERS,
     PAGE,
@@ -25,7 +25,8 @@ from mindgrid.viz.figure import (
     REFERENCE,
     SEQUENTIAL,
     Figure,
-    legend_handles,
+    figure_width,
+    legend,
     mark_chance,
     new_canvas,
     panels,
@@ -40,7 +41,15 @@ if TYPE_CHECKING:
     from mindgrid.evaluation.results import Results
 
 AVERAGE = "Average"
-_CELL = ["tasks", "n_classes", "split", "feature_method", "features", "classifier", "hidden_units"]
+_CONFIGURATION = [
+    "tasks",
+    "n_classes",
+    "split",
+    "feature_method",
+    "features",
+    "classifier",
+    "hidden_units",
+]
 _PUBLISHED = (
     " Published: Anderson, Stolz and Shamsunder (1998), plain accuracy with 90% intervals. Its "
     "subjects are taken to be 1 to 4, and its average is over those four."
@@ -48,7 +57,7 @@ _PUBLISHED = (
 
 
 def intervals(runs: pd.DataFrame, confidence: float) -> pd.DataFrame:
-    """Return each cell's mean, and half of Student's interval over its folds.
+    """Return each subject's and pipeline's mean, and half of Student's interval over its folds.
 
     The rows that have no subject are the subjects' average. As in the paper, their half-width is
     the mean of the subjects' half-widths.
@@ -56,13 +65,13 @@ def intervals(runs: pd.DataFrame, confidence: float) -> pd.DataFrame:
     import pandas as pd
     from scipy.special import stdtrit
 
-    folds = runs.groupby([*_CELL, "subject"], sort=False)["balanced_accuracy"]
+    folds = runs.groupby([*_CONFIGURATION, "subject"], sort=False)["balanced_accuracy"]
     quantile = stdtrit(folds.size() - 1, (1 + confidence) / 2)
-    cells = 100 * pd.DataFrame(
+    accuracies = 100 * pd.DataFrame(
         {"accuracy_percent": folds.mean(), "half_width_points": quantile * folds.sem()}
     )
-    averages = cells.groupby(_CELL, sort=False).mean()
-    return pd.concat([cells.reset_index(), averages.reset_index()], ignore_index=True)
+    averages = accuracies.groupby(_CONFIGURATION, sort=False).mean()
+    return pd.concat([accuracies.reset_index(), averages.reset_index()], ignore_index=True)
 
 
 def published() -> pd.DataFrame:
@@ -109,25 +118,27 @@ class Anderson1998(Analysis):
                 f"The analysis {self.name} has nothing to show. Add the classifier sigmoid_net.",
             )
             return
-        cells = intervals(runs, self.confidence)
+        accuracies = intervals(runs, self.confidence)
         caption = (
             f"Balanced accuracy in percent, ± half of its {100 * self.confidence:g}% interval over "
-            "the repeats. Repeats share their windows, so the interval covers the luck of the "
-            "split, not that of a new recording. The average's ± is the mean of the subjects'."
+            "the repeats. The repeats share their windows, so the interval reflects the random "
+            "split, and not a new recording. The average's ± is the mean of the subjects'."
         )
         if results.study.dataset == "keirn_aunon":
             by = {s.label: getattr(s, "by", "") for s in results.study.splits}
-            cells = cells.assign(by=cells["split"].map(by)).merge(published(), how="left")
-            cells, caption = cells.drop(columns="by"), caption + _PUBLISHED
+            accuracies = accuracies.assign(by=accuracies["split"].map(by)).merge(
+                published(), how="left"
+            )
+            accuracies, caption = accuracies.drop(columns="by"), caption + _PUBLISHED
 
-        for method, own in cells.groupby("feature_method", sort=False):
+        for method, part in accuracies.groupby("feature_method", sort=False):
             yield Table(
                 name=f"anderson_1998_{method}",
-                title=f"Accuracy by hidden units: {method}",
+                title=f"Accuracy by number of hidden units: {plain_name(method)}",
                 caption=caption,
-                frame=_as_printed(own, ["features", "tasks", "split"], "classifier"),
+                frame=_as_printed(part, ["features", "tasks", "split"], "classifier"),
             )
-        largest = cells[cells["hidden_units"] == cells["hidden_units"].max()]
+        largest = accuracies[accuracies["hidden_units"] == accuracies["hidden_units"].max()]
         yield Table(
             name="anderson_1998_comparison",
             title="The representations side by side, with the largest network",
@@ -136,17 +147,17 @@ class Anderson1998(Analysis):
         )
         yield Table(
             name="anderson_1998",
-            title="Every cell with its interval",
+            title="Every accuracy with its interval",
             caption=f"{caption} The average has no subject.",
-            frame=cells.drop(columns="feature_method"),
+            frame=accuracies.drop(columns="feature_method"),
             shown=False,
         )
         yield from component_spectra(results, runs)
         yield from input_weights(results, runs)
 
 
-def _as_printed(cells: pd.DataFrame, blocks: list[str], across: str) -> pd.DataFrame:
-    """Lay out cells as the paper does: subjects down, and "93.4 ± 1.5" in each place."""
+def _as_printed(accuracies: pd.DataFrame, blocks: list[str], across: str) -> pd.DataFrame:
+    """Lay out accuracies as the paper does: subjects down, and "93.4 ± 1.5" in each place."""
     import pandas as pd
 
     def text(mean: float, half_width: float) -> str:
@@ -155,15 +166,15 @@ def _as_printed(cells: pd.DataFrame, blocks: list[str], across: str) -> pd.DataF
         return f"{mean:.1f}" if pd.isna(half_width) else f"{mean:.1f} ± {half_width:.1f}"
 
     rows = []
-    for labels, block in cells.groupby(blocks, sort=False):
-        for subject, own in block.groupby("subject", sort=False, dropna=False):
+    for labels, block in accuracies.groupby(blocks, sort=False):
+        for subject, part in block.groupby("subject", sort=False, dropna=False):
             row = dict(zip(blocks, labels, strict=True))
             row["subject"] = AVERAGE if pd.isna(subject) else subject
-            for cell in own.to_dict("records"):
-                row[cell[across]] = text(cell["accuracy_percent"], cell["half_width_points"])
-                if "published_percent" in cell:
-                    paper = text(cell["published_percent"], cell["published_half_width_points"])
-                    row[f"{cell[across]}, published"] = paper
+            for entry in part.to_dict("records"):
+                row[entry[across]] = text(entry["accuracy_percent"], entry["half_width_points"])
+                if "published_percent" in entry:
+                    paper = text(entry["published_percent"], entry["published_half_width_points"])
+                    row[f"{entry[across]}, published"] = paper
             rows.append(row)
     return pd.DataFrame(rows).fillna("")
 
@@ -193,13 +204,13 @@ def component_spectra(results: Results, runs: pd.DataFrame) -> Iterator[Table]:
         frame=pd.concat(spectra, ignore_index=True),
         shown=False,
     )
-    own = runs[runs["feature_method"] == KarhunenLoeve.name]
-    kept = own.assign(kept=[json.loads(details)["components"] for details in own["details"]])
+    part = runs[runs["feature_method"] == KarhunenLoeve.name]
+    kept = part.assign(kept=[json.loads(details)["components"] for details in part["details"]])
     counts = kept.groupby(_KEYS, sort=False)["kept"].agg(fewest="min", mean="mean", most="max")
     yield Table(
         name="karhunen_loeve_components",
         title="Components that the Karhunen-Loève transform kept",
-        caption="Each run fits the transform on its own training part, so the number varies.",
+        caption="Each repeat fits the transform on its own training part, so the number varies.",
         frame=counts.reset_index(),
         decimals=1,
     )
@@ -235,7 +246,7 @@ def input_weights(results: Results, runs: pd.DataFrame) -> Iterator[Table]:
 def _comparisons(
     results: Results, runs: pd.DataFrame, kind: type
 ) -> Iterator[tuple[dict[str, str], Any, Comparison]]:
-    """Yield the labels, method and cached values of each cell whose feature is of some kind."""
+    """Yield the labels, method and cached values of each subject's features of some kind."""
     features = {each.label: each for each in results.study.features if isinstance(each, kind)}
     for row in runs[runs["features"].isin(features)].drop_duplicates(_KEYS).to_dict("records"):
         yield {key: row[key] for key in _KEYS}, features[row["features"]], results.comparison(row)
@@ -255,37 +266,36 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         yield from _weight_maps(tables["input_weights"])
 
 
-def _comparison(cells: pd.DataFrame) -> Figure:
-    units = cells["hidden_units"].max()
-    cells = cells[cells["hidden_units"] == units]
-    subjects = list(cells["subject"].dropna().unique())
+def _comparison(accuracies: pd.DataFrame) -> Figure:
+    units = accuracies["hidden_units"].max()
+    accuracies = accuracies[accuracies["hidden_units"] == units]
+    subjects = list(accuracies["subject"].dropna().unique())
     named = subjects if len(subjects) <= MOST_SUBJECTS_NAMED else []
     places = {subject: place for place, subject in enumerate(named)}
-    features = list(cells["features"].unique())
-    blocks = cells.groupby(["tasks", "n_classes", "classifier", "split"], sort=False)
+    features = list(accuracies["features"].unique())
+    blocks = accuracies.groupby(["tasks", "n_classes", "classifier", "split"], sort=False)
     canvas, axes = panels(len(blocks), columns=2, height=2.7)
     for ((tasks, n_classes, classifier, split), block), panel in zip(blocks, axes, strict=True):
-        for label, own in block.groupby("features", sort=False):
+        for label, part in block.groupby("features", sort=False):
             number = features.index(label)
-            x = own["subject"].map(places).astype(float).mask(own["subject"].isna(), len(named))
+            x = part["subject"].map(places).astype(float).mask(part["subject"].isna(), len(named))
             x += 0.7 * ((number + 0.5) / len(features) - 0.5)
             marker = MARKERS[number % len(MARKERS)]
             style = {"color": PALETTE[number % len(PALETTE)], "marker": marker}
-            y, half_width = own["accuracy_percent"], own["half_width_points"]
+            y, half_width = part["accuracy_percent"], part["half_width_points"]
             panel.errorbar(x, y, half_width, linestyle="", ms=4, label=wrapped(label), **style)
-            if "published_percent" in own and own["published_percent"].notna().any():
-                panel.plot(x, own["published_percent"], "k_", ms=7, mew=1.2, label="published")
+            if "published_percent" in part and part["published_percent"].notna().any():
+                panel.plot(x, part["published_percent"], "k_", ms=7, mew=1.2, label="published")
         mark_chance(panel, n_classes)
-        several = f"\n{classifier}" if cells["classifier"].nunique() > 1 else ""
+        several = f"\n{classifier}" if accuracies["classifier"].nunique() > 1 else ""
         panel.set_title(f"{wrapped(tasks, 44)}\n{wrapped(split, 44)}{several}")
         panel.set_xticks(range(len(named) + 1), [*(wrapped(s, 8) for s in named), "Average"])
         panel.set_xlim(-0.5, len(named) + 0.5)
     axes[0].set_ylim(top=min(axes[0].get_ylim()[1], 102))
-    for panel in axes[::2]:
-        panel.set_ylabel("Balanced accuracy (%)")
-    for panel in axes[-2:]:
+    canvas.supylabel("Balanced accuracy (%)")
+    for panel in axes:
         panel.set_xlabel("Subject")
-    canvas.legend(handles=legend_handles(axes), loc="outside lower center", ncols=3)
+    legend(canvas)
     return Figure(
         name="anderson_1998_comparison",
         title="Representations compared",
@@ -299,16 +309,16 @@ def _spectrum(spectra: pd.DataFrame) -> Figure:
     subjects = list(spectra["subject"].unique())
     canvas, axes = panels(len(blocks), columns=2, height=2.6, sharex=False)
     for (features, block), panel in zip(blocks, axes, strict=True):
-        for (subject, _), own in block.groupby(["subject", "tasks"], sort=False):
+        for (subject, _), part in block.groupby(["subject", "tasks"], sort=False):
             colour = PALETTE[subjects.index(subject) % len(PALETTE)]
             label = wrapped(subject_name(subject), 22) if len(subjects) <= len(PALETTE) else None
-            panel.semilogy(own["component"], own["share_of_largest"], c=colour, lw=1, label=label)
+            panel.semilogy(part["component"], part["share_of_largest"], c=colour, lw=1, label=label)
         threshold = block["threshold"].iloc[0]
         panel.axhline(threshold, label="threshold", **REFERENCE)
         panel.set(title=wrapped(features, 44), xlabel="Component")
     axes[0].set(ylabel="Eigenvalue / largest", ylim=(spectra["threshold"].min() / 100, 1.5))
     axes[0].yaxis.set_major_formatter("{x:g}")
-    axes[0].legend(handles=legend_handles(axes[:1]), ncols=2)
+    legend(canvas)
     return Figure(
         name="karhunen_loeve_spectrum",
         title="The Karhunen-Loève spectrum",
@@ -326,16 +336,16 @@ def _weight_maps(weights: pd.DataFrame) -> Iterator[Figure]:
         page = maps[start : start + MAPS_PER_PAGE]
         canvas = new_canvas(PAGE, 1.75 * len(page) + 0.3)
         axes = canvas.subplots(len(page), squeeze=False)[:, 0]
-        for ((subject, tasks, features), own), panel in zip(page, axes, strict=True):
-            _weight_map(panel, own)
+        for ((subject, tasks, features), part), panel in zip(page, axes, strict=True):
+            _weight_map(panel, part)
             panel.set_title(wrapped(f"{subject_name(subject)}, {tasks}, {features}", 90))
-        axes[-1].set_xlabel("Past channel")
+        axes[-1].set_xlabel("Past channel, in the order of the rows")
         canvas.colorbar(axes[0].images[0], ax=list(axes), label="|weight| / largest", aspect=30)
         yield Figure(
             name="input_weights" + (f"_{number}" if number > 1 else ""),
-            title="What a network with one hidden unit looks at",
+            title="Input weights of a network with one hidden unit",
             caption=(
-                "The size of its weight on each multivariate coefficient, one matrix a lag. "
+                "The absolute weight on each multivariate coefficient, with a matrix for each lag. "
                 "A diagonal holds each channel's own past, which is all that a scalar model sees."
             ),
             canvas=canvas,
@@ -353,8 +363,10 @@ def _weight_map(axes: Axes, weights: pd.DataFrame) -> None:
     axes.imshow(image, cmap=SEQUENTIAL, vmin=0, vmax=1, aspect="auto", interpolation="nearest")
     firsts = (n + 1) * np.arange(len(matrices))
     named = channels if n <= MOST_CHANNELS_NAMED else []
-    columns = [first + place for first in firsts for place in range(len(named))]
-    axes.set_xticks(columns, named * len(matrices), rotation=90, fontsize=6)
+    # A label needs a tenth of an inch, and the axis labels and colour bar take 1.4 inches.
+    across = named if 0.1 * image.shape[1] <= figure_width() - 1.4 else []
+    columns = (firsts[:, None] + np.arange(len(across))).ravel()
+    axes.set_xticks(columns, across * len(matrices), rotation=90, fontsize=6)
     axes.set_yticks(range(len(named)), named, fontsize=6)
     axes.set_ylabel("Predicted")
     lags = axes.secondary_xaxis("top")

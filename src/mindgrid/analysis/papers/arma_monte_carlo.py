@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from mindgrid.analysis.analysis import Finding, Table
-from mindgrid.analysis.papers.arma_search import OrderSearch
+from mindgrid.analysis.papers.arma_order import OrderSearch
 from mindgrid.arrays import Floats
 from mindgrid.autoregressive.arma import corner_orders
 from mindgrid.errors import MindgridError
@@ -17,7 +18,7 @@ from mindgrid.project import PUBLISHED
 from mindgrid.seeds import generator
 from mindgrid.stats.significance import paired
 from mindgrid.study.parameters import parameter
-from mindgrid.viz.figure import PALETTE, Figure, panels
+from mindgrid.viz.figure import PALETTE, Figure, legend, panels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 TRUE_ORDER = 2
 SNR_DB = (np.inf, 25.0, 20.0, 15.0, 10.0, 5.0)
 MAGNITUDES, DEGREES = (0.6, 0.99), (1, 180)
+"""The ranges from which poles and zeros are drawn."""
 BURN_IN = 1000
 """Samples in which even a pole of magnitude 0.99 forgets its start."""
 
@@ -52,7 +54,8 @@ class ArmaMonteCarlo(OrderSearch):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.samples < (least := self.least_samples(2)):
+        least = self.least_samples(2)
+        if self.samples < least:
             raise MindgridError(f"`samples` ({self.samples}) is too few. Give at least {least}.")
 
     def describe(self) -> str:
@@ -61,12 +64,12 @@ class ArmaMonteCarlo(OrderSearch):
     def run(self, results: Results) -> Iterator[Table | Finding]:
         import pandas as pd
 
-        trials = pd.DataFrame(
-            {"snr_db": snr, "model": model, "criterion": criterion, "ar_order": p, "ma_order": q}
-            for snr in SNR_DB
-            for model in range(self.models)
-            for criterion, (p, q) in corner_orders(self.moments(self.signal(model, snr))).items()
-        )
+        estimates = []
+        for snr, model in itertools.product(SNR_DB, range(self.models)):
+            orders = corner_orders(self.moments(self.signal(model, snr)))
+            estimates += [(snr, model, criterion, *order) for criterion, order in orders.items()]
+        columns = ["snr_db", "model", "criterion", "ar_order", "ma_order"]
+        trials = pd.DataFrame(estimates, columns=columns)
         misses = trials[["ar_order", "ma_order"]] - TRUE_ORDER
         trials["error"] = np.sqrt((misses**2).mean(axis=1))
         summary = trials.groupby(["snr_db", "criterion"], sort=False)["error"].agg(
@@ -84,10 +87,18 @@ class ArmaMonteCarlo(OrderSearch):
                 "say how their models' channels were coupled."
             ),
             frame=summary.reset_index(),
+            headings={
+                "hits_percent": "Ours\nRight (%)",
+                "error_mean": "Ours\nMean error",
+                "error_sd": "Ours\nSD",
+                "published_hits_percent": "Published\nRight (%)",
+                "published_error_mean": "Published\nMean error",
+                "published_error_sd": "Published\nSD",
+            },
         )
         yield Table(
             name="arma_monte_carlo_tests",
-            title="Simulated processes: Liang's error less the modified criterion's",
+            title="Simulated processes: Liang's error minus the modified criterion's",
             caption=(
                 "Two-sided t-tests, paired by model, without correction. The chapter finds "
                 "p < 0.05 at every level but 5 dB."
@@ -161,11 +172,11 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     criteria = tables["arma_monte_carlo"].groupby("criterion")
     canvas, (axes,) = panels(1, height=2.6)
     for colour, marker, (criterion, name) in zip(PALETTE, "os", CRITERIA.items(), strict=False):
-        own = criteria.get_group(criterion)
-        levels = [f"{snr:g}".replace("inf", "no noise") for snr in own["snr_db"]]
+        rows = criteria.get_group(criterion)
+        levels = [f"{snr:g}".replace("inf", "no noise") for snr in rows["snr_db"]]
         style = {"color": colour, "marker": marker, "markersize": 4, "markeredgecolor": colour}
-        axes.plot(levels, own["hits_percent"], label=name, **style)
-        published = own["published_hits_percent"]
+        axes.plot(levels, rows["hits_percent"], label=name, **style)
+        published = rows["published_hits_percent"]
         axes.plot(levels, published, ":", mfc="white", label=f"{name}, published", **style)
     axes.set(
         title="Simulated ARMA(2, 2) processes",
@@ -173,7 +184,7 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         ylabel="Both orders right (%)",
         ylim=(0, 102),
     )
-    canvas.legend(loc="outside right center")
+    legend(canvas)
     yield Figure(
         name="arma_monte_carlo",
         title="ARMA order criteria on simulated processes",

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mindgrid.analysis.analysis import Finding, Table
-from mindgrid.analysis.papers.arma_search import OrderSearch
+from mindgrid.analysis.analysis import Analysis, Finding, Table
 from mindgrid.analysis.papers.cue_locked import CHANNELS_HELP, CueLocked, cue_locked
 from mindgrid.arrays import Floats
-from mindgrid.autoregressive.arma import Arma, corner_orders, product_matrix, spectrum
+from mindgrid.autoregressive.arma import Arma, Moments, corner_orders, product_matrix, spectrum
 from mindgrid.autoregressive.arma_likelihood import aic, likeliest
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.naming import listed
+from mindgrid.study.papers import FABRI
 from mindgrid.study.parameters import parameter
 from mindgrid.study.plain_names import subject_name
-from mindgrid.viz.figure import PALETTE, SEQUENTIAL, Figure, panels
+from mindgrid.viz.figure import PALETTE, SEQUENTIAL, Figure, legend, panels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,6 +41,33 @@ DETAILS = {
         "Magnitudes of auto- and cross-spectral densities, in dB above 1 µV²/Hz.",
     ),
 }
+
+
+@dataclass(frozen=True, kw_only=True)
+class OrderSearch(Analysis):
+    """Which orders are tried, and how the model's unknown input is estimated."""
+
+    citations = (FABRI,)
+
+    max_order: int = parameter(5, "The highest AR order, and MA order, that is tried.", ge=2, le=30)
+    long_order: int = parameter(
+        10, "Order of the AR model whose residual stands for the unknown input.", ge=4, le=100
+    )
+
+    def __post_init__(self) -> None:
+        if self.long_order < self.max_order + 2:
+            raise MindgridError(
+                f"`long_order` ({self.long_order}) must exceed `max_order` ({self.max_order}) by 2 "
+                "or more. Raise it, or lower `max_order`."
+            )
+
+    def least_samples(self, n_channels: int) -> int:
+        """Return the shortest signal with more usable samples than the search has regressors."""
+        return (2 * n_channels + 1) * (self.long_order + self.max_order + 2)
+
+    def moments(self, signal: Floats) -> Moments:
+        """Return the moments up to one order more than is tried, which the criteria look at."""
+        return Moments(signal, self.max_order + 1, self.long_order)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +96,8 @@ class ArmaOrder(OrderSearch):
         skipped = []
         for subject in results.subjects:
             trials = cue_locked(results, subject, self.channels, self.name)
-            if (average := self._average(trials)) is None:
+            average = self._average(trials)
+            if average is None:
                 skipped.append(subject)
                 continue
             for name, rows in self._model(average, trials).items():
@@ -78,7 +106,7 @@ class ArmaOrder(OrderSearch):
             yield Finding(
                 "caution",
                 f"No ARMA model for subject {listed(skipped)}: the trial average has gaps, is too "
-                "short for long_order, or has channels that follow from each other.",
+                "short for long_order, or has linearly dependent channels.",
             )
         if not found["arma_orders"]:
             return
@@ -109,11 +137,11 @@ class ArmaOrder(OrderSearch):
 
     def _average(self, trials: CueLocked) -> Floats | None:
         """Return the trials' average with zero mean, or None if no model can be fitted to it."""
-        chosen = [own for task, own in trials.signals.items() if task in (self.tasks or [task])]
+        chosen = [each for task, each in trials.signals.items() if task in (self.tasks or [task])]
         if not chosen:
             return None
-        n_times = min(own.shape[2] for own in chosen)
-        signals = np.concatenate([own[..., :n_times] for own in chosen])
+        n_times = min(each.shape[2] for each in chosen)
+        signals = np.concatenate([each[..., :n_times] for each in chosen])
         if np.isnan(signals).all(axis=0).any() or n_times < self.least_samples(signals.shape[1]):
             return None
         average = np.nanmean(signals, axis=0)
@@ -187,7 +215,7 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         pairs = sorted(pairs, key=lambda pair: len(set(pair[0])))[:MOST_SPECTRA]
         columns = 2 if len(pairs) <= 3 else 3
         canvas, (first, *others) = panels(
-            1 + len(pairs), columns=columns, height=2.1, sharex=False, sharey=False
+            1 + len(pairs), columns=columns, height=2.1, sharex=False, sharey=False, min_inches=1.7
         )
         _product_matrix(first, products.get_group(subject), p, q)
         for axes, ((one, other), rows) in zip(others, pairs, strict=True):
@@ -199,13 +227,13 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
                 xlabel="Frequency (Hz)",
                 ylabel="dB above 1 µV²/Hz",
             )
-        others[0].legend()
+        legend(canvas)
         yield Figure(
             name=f"arma_order_{subject}",
             title=f"ARMA model of {subject_name(subject, capital=False)}'s trial average",
             caption=(
-                "The modified criterion's order is framed. The last row and column are no "
-                "candidates: they serve as neighbours. The data's spectra are Welch's estimates."
+                "The modified criterion's order is framed. The last row and column are only "
+                "there for comparison with their neighbours. The data's spectra are Welch's."
             ),
             canvas=canvas,
             subject=subject,

@@ -53,11 +53,14 @@ def cue_locked(
                 signal[~np.isfinite(signal)] = np.nan
                 for start in np.setdiff1d(np.arange(0, signal.shape[1] - length + 1, step), starts):
                     signal[:, start : start + length] = np.nan
-                own = found.setdefault(trials.task, {})
-                own[trial.recording, trial.onset] = (round(trial.cue * rate), signal)
+                of_task = found.setdefault(trials.task, {})
+                of_task[trial.recording, trial.onset] = (round(trial.cue * rate), signal)
 
-    cue = int(np.median([cue for own in found.values() for cue, _ in own.values()] or [0]))
-    signals = {task: _lined_up(list(own.values()), cue) for task, own in sorted(found.items())}
+    cues = []
+    for of_task in found.values():
+        cues += [cue for cue, _ in of_task.values()]
+    cue = int(np.median(cues or [0]))
+    signals = {task: _lined_up(list(found[task].values()), cue) for task in sorted(found)}
     return CueLocked(signals=signals, channels=channels, rate=rate, cue=cue)
 
 
@@ -74,11 +77,12 @@ def _chosen(named: Sequence[str] | None, known: Sequence[str], analysis: str) ->
 
 
 def _lined_up(trials: Sequence[tuple[int, Floats]], cue: int) -> Floats:
-    shifted = [
-        np.pad(
-            signal[:, max(own - cue, 0) :], ((0, 0), (max(cue - own, 0), 0)), constant_values=np.nan
+    """Cut or pad the start of each (cue, signal), so that all have their cue at one sample."""
+    shifted = []
+    for trial_cue, signal in trials:
+        padding = ((0, 0), (max(cue - trial_cue, 0), 0))
+        shifted.append(
+            np.pad(signal[:, max(trial_cue - cue, 0) :], padding, constant_values=np.nan)
         )
-        for own, signal in trials
-    ]
     n_times = min(int(np.median([signal.shape[1] for signal in shifted])), LONGEST_TRIAL)
     return stacked([signal[:, :n_times] for signal in shifted])

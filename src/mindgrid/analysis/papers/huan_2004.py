@@ -13,8 +13,8 @@ from mindgrid.analysis.transfer_rate import bits_per_decision
 from mindgrid.evaluation.comparison import tasks_label
 from mindgrid.project import PUBLISHED
 from mindgrid.study.papers import HUAN_2004
-from mindgrid.study.plain_names import subject_name
-from mindgrid.viz.figure import MARKERS, PAGE, PALETTE, Figure, mark_chance, panels
+from mindgrid.study.plain_names import plain_name, subject_name
+from mindgrid.viz.figure import MARKERS, PALETTE, Figure, legend, mark_chance, panels
 from mindgrid.viz.labels import wrapped
 
 if TYPE_CHECKING:
@@ -29,17 +29,26 @@ _PUBLISHED = (
     "pairs. Its subjects 1 to 4 are 1, 3, 5 and 6 here."
 )
 
+_PRINTED = {
+    "average_percent": "Average (%)",
+    "maximum_percent": "Maximum (%)",
+    "best_tasks": "Best tasks",
+    "times_best": "Times best",
+    "published_average_percent": "Published\nAverage (%)",
+    "published_maximum_percent": "Published\nMaximum (%)",
+}
 
-def method_summary(cells: pd.DataFrame) -> pd.DataFrame:
+
+def method_summary(accuracies: pd.DataFrame) -> pd.DataFrame:
     """Return Tables 2 and 3 from `mean_accuracies`, one row for each subject and method.
 
     `times_best` counts the comparisons in which no other feature set beat this one.
     """
-    highest = cells.groupby([*_BLOCK, "tasks"])["accuracy_percent"].transform("max")
+    highest = accuracies.groupby([*_BLOCK, "tasks"])["accuracy_percent"].transform("max")
     # Equal counts of right answers can differ in the last digit once they are averaged.
-    wins = cells.assign(times_best=cells["accuracy_percent"] > highest - 1e-9)
+    wins = accuracies.assign(times_best=accuracies["accuracy_percent"] > highest - 1e-9)
     counts = wins.groupby([*_BLOCK, "features"])["times_best"].sum()
-    return summary(cells).join(counts, on=[*_BLOCK, "features"])
+    return summary(accuracies).join(counts, on=[*_BLOCK, "features"])
 
 
 def best_pair_rates(methods: pd.DataFrame) -> pd.DataFrame:
@@ -91,8 +100,8 @@ class Huan2004(Analysis):
         return "how often each feature set was the best"
 
     def run(self, results: Results) -> Iterator[Table]:
-        cells = mean_accuracies(results.runs)
-        methods = method_summary(cells)
+        accuracies = mean_accuracies(results.runs)
+        methods = method_summary(accuracies)
         tables, rates = _with_method(methods), _with_method(best_pair_rates(methods))
         note = ""
         if results.study.dataset == "keirn_aunon":
@@ -103,13 +112,15 @@ class Huan2004(Analysis):
         for method, table in tables.groupby("method", sort=False):
             yield Table(
                 name=f"huan_2004_{method}",
-                title=f"Each feature set over a subject's task comparisons: {method}",
+                title=f"Each feature set over a subject's sets of tasks: {plain_name(method)}",
                 caption=(
                     "Balanced accuracy, averaged over hidden sizes and folds first. Times best "
-                    "counts the comparisons in which no other feature set beat it. "
+                    "counts the sets of tasks on which no other feature set beat it. "
                     f"{OPTIMISTIC}{note}"
                 ),
                 frame=table.drop(columns="method"),
+                printed=(*("subject", "split", "classifier", "features"), *_PRINTED),
+                headings=_PRINTED,
             )
         yield Table(
             name="huan_2004_transfer_rates",
@@ -119,13 +130,17 @@ class Huan2004(Analysis):
                 f"as their best. {OPTIMISTIC}{note}"
             ),
             frame=rates.drop(columns="method"),
-            decimals=3,
+            printed=(
+                *("subject", "split", "classifier", "best_tasks", "best_features"),
+                *("mean_percent", "bits_per_decision", "published_bits_per_decision"),
+            ),
+            headings={"mean_percent": "Accuracy (%)"},
         )
         yield Table(
             name="huan_2004_cells",
             title="Accuracy of each comparison and feature set",
             caption="Mean balanced accuracy over hidden sizes and folds.",
-            frame=_with_method(cells),
+            frame=_with_method(accuracies),
             shown=False,
         )
 
@@ -140,10 +155,10 @@ COLUMNS = 4
 
 
 def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
-    """Yield, for each classifier, a panel a subject with the accuracy of each feature set."""
-    for method, cells in tables["huan_2004_cells"].groupby("method", sort=False):
+    """Yield a figure of the feature sets for each classifier, with a panel for each subject."""
+    for method, accuracies in tables["huan_2004_cells"].groupby("method", sort=False):
         number = 0
-        blocks = cells.groupby(["classifier", "split", "n_classes"], sort=False)
+        blocks = accuracies.groupby(["classifier", "split", "n_classes"], sort=False)
         for (classifier, split, n_classes), block in blocks:
             subjects = list(block["subject"].unique())
             for start in range(0, len(subjects), SUBJECTS_PER_PAGE):
@@ -152,24 +167,26 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
                     name=f"huan_2004_{method}" + (f"_{number}" if number > 1 else ""),
                     title=f"Each feature set with {classifier}",
                     caption=(
-                        f"Balanced accuracy under {split}, averaged over folds and any hidden "
-                        "sizes. Dashes mark chance."
+                        f"Balanced accuracy tested on {split}, averaged over folds and any hidden "
+                        "sizes. The dashed line is chance."
                     ),
                     canvas=_page(block[block["subject"].isin(page)], n_classes),
                     subject=page[0] if start else None,
                 )
 
 
-def _page(cells: pd.DataFrame, n_classes: int) -> Canvas:
+def _page(accuracies: pd.DataFrame, n_classes: int) -> Canvas:
     from matplotlib.lines import Line2D
 
-    rows = {tasks: row for row, tasks in enumerate(cells["tasks"].unique())}
-    styles = _styles(cells["features"].drop_duplicates())
-    canvas, axes = panels(cells["subject"].nunique(), columns=COLUMNS, height=0.6 + 0.3 * len(rows))
-    canvas.set_size_inches(PAGE, canvas.get_figheight() + 0.3 + 0.06 * len(styles))
-    for (subject, own), panel in zip(cells.groupby("subject", sort=False), axes, strict=True):
+    rows = {tasks: row for row, tasks in enumerate(accuracies["tasks"].unique())}
+    styles = _styles(accuracies["features"].drop_duplicates())
+    n_subjects = accuracies["subject"].nunique()
+    canvas, axes = panels(n_subjects, columns=COLUMNS, height=0.6 + 0.26 * len(rows))
+    for (subject, of_subject), panel in zip(
+        accuracies.groupby("subject", sort=False), axes, strict=True
+    ):
         for place, (features, style) in enumerate(styles.items()):
-            dots = own[own["features"] == features]
+            dots = of_subject[of_subject["features"] == features]
             offset = 0.6 * ((place + 0.5) / len(styles) - 0.5)
             panel.plot(dots["accuracy_percent"], dots["tasks"].map(rows) + offset, **style)
         for row in range(0, len(rows), 2):
@@ -178,10 +195,8 @@ def _page(cells: pd.DataFrame, n_classes: int) -> Canvas:
         panel.set_title(wrapped(subject_name(subject), 20))
     axes[0].set_yticks(range(len(rows)), [wrapped(tasks, 24) for tasks in rows])
     axes[0].set_ylim(len(rows) - 0.5, -0.5)
-    for panel in axes[-COLUMNS:]:
-        panel.set_xlabel("Accuracy (%)")
-    handles = [Line2D([], [], label=wrapped(label), **style) for label, style in styles.items()]
-    canvas.legend(handles=handles, loc="outside lower center", ncols=3)
+    canvas.supxlabel("Balanced accuracy (%)")
+    legend(canvas, [Line2D([], [], label=label, **style) for label, style in styles.items()])
     return canvas
 
 

@@ -35,25 +35,28 @@ class Nonlinearity(Analysis):
         import pandas as pd
 
         classifiers = results.study.classifiers
-        twins = {
+        linear_of = {
             each.label: LinearAr(order=each.order, channels=each.channels).label
             for each in classifiers
             if isinstance(each, QuasiAr)
         }
-        if absent := sorted({*twins.values()} - {each.label for each in classifiers}):
+        absent = sorted({*linear_of.values()} - {each.label for each in classifiers})
+        if absent:
             advice = f"To see whether the nonlinearity helps, add {listed(absent)} to the study."
             yield Finding("caution", advice)
 
         runs = results.runs[~results.runs["leaky"]]
         key = ["subject", "tasks", "features", "split", "fold"]
         linear = runs.set_index([*key, "classifier"])["balanced_accuracy"].rename("linear")
-        matched = runs.assign(twin=runs["classifier"].map(twins)).dropna(subset="twin")
+        matched = runs.assign(linear_model=runs["classifier"].map(linear_of)).dropna(
+            subset="linear_model"
+        )
         rows = []
         if len(matched):
-            matched = matched.join(linear, on=[*key, "twin"]).dropna(subset="linear")
-            cell = ["tasks", "classifier", "split"]
-            for labels, own in matched.groupby(cell, sort=False):
-                rows.append(dict(zip(cell, labels, strict=True)) | self._test(own))
+            matched = matched.join(linear, on=[*key, "linear_model"]).dropna(subset="linear")
+            keys = ["tasks", "classifier", "split"]
+            for labels, of_model in matched.groupby(keys, sort=False):
+                rows.append(dict(zip(keys, labels, strict=True)) | self._test(of_model))
         if not rows:
             return
 
@@ -64,11 +67,13 @@ class Nonlinearity(Analysis):
             title="Quasi-AR against linear AR",
             caption=(
                 "Mean balanced accuracy of each quasi-AR classifier, and of the same rule over "
-                "linear models, on the same folds. Low and high bound the gain's "
-                f"{100 * (1 - self.alpha):g}% interval. The corrected resampled t-test speaks for "
+                "linear models, on the same folds. The gain has its "
+                f"{100 * (1 - self.alpha):g}% interval. The corrected resampled t-test applies to "
                 "these subjects, with Holm's correction over the rows."
             ),
             frame=frame,
+            headings={"quasi_percent": "Quasi-AR (%)", "linear_percent": "Linear AR (%)"},
+            decimals=1,
         )
         gain, significant = frame["gain_points"], frame["p_holm"] < self.alpha
         better, worse = (significant & (gain > 0)).sum(), (significant & (gain < 0)).sum()

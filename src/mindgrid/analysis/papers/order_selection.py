@@ -18,7 +18,7 @@ from mindgrid.autoregressive.order_criteria import (
 )
 from mindgrid.study.papers import ANDERSON_1998
 from mindgrid.study.parameters import parameter
-from mindgrid.viz.figure import PALETTE, REFERENCE, Figure, panels
+from mindgrid.viz.figure import PALETTE, REFERENCE, Figure, legend, panels
 from mindgrid.viz.labels import wrapped
 
 if TYPE_CHECKING:
@@ -34,10 +34,10 @@ MOST_WINDOWS = 100
 BATCH = 10
 """Windows at a time: the models of all orders of 64 channels take 2 MB a window."""
 TOLERANCE = 0.02
-"""The suggested order is the lowest whose prediction error is within this share of the least."""
+"""The suggested order is the lowest whose prediction error is within this share of the lowest."""
 DISCERNIBLE = 0.01
 """An eigenvalue counts if it exceeds this share of the largest."""
-MODELS = {"scalar": "one model a channel (burg)", "multivariate": "a joint model (mar_yw)"}
+MODELS = {"scalar": "one model per channel (burg)", "multivariate": "a joint model (mar_yw)"}
 
 
 def successors(windows: Windows) -> tuple[Ints, Ints]:
@@ -116,10 +116,10 @@ class OrderSelection(Analysis):
             name="model_orders",
             title="The order that each criterion picks",
             caption=(
-                f"Suggested is the lowest order within {TOLERANCE:.0%} of the least prediction "
-                "error on the next window. By eigenvalues: how many exceed "
-                f"{DISCERNIBLE:.0%} of the largest, over the number of channels. These orders "
-                "describe the signal best; another may tell the tasks apart better."
+                f"Suggested is the lowest order within {TOLERANCE:.0%} of the lowest prediction "
+                "error on the next window. The order by eigenvalues is the number above "
+                f"{DISCERNIBLE:.0%} of the largest, divided by the number of channels. These "
+                "orders describe the signal best; another may tell the tasks apart better."
             ),
             frame=pd.DataFrame(orders).convert_dtypes(),
         )
@@ -165,10 +165,10 @@ class OrderSelection(Analysis):
 
     def _findings(self, criteria: pd.DataFrame) -> Iterator[Finding]:
         phrases, limits = [], dict[str, None]()
-        for model, own in criteria.groupby("model", sort=False):
+        for model, rows in criteria.groupby("model", sort=False):
             # Subjects with more channels can stop at a lower order. All count at every order.
-            own = own[own["order"] <= own.groupby(["subject", "task"])["order"].max().min()]
-            mean = own.groupby("order").agg(
+            rows = rows[rows["order"] <= rows.groupby(["subject", "task"])["order"].max().min()]
+            mean = rows.groupby("order").agg(
                 {"error_percent": lambda e: np.exp(np.log(e).mean()), "aic_above_least": "mean"}
             )
             chosen = chosen_orders(mean.reset_index())
@@ -199,22 +199,22 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         name="order_prediction_error",
         title="Prediction error against order",
         caption=f"Each window's model predicts the next window. Lower is better. {_LINES}",
-        canvas=_by_model(criteria, "error_ratio", "Squared error / least"),
+        canvas=_by_model(criteria, "error_ratio", "Error relative to the lowest"),
     )
     yield Figure(
         name="order_aic",
         title="AIC against order",
         caption=f"Akaike's criterion, averaged over windows. Lower is better. {_LINES}",
-        canvas=_by_model(criteria, "aic_above_least", "AIC − least"),
+        canvas=_by_model(criteria, "aic_above_least", "AIC minus the lowest"),
     )
     if "order_eigenvalues" in tables:
         canvas, (axes,) = panels(1, height=2.5)
         axes.axhline(DISCERNIBLE, label=f"{DISCERNIBLE:.0%} of largest", **REFERENCE)
         _curves(axes, tables["order_eigenvalues"], "share_of_largest")
-        axes.set(xlabel="Rank / channels (order)", ylabel="Eigenvalue / largest")
+        axes.set(xlabel="Rank per channel (order)", ylabel="Eigenvalue / largest")
         axes.set(yscale="log", ylim=(DISCERNIBLE**3, 1.5))
         axes.yaxis.set_major_formatter("{x:g}")
-        axes.legend()
+        legend(canvas)
         yield Figure(
             name="order_eigenvalues",
             title="The eigenvalue spectrum",
@@ -236,17 +236,17 @@ def _by_model(criteria: pd.DataFrame, column: str, label: str) -> Canvas:
             panel.set_yscale("log")
             panel.yaxis.set_major_formatter("{x:g}")
             panel.yaxis.set_minor_formatter(NullFormatter())
-    axes[0].legend()
+    legend(canvas)
     return canvas
 
 
 def _curves(axes: Axes, curves: pd.DataFrame, column: str) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    for number, (task, own) in enumerate(curves.groupby("task", sort=False)):
+    for number, (task, rows) in enumerate(curves.groupby("task", sort=False)):
         colour = PALETTE[number % len(PALETTE)]
-        for _, line in own.groupby("subject", sort=False):
+        for _, line in rows.groupby("subject", sort=False):
             axes.plot(line["order"], line[column], color=colour, linewidth=0.5, alpha=0.45)
-        median = own.groupby("order")[column].median()
+        median = rows.groupby("order")[column].median()
         axes.plot(median, ".-", color=colour, linewidth=1.6, markersize=4, label=wrapped(task, 24))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

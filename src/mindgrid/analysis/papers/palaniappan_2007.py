@@ -49,7 +49,7 @@ def published() -> pd.DataFrame:
 
 @dataclass(frozen=True, kw_only=True)
 class Palaniappan2007(Analysis):
-    """On `keirn_aunon`, the cells of Palaniappan and Huan (2007) beside the same cells of ours."""
+    """On `keirn_aunon`, the accuracies of Palaniappan and Huan (2007) beside ours."""
 
     name = "palaniappan_2007"
     title = "Beside Palaniappan and Huan (2007)"
@@ -71,19 +71,24 @@ class Palaniappan2007(Analysis):
                 title="Our accuracy and the published one",
                 caption=(
                     "Published: Tables I to IV of Palaniappan and Huan (2007), from random halves "
-                    "of 0.5 s windows. Do not expect cells to match: the same authors' 2004 paper "
+                    "of 0.5 s windows. Do not expect them to match: the same authors' 2004 paper "
                     "names other best pairs for the same recordings."
                 ),
                 frame=frame.assign(difference_points=difference),
+                printed=(
+                    *("subject", "tasks", "features", "classifier", "split"),
+                    *("accuracy_percent", "published_percent"),
+                ),
+                headings={"accuracy_percent": "Ours (%)"},
             )
 
 
 def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
-    """Yield a dot for each cell."""
-    cells = tables["palaniappan_2007"]
+    """Yield a point for each published accuracy."""
+    accuracies = tables["palaniappan_2007"]
     canvas = new_canvas(1.7 * COLUMN, COLUMN)
     axes = canvas.subplots()
-    groups = cells.groupby(["features", "split"], sort=False)
+    groups = accuracies.groupby(["features", "split"], sort=False)
     for place, ((features, split), rows) in enumerate(groups):
         axes.plot(
             rows["published_percent"],
@@ -92,7 +97,7 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
             color=COLOURS[place % len(COLOURS)],
             ms=3.5,
             mew=0,
-            label=f"{features}; {split}" if cells["split"].nunique() > 1 else features,
+            label=f"{features}; {split}" if accuracies["split"].nunique() > 1 else features,
         )
     axes.axline((75, 75), slope=1, color="black", linewidth=0.8, label="equal")
     mark_chance(axes, 2)
@@ -101,6 +106,6 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     yield Figure(
         name="palaniappan_2007",
         title="Our accuracy against the published one",
-        caption="A dot is one cell of Tables I to IV of Palaniappan and Huan (2007).",
+        caption="Each point is one entry of Tables I to IV of Palaniappan and Huan (2007).",
         canvas=canvas,
     )

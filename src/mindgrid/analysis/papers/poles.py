@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -16,8 +17,7 @@ from mindgrid.naming import listed
 from mindgrid.study.papers import FABRI
 from mindgrid.study.parameters import parameter
 from mindgrid.study.plain_names import subject_name
-from mindgrid.viz.figure import PAGE, PALETTE, Figure
-from mindgrid.viz.labels import wrapped
+from mindgrid.viz.figure import PAGE, PALETTE, Figure, fitting_columns, legend, new_canvas
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,9 +27,10 @@ if TYPE_CHECKING:
 
     from mindgrid.evaluation.results import Results
 
-STARTS = ("arbitrary", "em")
+STARTS = {"arbitrary": "started arbitrarily", "em": "started by EM"}
 POINTS_PER_TRIAL = 100
 MU_HZ = 11.0
+"""About the middle of the mu rhythm's band, 8 to 13 Hz."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,14 +57,11 @@ class Poles(Analysis):
         frames, skipped = [], []
         for subject in results.subjects:
             trials = cue_locked(results, subject, self.channels, self.name)
-            own = [
-                self._tracks(subject, trials, place, start)
-                for start in STARTS
-                for place in range(len(trials.channels))
-                if self._can_fit(trials, place)
-            ]
-            frames += own
-            skipped += [] if own else [subject]
+            places = [p for p in range(len(trials.channels)) if self._can_fit(trials, p)]
+            for start in STARTS:
+                frames += [self._tracks(subject, trials, place, start) for place in places]
+            if not places:
+                skipped.append(subject)
         if skipped:
             yield Finding(
                 "caution",
@@ -80,7 +78,7 @@ class Poles(Analysis):
             caption=(
                 f"The pole whose mean frequency is nearest {MU_HZ:g} Hz, and its mean magnitude "
                 "in each task. A desynchronised rhythm has a smaller magnitude. This describes "
-                "all trials under their own task's model, and is no test."
+                "all trials under their own task's model. It is not a test."
             ),
             frame=_mu_poles(tracks),
             decimals=3,
@@ -94,26 +92,27 @@ class Poles(Analysis):
         )
 
     def _can_fit(self, trials: CueLocked, place: int) -> bool:
-        counts = [observed(own[:, place], self.order).sum() for own in trials.signals.values()]
+        counts = [observed(each[:, place], self.order).sum() for each in trials.signals.values()]
         return min(counts, default=0) > self.order
 
     def _tracks(self, subject: str, trials: CueLocked, place: int, start: str) -> pd.DataFrame:
         import pandas as pd
 
-        pooled = np.concatenate([own[:, place].ravel() for own in trials.signals.values()])
+        pooled = np.concatenate([each[:, place].ravel() for each in trials.signals.values()])
         centre, scale = np.nanmean(pooled), np.nanstd(pooled)
         means, tasks, samples = [], [], []
-        for task, own in trials.signals.items():
-            tracker = Tracker((own[:, place] - centre) / scale, self.order)
+        for task, signals in trials.signals.items():
+            tracker = Tracker((signals[:, place] - centre) / scale, self.order)
             model = tracker.em_model(self.iterations if start == "em" else 0)
-            shown = np.arange(0, own.shape[2], -(-own.shape[2] // POINTS_PER_TRIAL))
+            n_times = signals.shape[2]
+            shown = np.arange(0, n_times, math.ceil(n_times / POINTS_PER_TRIAL))
             means.append(tracker.coefficients(model, smooth=True).mean(axis=0)[shown])
             tasks += [task] * len(shown)
             samples += shown.tolist()
 
         # One reference gives a pole the same number in every task.
         reference = np.concatenate(means).mean(axis=0)
-        tracks = np.concatenate([track_poles(own, reference) for own in means]).T
+        tracks = np.concatenate([track_poles(mean, reference) for mean in means]).T
         poles = tracks.ravel()
         return pd.DataFrame(
             {
@@ -140,18 +139,16 @@ def _mu_poles(tracks: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index().drop(columns="pole")
 
 
-STARTS = {"arbitrary": "started arbitrarily", "em": "started by EM"}
-LEGEND_COLUMNS = 5
 MOST_POLES = 4
 """Panels of magnitude for each channel. They go to the lowest frequencies."""
 
 
 def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
-    """Yield a figure for each subject and start, with a column for each channel."""
+    """Yield a figure for each subject and each way to start the smoother."""
     tracks = tables["pole_tracks"]
     tasks = tracks["task"].unique()
     colours = {task: PALETTE[place % len(PALETTE)] for place, task in enumerate(tasks)}
-    for (subject, start), own in tracks.groupby(["subject", "start"], sort=False):
+    for (subject, start), rows in tracks.groupby(["subject", "start"], sort=False):
         yield Figure(
             name=f"poles_{start}_{subject}",
             title=f"Poles of {subject_name(subject, capital=False)}, {STARTS[start]}",
@@ -160,37 +157,39 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
                 "z-plane shows one of each conjugate pair, and a dot marks the trial's end. A "
                 "rhythm that desynchronises moves its pole away from the unit circle."
             ),
-            canvas=_channels(own, colours),
+            canvas=_channels(rows, colours),
             subject=subject,
         )
 
 
 def _channels(tracks: pd.DataFrame, colours: Mapping[str, ColorType]) -> Canvas:
-    from matplotlib.figure import Figure as Canvas
+    """Draw each channel's z-plane and frequencies, and below them the magnitude of each pole."""
     from matplotlib.lines import Line2D
 
     channels = tracks.groupby("channel", sort=False)
     n_poles = min(tracks["pole"].max(), MOST_POLES)
-    # Fixed margins: fitting this many panels automatically takes longer than drawing them.
-    legend = 0.25 * -(-len(colours) // LEGEND_COLUMNS)
-    height = 3.4 * channels.ngroups + legend + 0.3
-    canvas = Canvas(figsize=(PAGE, height))
-    grid = canvas.add_gridspec(2 * channels.ngroups, 4, height_ratios=[1.25, 1] * channels.ngroups)
-    grid.update(left=0.09, right=0.98, wspace=0.42, hspace=0.75)
-    grid.update(top=1 - 0.45 / height, bottom=(legend + 0.5) / height)
-    for row, (channel, own) in enumerate(channels):
-        plane, frequency = (canvas.add_subplot(grid[2 * row, c : c + 2]) for c in (0, 2))
-        _z_plane(plane, own, colours)
+    n_columns = 4 if fitting_columns(4) == 4 else 2
+    rows_per_channel = 1 + math.ceil(n_poles / n_columns)
+    n_rows = rows_per_channel * channels.ngroups
+    canvas = new_canvas(PAGE, 1.35 * n_rows + 0.3)
+    grid, half = canvas.add_gridspec(n_rows, n_columns), n_columns // 2
+    for number, (channel, rows) in enumerate(channels):
+        top = number * rows_per_channel
+        plane, frequency = (
+            canvas.add_subplot(grid[top, :half]),
+            canvas.add_subplot(grid[top, half:]),
+        )
+        _z_plane(plane, rows, colours)
         plane.set_title(f"{channel}: z-plane")
-        _against_time(frequency, own, "frequency_hz", colours)
+        _against_time(frequency, rows, "frequency_hz", colours)
         frequency.set(title=f"{channel}: frequency", ylabel="Hz")
-        for column, (_, track) in zip(range(n_poles), own.groupby("pole"), strict=False):
-            axes = canvas.add_subplot(grid[2 * row + 1, column])
+        for place, (_, track) in zip(range(n_poles), rows.groupby("pole"), strict=False):
+            row, column = divmod(place, n_columns)
+            axes = canvas.add_subplot(grid[top + 1 + row, column])
             _against_time(axes, track, "magnitude", colours)
-            axes.set_title(f"{channel}: pole near {track['frequency_hz'].mean():.0f} Hz", size=8)
+            axes.set_title(f"{channel}: pole near {track['frequency_hz'].mean():.0f} Hz")
             axes.set_ylabel("" if column else "Magnitude")
-    handles = [Line2D([], [], color=c, label=wrapped(task, 20)) for task, c in colours.items()]
-    canvas.legend(handles=handles, loc="lower center", ncols=LEGEND_COLUMNS)
+    legend(canvas, [Line2D([], [], color=colour, label=task) for task, colour in colours.items()])
     return canvas
 
 

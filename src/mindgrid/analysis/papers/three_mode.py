@@ -62,6 +62,7 @@ class ThreeMode(Analysis):
                 "whose background is the time before the cue in each trial. Do not expect a match."
             ),
             frame=frame.drop(columns="start"),
+            headings={"windows_percent": "Ours (%)"},
             decimals=1,
         )
 
