@@ -1,4 +1,8 @@
-"""The memory and time that jobs ask a cluster for."""
+"""The memory, time and GPUs that jobs ask a cluster for.
+
+A job is one of Snakemake's. A submission is one SLURM job, which may run several of them. The
+estimates are rough and generous, and a retry asks for more.
+"""
 
 import functools
 import itertools
@@ -14,29 +18,32 @@ SNAKEMAKE_ON_NODE_MB = 350
 """A submission holds two Snakemake processes beside its job."""
 
 START_MINUTES = 3
-"""For those two to start, from a shared disk."""
+"""Time for those two processes to start from a shared disk."""
 MARGIN = 4
 """How many times slower than its estimate a job may be."""
 USUAL_LIMIT_MINUTES = 60
+"""Submissions are kept within this time where possible, because short ones start sooner."""
 
 MAX_JOBS_IN_GROUP = 100
-"""A group's command names all its jobs."""
+"""A submission's command line names all its jobs, and must not grow too long."""
 
 
 @dataclass(frozen=True)
 class Needs:
-    """What a job of some stage takes."""
+    """The memory and time that a job of one stage takes."""
 
     base_mb: int = 500
+    """Memory for Python and its libraries."""
     signal_copies: float = 6
+    """How many copies of one subject's signal the job holds at most."""
     seconds: float = 10
-    """Whatever its size."""
+    """Time that does not depend on the amount of data."""
     seconds_per_mb: float = 0
-    """For each megabyte of one subject's signal."""
+    """Further time for each megabyte of one subject's signal."""
     for_each_subject: bool = False
-    """Whether it goes through the signals of them all."""
+    """Whether the job reads the signals of all subjects, one after another."""
     share_of_training: float = 0
-    """Of the time of all the runs of a subject."""
+    """Further time, as a multiple of the time that training takes."""
 
 
 NEEDS = {
@@ -46,8 +53,8 @@ NEEDS = {
     "analyse": Needs(400, 6, seconds=20, seconds_per_mb=2, for_each_subject=True),
     "analyse_subject": Needs(400, 6, seconds=10, seconds_per_mb=1, share_of_training=2),
     "collect": Needs(500, 0, seconds=3),
-    "tables": Needs(600, 6, seconds_per_mb=0.2, for_each_subject=True, share_of_training=0.1),
-    "figures": Needs(600, 0, seconds=20),
+    "tables": Needs(600, 6, 2, seconds_per_mb=0.05, for_each_subject=True, share_of_training=0.02),
+    "figures": Needs(600, 0, seconds=4),
     "report": Needs(500, 0, seconds=5),
     "models": Needs(500, 6, seconds_per_mb=0.2, for_each_subject=True, share_of_training=0.2),
 }
@@ -102,17 +109,20 @@ class Durations:
 
         A part is a job, with the jobs of its group that wait for it.
         """
-        parts: dict[str, dict[str, float]] = {group: {} for group in _GROUPS.values()}
+        seconds_by_group: dict[str, dict[str, float]] = {group: {} for group in _GROUPS.values()}
+        # Jobs that load trials come first, so that the jobs which wait for them can join them.
         for job in sorted(jobs, key=lambda job: job.stage != "trials"):
             if job.stage in _GROUPS:
-                own = parts[_GROUPS[job.stage]]
-                first = next((file for file in job.inputs if file in own), job.output)
-                own[first] = own.get(first, 0) + self.of(job)
-        room = 60 * (limit - START_MINUTES) / MARGIN
-        return {
-            group: max(1, min(math.ceil(len(own) / submissions), _fitting(own.values(), room)))
-            for group, own in parts.items()
-        }
+                seconds = seconds_by_group[_GROUPS[job.stage]]
+                part = next((file for file in job.inputs if file in seconds), job.output)
+                seconds[part] = seconds.get(part, 0) + self.of(job)
+
+        seconds_available = 60 * (limit - START_MINUTES) / MARGIN
+        sizes = {}
+        for group, seconds in seconds_by_group.items():
+            even_share = math.ceil(len(seconds) / submissions)
+            sizes[group] = max(1, min(even_share, _fitting(seconds.values(), seconds_available)))
+        return sizes
 
     @functools.cached_property
     def _per_run(self) -> dict[str, float]:
