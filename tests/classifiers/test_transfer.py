@@ -12,7 +12,8 @@ from mindgrid.classifiers.classifier import Examples
 from mindgrid.classifiers.ensemble import Ensemble
 from mindgrid.classifiers.tangent_space import TangentSpace
 from mindgrid.classifiers.transfer import alignment, people
-from mindgrid.classifiers.transfer.classifier import Transfer, balance
+from mindgrid.classifiers.transfer.classifier import Transfer, source_gains
+from mindgrid.classifiers.transfer.logarithm import log_of_shrunk
 from mindgrid.classifiers.transfer.ridge import Regression
 from mindgrid.classifiers.tuned import Tuned
 from mindgrid.features.feature import Layout
@@ -49,13 +50,13 @@ def accuracy(classifier, examples, labels, tested):
 
 def test_the_vectors_are_logarithms_of_matrices_whitened_by_the_symmetric_root():
     values = recorded([(0, 5)])[0].values
-    (reference,) = references = alignment.reference_of([values])
+    (reference,) = references = alignment.reference_of(values[:, None])
     floors, whiteners = alignment.whiteners_of(references)
     noise = 0.05 * np.median(np.diag(reference)) * np.eye(3)
     root = fractional_matrix_power(reference + noise, -0.5)
     centred = root @ (as_matrices(values)[0] + noise) @ root
     expected = logm(0.95 * centred + 0.05 * np.trace(centred) / 3 * np.eye(3))
-    vector = alignment.tangent_vectors([values], floors, whiteners)[0]
+    vector = alignment.tangent_vectors(values[:, None], floors, whiteners)[0]
     np.testing.assert_allclose(vector[[0, 3, 5]], np.diag(expected))
     assert np.linalg.norm(vector) == pytest.approx(np.linalg.norm(expected))
 
@@ -63,10 +64,12 @@ def test_the_vectors_are_logarithms_of_matrices_whitened_by_the_symmetric_root()
 def test_swapping_the_hemispheres_flips_the_folded_differences_and_nothing_else():
     matrix = np.cov(np.random.default_rng(0).normal(size=(3, 9)))
     both = np.array([m[np.triu_indices(3)] for m in (matrix, matrix[::-1, ::-1])])
-    images = alignment.mirror_images(LAYOUT.channels, 3, 1)
-    plain, swapped = alignment.folded(both, images)
+    images = alignment.mirror_columns(LAYOUT.channels, 3, 1)
+    plain, swapped = alignment.sums_and_differences(both, images)
     np.testing.assert_allclose(swapped, plain * [1, 1, 1, 1, -1, -1])
-    np.testing.assert_allclose(alignment.folded(alignment.folded(both, images), images), both)
+    np.testing.assert_allclose(
+        alignment.sums_and_differences(alignment.sums_and_differences(both, images), images), both
+    )
 
 
 @pytest.mark.parametrize("n_features", [4, 60])
@@ -113,7 +116,7 @@ def test_other_people_get_a_say_only_as_far_as_they_predict_the_person(sign, low
     regression = Regression(values, targets, 0 * labels, np.ones(200), 3.0)
     person = SimpleNamespace(regression=regression, labels=labels, group=np.arange(200))
     shared = np.outer(sign * true if sign else unrelated, [10, -10])
-    assert low < balance(person, shared, np.ones(400))[0][0] < high
+    assert low < source_gains(person, shared, np.ones(400))[0][0] < high
 
 
 def test_adapting_follows_a_new_day_and_a_new_person():
@@ -176,7 +179,7 @@ def test_what_is_remembered_of_other_people_changes_no_result():
     flipped = np.where(examples.person == 2, 1 - labels, labels)
     Transfer().fit(examples, labels, 0)
     warm = [Transfer().fit(examples.take(np.r_[n:60]), flipped[n:], 0) for n in (0, 4)][1]
-    people._latest.clear()
+    people._last_learnt.clear()
     np.testing.assert_equal(warm, Transfer().fit(examples.take(np.r_[4:60]), flipped[4:], 0))
 
 
@@ -186,3 +189,17 @@ def test_a_member_that_asks_for_nobody_else_learns_from_the_subject_alone():
     fitted = Ensemble(of=(TangentSpace(), Transfer())).fit(examples, labels, 0)
     np.testing.assert_array_equal(fitted["0_weights"], alone["weights"])
     assert fitted["1_n_others"] == 1
+
+
+@pytest.mark.parametrize("n_channels", [9, 32, 64])
+def test_the_logarithm_is_pyriemanns_at_any_rank_and_scale(n_channels):
+    from pyriemann.geometry.base import logm
+
+    rng = np.random.default_rng(0)
+    matrices = [np.eye(n_channels), np.diag(np.arange(n_channels, dtype=float))]
+    for rank, scale in [(1, 1e-3), (5, 1e4), (4 * n_channels, 1)]:
+        signals = rng.normal(0, scale, (n_channels, rank))
+        matrices.append(signals @ signals.T)
+    shrunk = [0.95 * m + 0.05 * np.trace(m) / n_channels * np.eye(n_channels) for m in matrices]
+    ours = log_of_shrunk(np.array(matrices), 0.05)
+    np.testing.assert_allclose(ours, logm(np.array(shrunk)), rtol=0, atol=1e-10)

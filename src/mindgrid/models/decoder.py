@@ -239,7 +239,7 @@ class Decoder:
                 f"({self._source.n_channels}, n_times): a row for each channel."
             )
         windows = self.decode(chunk).windows
-        return self._table(windows) if windows else self._empty_table.copy()
+        return self._table(windows) if windows else self._empty_table.copy(deep=False)
 
     def gap(self) -> None:
         """Tell the decoder that samples were lost, so that no filter or window spans the break.
@@ -349,8 +349,9 @@ class Decoder:
         if not fresh:
             return
 
-        onsets = onsets[fresh]
-        scores = self._scores(windows[fresh], onsets, self._sliding_memory)
+        if len(fresh) < len(onsets):
+            onsets, windows = onsets[fresh], windows[fresh]
+        scores = self._scores(windows, onsets, self._sliding_memory)
         smoothed = self._smoother.push(onsets, scores)
         commanded = np.full(len(fresh), NOTHING)
         if self._rule:
@@ -379,9 +380,8 @@ class Decoder:
         return self._table([])
 
     def _table(self, windows: Sequence[ScoredWindow]) -> pd.DataFrame:
-        n_tasks = len(self._scorer.recipe.tasks)
-        scores = np.reshape([window.scores for window in windows], (len(windows), n_tasks))
-        table = self._scorer.table(np.array([window.onset for window in windows]), scores)
-        if self._rule:
-            table["command"] = np.array([window.command for window in windows], dtype=str)
-        return table
+        tasks = self._scorer.recipe.tasks
+        onsets = np.array([window.onset for window in windows])
+        scores = np.reshape([window.scores for window in windows], (len(windows), len(tasks)))
+        commanded = [tasks.index(w.command) if w.command else NOTHING for w in windows]
+        return self._scorer.table(onsets, scores, np.array(commanded, int) if self._rule else None)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mindgrid.arrays import Fitted, Floats, Ints
 from mindgrid.classifiers.classifier import Examples
 from mindgrid.errors import MindgridError
 from mindgrid.evaluation.run import score
-from mindgrid.features.feature import compute_in_batches
+from mindgrid.features.feature import Layout, compute_in_batches
 from mindgrid.models.recipe import Recipe
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class Scorer:
         adaptive classifier keeps its state in `memory`, from one call to the next.
         """
         recipe = self.recipe
-        values = compute_in_batches(recipe.features, windows, recipe.layout)
+        values = compute_in_batches(recipe.features, windows, self._layout)
         n_not_finite = np.count_nonzero(~np.isfinite(values).all(axis=1))
         if n_not_finite:
             raise MindgridError(
@@ -54,7 +55,7 @@ class Scorer:
             )
         examples = Examples(
             values=values.astype(np.float64, copy=False),
-            layout=recipe.layout,
+            layout=self._layout,
             trial=trial,
             time=time,
             group=trial,
@@ -70,27 +71,55 @@ class Scorer:
             raise self._damaged(f"{len(windows)} windows get scores of shape {scores.shape}")
         return scores
 
+    @cached_property
+    def _layout(self) -> Layout:
+        return self.recipe.layout
+
     def warm_up(self) -> None:
         """Score a window of noise, so that imports and compilation do not delay a decision."""
         import scipy.signal  # noqa: F401 (the filters would import it at the first window)
 
-        layout = self.recipe.layout
+        layout = self._layout
         shape = (1, len(layout.channels), layout.n_times)
         noise = np.random.default_rng(0).normal(0, self.recipe.spread, shape)
         self.scores(noise, np.zeros(1, dtype=np.int64), np.zeros(1))
 
-    def table(self, onsets: Floats, scores: Floats) -> pd.DataFrame:
-        """Return the columns `onset_seconds`, `predicted` and `score_<task>`."""
+    def table(self, onsets: Floats, scores: Floats, commands: Ints | None = None) -> pd.DataFrame:
+        """Return the columns `onset_seconds`, `predicted`, `score_<task>` and perhaps `command`.
+
+        `commands` holds the number of a task, or −1 for none.
+        """
         import pandas as pd
 
-        tasks = self.recipe.tasks
-        columns = {
-            "onset_seconds": onsets.round(9),
-            "predicted": np.array(tasks)[scores.argmax(axis=1)],
-        }
-        for number, task in enumerate(tasks):
-            columns[f"score_{task}"] = scores[:, number]
-        return pd.DataFrame(columns)
+        columns = [onsets.round(9), self._task_names(scores.argmax(axis=1)), *scores.T]
+        if commands is not None:
+            columns.append(self._task_names(commands))
+        table = pd.DataFrame(dict(enumerate(columns)), copy=False)
+        table.columns = self._column_names[commands is not None].view()
+        return table
+
+    # pandas takes longer to turn strings into its own type than a small model takes to score a
+    # window. So that is done once.
+
+    @cached_property
+    def _column_names(self) -> list[pd.Index]:
+        """Those of a table without commands, and with them."""
+        import pandas as pd
+
+        names = ["onset_seconds", "predicted", *(f"score_{task}" for task in self.recipe.tasks)]
+        return [pd.Index(names), pd.Index([*names, "command"])]
+
+    @cached_property
+    def _names_by_number(self) -> Any:
+        import pandas as pd
+
+        return pd.Index([*self.recipe.tasks, ""]).values
+
+    def _task_names(self, numbers: Ints) -> Any:
+        if len(numbers) == 1:  # A slice is much faster than a list of positions.
+            number = numbers[0] % len(self._names_by_number)
+            return self._names_by_number[number : number + 1].copy()
+        return self._names_by_number[numbers]
 
     def log_warnings(self, source: str, windows: Floats) -> None:
         """Warn of anything that makes the labels of these windows untrustworthy."""

@@ -48,7 +48,10 @@ class SignalStream:
         self.rate = preprocess.resample or recording.rate
         self.first_kept = 0
         """The number of the oldest filtered sample that is still there."""
-        self._kept = np.empty((len(channels) + len(eog), 0))
+        # The kept samples are the columns `_start` to `_stop`. Room is left after them, so that
+        # they need not be copied for every chunk.
+        self._buffer = np.empty((len(channels) + len(eog), 0))
+        self._start = self._stop = 0
         self._gaps: list[int] = []
 
     @property
@@ -58,7 +61,9 @@ class SignalStream:
 
     def n_times_with(self, n_more: int) -> int:
         """Return `n_times` after so many more input samples. It is rounded like a file's length."""
-        return round((self._filter.n_times + n_more) * self.ratio)
+        return round(
+            (self._filter.n_times + n_more) * self.ratio.numerator / self.ratio.denominator
+        )
 
     def last_input_of(self, stop: int) -> int:
         """Return the last input sample that went into the filtered samples before `stop`."""
@@ -70,13 +75,28 @@ class SignalStream:
             return
         if marked is None:
             marked = np.zeros(rows.shape[1], dtype=bool)
-        eeg, eog = np.split(rows, [len(self._cleaner.needed)])
+        n_cleaned = len(self._cleaner.needed)
+        eeg, eog = rows[:n_cleaned], rows[n_cleaned:]
         cleaned, flaws = self._cleaner.push(eeg, marked)
         cleaned = np.where(np.any(list(flaws.values()), axis=0), np.nan, cleaned)
         filtered = [self._filter.push(cleaned)]
         for eog_filter, row in zip(self._eog_filters, eog, strict=True):
             filtered.append(eog_filter.push(row[None]))
-        self._kept = np.hstack([self._kept, np.vstack(filtered)])
+        self._append(np.vstack(filtered))
+
+    def _append(self, samples: Floats) -> None:
+        n_new = samples.shape[1]
+        if self._stop + n_new > self._buffer.shape[1]:
+            kept = self._kept
+            self._buffer = np.empty((len(kept), 2 * kept.shape[1] + n_new))
+            self._start, self._stop = 0, kept.shape[1]
+            self._buffer[:, : self._stop] = kept
+        self._buffer[:, self._stop : self._stop + n_new] = samples
+        self._stop += n_new
+
+    @property
+    def _kept(self) -> Floats:
+        return self._buffer[:, self._start : self._stop]
 
     def gap(self) -> None:
         """Note that the next sample does not follow on from the last."""
@@ -95,7 +115,7 @@ class SignalStream:
         """
         first = samples.start
         kept = self._kept[:, first - self.first_kept : samples.stop - self.first_kept]
-        signal, eog = np.split(kept, [len(self._channels)])
+        signal, eog = kept[: len(self._channels)], kept[len(self._channels) :]
         trial = Trial(
             recording="",
             session="",
@@ -110,12 +130,14 @@ class SignalStream:
         (starts,), reasons = usable_starts(trials, window, self._preprocess)
         dropped.update(reasons)
         length, _ = window.in_samples(self.rate)
-        return first + starts, np.array([signal[:, start : start + length] for start in starts])
+        windows = [signal[:, start : start + length] for start in starts]
+        # A single window, as is usual in a live stream, needs no copy.
+        return first + starts, windows[0][None] if len(windows) == 1 else np.array(windows)
 
     def forget_before(self, sample: int) -> None:
         """Free the filtered samples before this one."""
         n_forgotten = min(max(0, sample - self.first_kept), self._kept.shape[1])
-        self._kept = self._kept[:, n_forgotten:]
+        self._start += n_forgotten
         self.first_kept += n_forgotten
 
 

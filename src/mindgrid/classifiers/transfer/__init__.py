@@ -1,1 +1,1 @@
-"""Learning across sessions and people."""
+"""The classifier `transfer`, which learns from other people and adapts to each session."""

@@ -1,4 +1,4 @@
-"""A linear classifier that starts from other people's, and follows the session."""
+"""A linear classifier that starts from other people's, and adapts to each session."""
 
 from dataclasses import dataclass, replace
 
@@ -6,24 +6,38 @@ import numpy as np
 
 from mindgrid.arrays import Fitted, Floats, Ints
 from mindgrid.classifiers.classifier import Examples
-from mindgrid.classifiers.covariances import OnSeveralCovariances, each_matrix
-from mindgrid.classifiers.transfer.alignment import folded, tangent_vectors, whiteners_of
-from mindgrid.classifiers.transfer.people import Crowd, Person, class_midpoint, crowd_of
-from mindgrid.classifiers.transfer.running_mean import UNKNOWN_MOMENT, less_running_mean, news
+from mindgrid.classifiers.covariances import OnSeveralCovariances
+from mindgrid.classifiers.transfer.alignment import (
+    sums_and_differences,
+    tangent_vectors,
+    triangles_of,
+    whiteners_of,
+)
+from mindgrid.classifiers.transfer.people import (
+    OtherPeople,
+    Person,
+    class_midpoint,
+    learn_from_others,
+)
+from mindgrid.classifiers.transfer.running_mean import (
+    UNKNOWN_MOMENT,
+    minus_running_mean,
+    new_shares,
+)
 from mindgrid.classifiers.tuned import inner_folds
 from mindgrid.study.parameters import parameter
 
 PRIOR_TRIALS = 10
-"""A session's mean starts from the person's, which counts as this many trials."""
-PRIOR_OF_A_STRANGER = 0.01
-"""In windows. Other people's mean says next to nothing about somebody new."""
+"""A session's running mean starts from the person's mean, which counts as this many trials."""
+PRIOR_WINDOWS_WITHOUT_TRIALS = 0.01
+"""For a person without trials it starts from other people's, which says next to nothing."""
 RELEVANCE_TRIALS = 100
-"""Which bands matter in other people counts as much as this many of the person's own trials."""
-FOLDS = 5
-BALANCE_SPREAD = 0.5
-"""Before any trial is seen, the gains of both sources are 1, give or take this."""
+"""The bands that matter in other people count as much as this many of the person's own trials."""
+INNER_FOLDS = 5
+GAIN_SPREAD = 0.5
+"""The prior of each source's gain is normal, with a mean of 1 and this standard deviation."""
 LEAST_GAIN = 0.05
-"""A source that seems to predict the opposite is not turned round."""
+"""A source that seems to predict the opposite task gets this gain, and not a negative one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,35 +78,38 @@ class Transfer(OnSeveralCovariances):
         return self.adapt
 
     def fit(self, examples: Examples, labels: Ints, seed: int) -> Fitted:
-        n_classes, own = int(labels.max()) + 1, examples.people == 0
-        crowd = None
-        if not own.all():
-            crowd = crowd_of(examples.take(~own), labels[~own], n_classes, self.penalty)
-        if crowd and not own.any():
-            fitted = _of_a_stranger(crowd)
+        n_classes, is_subject = int(labels.max()) + 1, examples.people == 0
+        others = None
+        if not is_subject.all():
+            others = learn_from_others(
+                examples.take(~is_subject), labels[~is_subject], n_classes, self.penalty
+            )
+        if others and not is_subject.any():
+            fitted = _fit_without_trials(others)
         else:
-            examples = examples.take(own)
-            person = Person.of(examples, labels[own], n_classes, self.penalty)
-            fitted = _of_a_person(person, crowd, examples)
-        # Where each recording holds one task, its mean is the very thing to be told apart.
-        timed = examples.moment is None or (examples.moment != UNKNOWN_MOMENT).any()
+            examples = examples.take(is_subject)
+            person = Person.of(examples, labels[is_subject], n_classes, self.penalty)
+            fitted = _fit_to_person(person, others, examples)
+        # Where each recording holds one task, adapting would subtract the task itself.
+        has_order = examples.moment is None or (examples.moment != UNKNOWN_MOMENT).any()
         return fitted | {
-            "adapts": np.array(self.adapt and timed),
-            "n_others": np.array(crowd.n_people if crowd else 0),
+            "adapts": np.array(self.adapt and has_order),
+            "n_others": np.array(others.n_people if others else 0),
         }
 
     def scores(self, fitted: Fitted, examples: Examples) -> Floats:
         return self.scores_after({}, fitted, examples)
 
     def scores_after(self, memory: Fitted, fitted: Fitted, examples: Examples) -> Floats:
-        vectors = tangent_vectors(each_matrix(examples), fitted["floors"], fitted["whiteners"])
+        vectors = tangent_vectors(triangles_of(examples), fitted["floors"], fitted["whiteners"])
         vectors -= fitted["centre"]
+        # "weights_anew" are for sessions that had no part in training.
         scores = vectors @ fitted["weights_anew"]
         if examples.session is not None:
-            known = np.isin(examples.session, fitted["sessions"])
-            scores[known] = vectors[known] @ fitted["weights"]
+            is_known = np.isin(examples.session, fitted["sessions"])
+            scores[is_known] = vectors[is_known] @ fitted["weights"]
         if fitted["adapts"]:
-            scores = less_running_mean(memory, fitted, examples, scores)
+            scores = minus_running_mean(memory, fitted, examples, scores)
         return scores + fitted["offsets"]
 
     def details(self, fitted: Fitted) -> dict[str, object]:
@@ -103,86 +120,98 @@ class Transfer(OnSeveralCovariances):
         }
 
     def describe(self) -> str:
-        others = f", which also learns from up to {self.others} other people" * bool(self.others)
-        adapts = (
-            f"{' and' if others else ', which'} adapts to each test session from its earlier "
-            "windows, without their labels"
-        )
-        return f"ridge regression on re-centred tangent vectors{others}{adapts * self.adapt}"
+        traits = []
+        if self.others:
+            traits.append(f"also learns from up to {self.others} other people")
+        if self.adapt:
+            traits.append(
+                "adapts to each test session from its earlier windows, without their labels"
+            )
+        description = "ridge regression on re-centred tangent vectors"
+        return f"{description}, which {' and '.join(traits)}" if traits else description
 
 
-def balance(person: Person, shared: Floats, relevance: Floats) -> tuple[Floats, Floats]:
-    """Return the gains of the others' and the person's own weights, and their held-out scores.
+def source_gains(
+    person: Person, others_weights: Floats, relevance: Floats
+) -> tuple[Floats, Floats]:
+    """Decide how far to trust the other people's weights, and how far the person's own.
 
-    Within the training part, held-out labels are regressed on what each source predicts, with a
-    normal prior on the gains. With few trials they stay near 1, and with many the data decide.
+    Within the training part, the labels are regressed on the held-out scores of these two sources,
+    with a normal prior on their gains. With few trials the gains stay near 1, and with many the
+    data decide. Returns both gains, and both sources' held-out scores times their gain.
     """
-    regression, n_classes = person.regression, shared.shape[1]
-    both = replace(regression, targets=np.hstack([regression.targets, regression.values @ shared]))
-    fold = inner_folds(person.group, person.labels, FOLDS)
-    held_out = np.zeros_like(both.targets)
-    for tested in (fold == k for k in np.unique(fold[fold >= 0])):
-        weights = both.take(np.flatnonzero(~tested)).solve(relevance)
-        held_out[tested] = regression.values[tested] @ weights
-    # The person's own weights take over part of what the others' predict.
-    sources = [both.targets[:, n_classes:] - held_out[:, n_classes:], held_out[:, :n_classes]]
-    x = np.array([regression.within(source).ravel() for source in sources])
-    t = regression.within(regression.targets).ravel()
-    precision = np.sum(t**2) / len(person.labels) / BALANCE_SPREAD**2 + 1e-12
+    regression, n_classes = person.regression, others_weights.shape[1]
+    others_scores = regression.values @ others_weights
+    # The person's weights will be fitted to what the others' leave unexplained. The regression is
+    # linear in its targets, so one fit to both the labels and the others' scores covers any gains.
+    to_both = replace(regression, targets=np.hstack([regression.targets, others_scores]))
+    folds = inner_folds(person.group, person.labels, INNER_FOLDS)
+    held_out = np.zeros_like(to_both.targets)
+    for fold in np.unique(folds[folds >= 0]):
+        is_tested = folds == fold
+        weights = to_both.take(np.flatnonzero(~is_tested)).solve(relevance)
+        held_out[is_tested] = regression.values[is_tested] @ weights
+    sources = [others_scores - held_out[:, n_classes:], held_out[:, :n_classes]]
+
+    x = np.array([regression.within_sessions(source).ravel() for source in sources])
+    t = regression.within_sessions(regression.targets).ravel()
+    precision = np.sum(t**2) / len(person.labels) / GAIN_SPREAD**2 + 1e-12
     gains = np.linalg.solve(x @ x.T + precision * np.eye(2), x @ t + precision)
     gains = np.maximum(gains, LEAST_GAIN)
     return gains, gains[:, None, None] * np.array(sources)
 
 
-def _of_a_person(person: Person, crowd: Crowd | None, examples: Examples) -> Fitted:
+def _fit_to_person(person: Person, others: OtherPeople | None, examples: Examples) -> Fitted:
     regression = person.regression
     n_features, n_classes = regression.values.shape[1], regression.targets.shape[1]
-    shared = crowd.weights if crowd else np.zeros((n_features, n_classes))
+    others_weights = others.weights if others else np.zeros((n_features, n_classes))
     relevance: Floats = np.ones(n_features)
-    if crowd:
-        relevance = crowd.relevance ** (RELEVANCE_TRIALS / (RELEVANCE_TRIALS + len(person.labels)))
-    gains, held_out = balance(person, shared, relevance)
-    spreads = held_out.std(axis=1).sum(axis=1)
+    if others:
+        relevance = others.relevance ** (RELEVANCE_TRIALS / (RELEVANCE_TRIALS + len(person.labels)))
+    (others_gain, person_gain), held_out = source_gains(person, others_weights, relevance)
+    score_spreads = held_out.std(axis=1).sum(axis=1)
     relevance = regression.relevances(relevance, person.groupings)
 
-    start = gains[0] * shared
-    rest = replace(regression, targets=gains[1] * regression.targets).less(start)
-    weights = start + rest.solve(relevance)
-    # People change as they practise, so for a new session the later ones count for more.
-    sessions, place = np.unique(person.session, return_inverse=True)
-    later = rest.weights * (place + 1) / np.mean(place + 1)
-    anew = start + replace(rest, weights=later).solve(relevance)
+    start = others_gain * others_weights
+    residual = replace(regression, targets=person_gain * regression.targets).residual_of(start)
+    weights = start + residual.solve(relevance)
+    # People change as they practise, so for a new session the later sessions count for more.
+    sessions, session_rank = np.unique(person.session, return_inverse=True)
+    favouring_later = residual.weights * (session_rank + 1) / np.mean(session_rank + 1)
+    new_session_weights = start + replace(residual, weights=favouring_later).solve(relevance)
 
-    windows_a_trial = news(examples.time, -np.inf, examples.layout.seconds).sum() / len(place)
-    each = np.c_[np.ones(len(place)), regression.values @ weights]
-    totals = np.array([each[place == k].sum(axis=0) for k in range(len(sessions))])
+    # Each training session's number of windows and sum of scores start its running mean.
+    n_trials = len(session_rank)
+    windows_a_trial = new_shares(examples.time, -np.inf, examples.layout.seconds).sum() / n_trials
+    by_trial = np.c_[np.ones(n_trials), regression.values @ weights]
+    totals = np.array([by_trial[session_rank == rank].sum(axis=0) for rank in range(len(sessions))])
     floors, whiteners = whiteners_of(person.references)
     return {
         "floors": floors,
         "whiteners": whiteners,
-        "centre": folded(person.centre[None], person.images)[0],
-        "weights": folded(weights.T, person.images).T / person.scale,
-        "weights_anew": folded(anew.T, person.images).T / person.scale,
+        "centre": sums_and_differences(person.centre[None], person.mirror)[0],
+        "weights": sums_and_differences(weights.T, person.mirror).T / person.scale,
+        "weights_anew": sums_and_differences(new_session_weights.T, person.mirror).T / person.scale,
         "offsets": -class_midpoint(held_out.sum(axis=0), person.labels),
-        "others_share": np.array(spreads[0] / (spreads.sum() or 1)),
+        "others_share": np.array(score_spreads[0] / (score_spreads.sum() or 1)),
         "prior": np.array(PRIOR_TRIALS * windows_a_trial),
         "sessions": sessions,
         "totals": totals * windows_a_trial,
     }
 
 
-def _of_a_stranger(crowd: Crowd) -> Fitted:
-    floors, whiteners = whiteners_of(crowd.references)
-    weights = folded(crowd.weights.T, crowd.images).T / crowd.scale
+def _fit_without_trials(others: OtherPeople) -> Fitted:
+    floors, whiteners = whiteners_of(others.references)
+    weights = sums_and_differences(others.weights.T, others.mirror).T / others.scale
     return {
         "floors": floors,
         "whiteners": whiteners,
-        "centre": folded(crowd.centre[None], crowd.images)[0],
+        "centre": sums_and_differences(others.centre[None], others.mirror)[0],
         "weights": weights,
         "weights_anew": weights,
-        "offsets": crowd.offsets,
+        "offsets": others.offsets,
         "others_share": np.array(1.0),
-        "prior": np.array(PRIOR_OF_A_STRANGER),
+        "prior": np.array(PRIOR_WINDOWS_WITHOUT_TRIALS),
         "sessions": np.empty(0, dtype=np.int64),
         "totals": np.empty((0, 1 + weights.shape[1])),
     }

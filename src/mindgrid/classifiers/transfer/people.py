@@ -1,4 +1,4 @@
-"""What is learnt from one person's trials, and from many people's."""
+"""The regression on one person's trials, and the one on many other people's."""
 
 import hashlib
 from dataclasses import dataclass, replace
@@ -7,30 +7,34 @@ import numpy as np
 
 from mindgrid.arrays import Floats, Ints
 from mindgrid.classifiers.classifier import Examples
-from mindgrid.classifiers.covariances import each_matrix
 from mindgrid.classifiers.transfer.alignment import (
-    folded,
-    mirror_images,
+    mirror_columns,
     reference_of,
+    sums_and_differences,
     tangent_vectors,
+    triangles_of,
     whiteners_of,
 )
 from mindgrid.classifiers.transfer.ridge import Regression, means_by
 
 OTHERS_PENALTY = 4.0
-"""Times the person's own, since what people share is weaker than what each has."""
+"""The other people's penalty is this many times the person's, because what people share is weaker
+than what each of them has."""
 
 
 @dataclass(frozen=True)
 class Person:
-    """One person's training trials, each the mean of its windows' re-centred tangent vectors."""
+    """One person's training trials, each the mean of its windows' re-centred tangent vectors.
+
+    The vectors are `sums_and_differences` of the hemispheres. The regression's values are
+    (vector − centre) / scale, which have a total variance of 1.
+    """
 
     references: Floats
-    images: Ints
-    """Of `mirror_images`. The vectors are `folded`."""
+    mirror: Ints
+    """As returned by `mirror_columns`."""
     centre: Floats
     scale: float
-    """The regression's values are (vector − centre) / scale, and have a total variance of 1."""
     regression: Regression
     labels: Ints
     group: Ints
@@ -38,44 +42,48 @@ class Person:
 
     @classmethod
     def of(cls, examples: Examples, labels: Ints, n_classes: int, penalty: float) -> "Person":
-        """Re-centre some windows on their own mean, and pose the regression on their labels."""
-        blocks = each_matrix(examples)
-        references = reference_of(blocks)
-        images = mirror_images(examples.layout.channels, references.shape[1], len(blocks))
-        _, first, trial = np.unique(examples.trial, return_index=True, return_inverse=True)
-        vectors = means_by(trial, tangent_vectors(blocks, *whiteners_of(references)))
-        vectors, labels = folded(vectors, images), labels[first]
+        """Re-centre a person's windows on their mean, and set up the regression on their labels."""
+        triangles = triangles_of(examples)
+        references = reference_of(triangles)
+        mirror = mirror_columns(examples.layout.channels, references.shape[1], len(references))
+        _, first_window, trial = np.unique(examples.trial, return_index=True, return_inverse=True)
+        vectors = means_by(trial, tangent_vectors(triangles, *whiteners_of(references)))
+        vectors, labels = sums_and_differences(vectors, mirror), labels[first_window]
         centre, scale = vectors.mean(axis=0), float(np.sqrt(vectors.var(axis=0).sum())) or 1.0
 
-        session = np.zeros_like(labels) if examples.session is None else examples.session[first]
-        # A session of one task has no difference within it to learn from, but several together do.
-        mixed = [s for s in np.unique(session) if np.ptp(labels[session == s])]
+        session = np.zeros_like(labels)
+        if examples.session is not None:
+            session = examples.session[first_window]
+        # A session with a single task holds no difference to learn from, so all such are pooled.
+        mixed = [number for number in np.unique(session) if np.ptp(labels[session == number])]
         counts = np.bincount(labels)
         regression = Regression(
-            (vectors - centre) / scale,
-            2 * (np.eye(n_classes)[labels] - 1 / n_classes),
-            np.where(np.isin(session, mixed), session, -1),
-            len(labels) / np.count_nonzero(counts) / counts[labels],
-            penalty,
+            values=(vectors - centre) / scale,
+            targets=2 * (np.eye(n_classes)[labels] - 1 / n_classes),
+            session=np.where(np.isin(session, mixed), session, -1),
+            weights=len(labels) / np.count_nonzero(counts) / counts[labels],
+            penalty=penalty,
         )
-        group = examples.group[first]
-        return cls(references, images, centre, scale, regression, labels, group, session)
+        group = examples.group[first_window]
+        return cls(references, mirror, centre, scale, regression, labels, group, session)
 
     @property
     def groupings(self) -> list[Ints]:
-        """Each feature's matrix, and whether it is a difference between the hemispheres."""
-        column = np.arange(len(self.images))
-        return [column * len(self.references) // len(column), (self.images < column).astype(int)]
+        """Two ways to group the features: by their matrix, and into sums and differences."""
+        column = np.arange(len(self.mirror))
+        matrix = column * len(self.references) // len(column)
+        is_difference = self.mirror < column
+        return [matrix, is_difference.astype(int)]
 
 
 @dataclass(frozen=True)
-class Crowd:
-    """One regression on the trials of several people."""
+class OtherPeople:
+    """One regression on the trials of several people, each re-centred on their own mean."""
 
     n_people: int
     references: Floats
-    """The mean of theirs, for somebody who has no training trials."""
-    images: Ints
+    """The mean of their references, which stands in for that of a person without trials."""
+    mirror: Ints
     centre: Floats
     scale: float
     weights: Floats
@@ -83,21 +91,25 @@ class Crowd:
     offsets: Floats
 
 
-_latest: dict[bytes, Crowd] = {}
+_last_learnt: dict[bytes, OtherPeople] = {}
 
 
-def crowd_of(examples: Examples, labels: Ints, n_classes: int, penalty: float) -> Crowd:
-    """Learn from other people. All folds of a subject ask the same, so the last answer is kept."""
+def learn_from_others(
+    examples: Examples, labels: Ints, n_classes: int, penalty: float
+) -> OtherPeople:
+    """Fit the other people's regression. All folds of a subject share it, so the last is kept."""
     settings = (examples.layout.channels, examples.parts, examples.values.shape, n_classes, penalty)
     checksum = hashlib.sha256(repr(settings).encode())
-    # The numbers of trials and sessions depend on the subject's own, and only their order counts.
+    # Other people's trials are numbered after the subject's, so only the numbers' order counts.
     for numbers in (examples.person, examples.session, examples.trial, labels):
-        checksum.update(b"" if numbers is None else np.unique(numbers, return_inverse=True)[1].data)
+        if numbers is not None:
+            checksum.update(np.unique(numbers, return_inverse=True)[1].data)
     checksum.update(np.ascontiguousarray(examples.values).data)
-    if (key := checksum.digest()) not in _latest:
-        _latest.clear()
-        _latest[key] = _learn(examples, labels, n_classes, penalty)
-    return _latest[key]
+    key = checksum.digest()
+    if key not in _last_learnt:
+        _last_learnt.clear()
+        _last_learnt[key] = _learn(examples, labels, n_classes, penalty)
+    return _last_learnt[key]
 
 
 def class_midpoint(scores: Floats, labels: Ints) -> Floats:
@@ -105,36 +117,33 @@ def class_midpoint(scores: Floats, labels: Ints) -> Floats:
     return means_by(np.unique(labels, return_inverse=True)[1], scores).mean(axis=0)
 
 
-def _learn(examples: Examples, labels: Ints, n_classes: int, penalty: float) -> Crowd:
-    people = [
-        Person.of(examples.take(own), labels[own], n_classes, penalty)
-        for own in (examples.people == each for each in np.unique(examples.people))
-    ]
-    parts = [person.regression for person in people]
-    sessions = [part.session * len(parts) + place for place, part in enumerate(parts)]
+def _learn(examples: Examples, labels: Ints, n_classes: int, penalty: float) -> OtherPeople:
+    people = []
+    for number in np.unique(examples.people):
+        rows = examples.people == number
+        people.append(Person.of(examples.take(rows), labels[rows], n_classes, penalty))
+    regressions = [person.regression for person in people]
+    # Every session of every person gets a number of its own, and so an intercept.
+    sessions = [each.session * len(people) + number for number, each in enumerate(regressions)]
     pooled = replace(
-        parts[0],
-        values=np.concatenate([part.values for part in parts]),
-        targets=np.concatenate([part.targets for part in parts]),
+        regressions[0],
+        values=np.concatenate([each.values for each in regressions]),
+        targets=np.concatenate([each.targets for each in regressions]),
         session=np.concatenate(sessions),
-        weights=np.concatenate([part.weights for part in parts]),
+        weights=np.concatenate([each.weights for each in regressions]),
         penalty=OTHERS_PENALTY * penalty,
     )
     relevance = pooled.relevances(np.ones(pooled.values.shape[1]), people[0].groupings)
     weights = pooled.solve(relevance)
-    everybody = np.concatenate([person.labels for person in people])
-    return Crowd(
+    all_labels = np.concatenate([person.labels for person in people])
+    references = np.array([person.references for person in people])
+    return OtherPeople(
         n_people=len(people),
-        references=reference_of(_as_blocks(np.array([person.references for person in people]))),
-        images=people[0].images,
+        references=reference_of(references[:, :, *np.triu_indices(references.shape[-1])]),
+        mirror=people[0].mirror,
         centre=np.mean([person.centre for person in people], axis=0),
         scale=float(np.mean([person.scale for person in people])),
         weights=weights,
         relevance=relevance,
-        offsets=-class_midpoint(pooled.values @ weights, everybody),
+        offsets=-class_midpoint(pooled.values @ weights, all_labels),
     )
-
-
-def _as_blocks(matrices: Floats) -> list[Floats]:
-    """Map (n_people, n_matrices, n, n) to each matrix's upper triangles."""
-    return list(matrices[:, :, *np.triu_indices(matrices.shape[-1])].swapaxes(0, 1))

@@ -7,7 +7,8 @@ import numpy as np
 from mindgrid.arrays import Floats, Ints
 
 EVIDENCE_STEPS = 2
-"""Few, so that the relevances stay near equal unless the data insist."""
+"""The steps up the marginal likelihood. With so few, the relevances stay nearly equal unless the
+evidence is strong."""
 
 
 def means_by(group: Ints, values: Floats, weights: Floats | None = None) -> Floats:
@@ -23,9 +24,9 @@ def means_by(group: Ints, values: Floats, weights: Floats | None = None) -> Floa
 class Regression:
     """Minimises Σ weight·‖t − x·W − b_session‖² + penalty·Σ ‖W_j‖² / relevance_j.
 
-    Each session has its own intercept, so W learns only what differs within sessions. Otherwise a
-    session that trains on more of one task would be pushed, once re-centred, toward the other:
-    the one that is left to test on.
+    Each session has its own intercept, so W learns only what differs within sessions. Otherwise,
+    if a session's training part held more of one task, its scores would be biased toward the other
+    task, of which the test part then holds more. That would be leakage.
     """
 
     values: Floats
@@ -46,20 +47,23 @@ class Regression:
             self.penalty,
         )
 
-    def less(self, known: Floats) -> "Regression":
-        """Return the problem of what some known W leaves unexplained."""
+    def residual_of(self, known: Floats) -> "Regression":
+        """Return the same problem for the part of the targets that a known W leaves unexplained."""
         return replace(self, targets=self.targets - self.values @ known)
 
-    def within(self, columns: Floats) -> Floats:
-        """Return some columns less each session's mean, with each row times its weight's root."""
+    def within_sessions(self, columns: Floats) -> Floats:
+        """Subtract each session's mean from some columns, and multiply each row by √weight."""
         session = np.unique(self.session, return_inverse=True)[1]
         centred = columns - means_by(session, columns, self.weights)[session]
         return centred * np.sqrt(self.weights)[:, None]
 
     def solve(self, relevance: Floats) -> Floats:
         """Return W, shape (n_features, n_targets)."""
-        x, t = self.within(self.values) * np.sqrt(relevance), self.within(self.targets)
-        if x.shape[0] < x.shape[1]:
+        x, t = (
+            self.within_sessions(self.values) * np.sqrt(relevance),
+            self.within_sessions(self.targets),
+        )
+        if x.shape[0] < x.shape[1]:  # With fewer trials than features, the dual form is smaller.
             weights = x.T @ np.linalg.solve(self._penalised(x @ x.T), t)
         else:
             weights = np.linalg.solve(self._penalised(x.T @ x), x.T @ t)
@@ -72,7 +76,7 @@ class Regression:
         K = X·Xᵀ + penalty·I. A feature gets the root of that ratio from each of its `groupings`.
         The total variance stays as it was.
         """
-        centred, t = self.within(self.values), self.within(self.targets)
+        centred, t = self.within_sessions(self.values), self.within_sessions(self.targets)
         variances = np.einsum("ij,ij->j", centred, centred)
         for _ in range(EVIDENCE_STEPS):
             x = centred * np.sqrt(relevance)
@@ -82,13 +86,14 @@ class Regression:
             else:
                 inverse = np.linalg.inv(self._penalised(x.T @ x))
                 weights, expected = inverse @ (x.T @ t), 1 - self.penalty * np.diag(inverse)
-            found = np.sum(weights**2, axis=1)
-            if min(found.sum(), expected.sum()) < 1e-12:
+            observed = np.sum(weights**2, axis=1)
+            if min(observed.sum(), expected.sum()) < 1e-12:
                 break
-            found, expected = found / found.sum() + 1e-12, expected / expected.sum() + 1e-12
+            observed = observed / observed.sum() + 1e-12
+            expected = expected / expected.sum() + 1e-12
             stepped = relevance
             for group in groupings:
-                ratio = np.bincount(group, found)[group] / np.bincount(group, expected)[group]
+                ratio = np.bincount(group, observed)[group] / np.bincount(group, expected)[group]
                 stepped = stepped * np.sqrt(ratio)
             relevance = stepped * (variances @ relevance) / (variances @ stepped)
         return relevance
