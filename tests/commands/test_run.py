@@ -25,7 +25,7 @@ def handed(tmp_path, monkeypatch):
     monkeypatch.setenv(CONFIG_FILES, "")
     monkeypatch.setattr(sys, "argv", [])
     monkeypatch.setattr(run.runpy, "run_module", lambda name: None)
-    monkeypatch.setattr(run.pool, "start", lambda: None)
+    monkeypatch.setattr(run.pool, "start", lambda whole_study: None)
 
     def call(command):
         run.launch(command.split())

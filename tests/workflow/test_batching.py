@@ -1,7 +1,6 @@
 """With `jobs_by` left out, jobs are sized by their cost."""
 
 import heapq
-from dataclasses import replace
 
 import pytest
 from study_folder import SMALL
@@ -22,7 +21,7 @@ def batched(monkeypatch, tmp_path):
     def plan(files, values):
         seen = []
         monkeypatch.setattr(grid_jobs, "batches", lambda *a: seen.append(a) or batches(*a))
-        Plan(Samples(replace(load_study(files, values), jobs_by=None)), root=tmp_path)
+        Plan(Samples(load_study(files, values)), root=tmp_path)
         return seen[0][1], list(batches(*seen[0]))
 
     return plan

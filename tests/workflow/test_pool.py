@@ -39,7 +39,7 @@ def run(job):
 SNAKEMAKE = f"""
 import os, shlex, sys
 from mindgrid.workflow.local import pool
-pool.start()
+pool.start(whole_study=False)
 print(os.environ["{POOL_ADDRESS}"], shlex.join(pool.COMMAND), sep="\\n", flush=True)
 sys.stdin.read()
 """
@@ -53,8 +53,6 @@ class Run:
         shutil.copytree(PACKAGE, path / "mindgrid")
         self.stage = path / "mindgrid" / "workflow" / "stages" / "toy.py"
         self.stage.write_text(STAGE)
-        server = path / "mindgrid" / "workflow" / "local" / "server.py"
-        server.write_text(server.read_text().replace("list(USUAL_MODULES)", "[]"))
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(POOL_ADDRESS)}
         self.environment = inherited | environment() | {"PYTHONPATH": str(path)}
         self.parent = self._start([sys.executable, "-c", SNAKEMAKE], stdin=subprocess.PIPE, group=0)

@@ -78,7 +78,7 @@ def plan_of(subfolder=""):
 
 def start_pool():
     if purpose() == "run" and runs_locally() and not under_conda():
-        pool.start()
+        pool.start(whole_study=is_main())
 
 
 def before_first_job():
@@ -97,6 +97,7 @@ def job_of(pattern, wildcards):
     output = path_of(pattern, wildcards)
     if not is_main():
         share_job_step()
+        start_pool()
         job = Job.load(description_of(output))
         return job if job.study_number == session.number else None
     if not any(each.plans or each.download for each in Session.all.values()):

@@ -11,8 +11,8 @@
 # The default study has 4 subjects × 10 pairs × 3 features × 10 hidden sizes × 5 folds = 6000 fits.
 # mindgrid.workflow.planning.grid forms this product, and leaves out what a subject has no data for.
 #
-# A fit takes milliseconds, so one job does all the fits that agree on the axes in `jobs_by`. A
-# wildcard is `all` where a job's fits differ in it. To give every fit its own job, set
+# A fit takes milliseconds, so one job does many fits of one subject, feature method and classifier.
+# A wildcard is `all` where a job's fits differ in it. To give every fit its own job, set
 # `jobs_by: [subject, tasks, features, classifier, split, fold]`.
 
 KERNELS = CACHE + "/prepare/{key}.flag"

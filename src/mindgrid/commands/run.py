@@ -63,7 +63,7 @@ def launch(argv: Sequence[str]) -> int:
 
     # With no results there is surely work, and the pool can import while Snakemake starts.
     if not (remote or others or Path("results").exists() or {"-n", "--unlock"} & {*own.switches}):
-        pool.start()
+        pool.start(whole_study=True)
     from mindgrid.workflow.events import listener
     from mindgrid.workflow.snakemake_config import CONFIG_FILES
 

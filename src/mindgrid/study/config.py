@@ -75,7 +75,7 @@ def load_study(
         window=_in_order(replace(each, step=each.step or each.length) for each in study.window),
         pairings={key: tuple(sorted(names)) for key, names in sorted(study.pairings.items())},
         analyses=tuple((standard | {a.name: a for a in study.analyses}).values()),
-        jobs_by=tuple(sorted(set(study.jobs_by))),
+        jobs_by=study.jobs_by and tuple(sorted(set(study.jobs_by))),
     )
 
 

@@ -150,6 +150,11 @@ class OwnCode(Method):
         return Path.cwd(), module, name
 
 
+def has_own_code(method: Method) -> bool:
+    """Say whether a method, or any method nested in it, calls code outside mindgrid."""
+    return any(isinstance(part, OwnCode) for part in method.walk())
+
+
 def _files_of(module: str, folder: Path) -> list[Path]:
     """Return a module's file after those of its packages, or none. Nothing is imported."""
     top, *parts = module.split(".")

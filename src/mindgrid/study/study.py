@@ -113,10 +113,11 @@ class Study:
     )
     figures: Figures = parameter(Figures(), "How figures are saved.")
     seed: int = parameter(0, "Seeds splits and initial weights.", ge=0)
-    jobs_by: tuple[Axis, ...] = parameter(
-        ("subject", "features", "classifier"),
+    jobs_by: tuple[Axis, ...] | None = parameter(
+        None,
         "Fits that have the same value on these axes share a Snakemake job. Naming every axis "
-        "gives one job for each fit. It never changes a result.",
+        "gives one job for each fit. Left out: quick fits are joined and slow ones divided, so "
+        "that jobs take about equally long. It never changes a result.",
     )
     partial: bool = parameter(
         False, "Train nothing: summarise the fits that have finished, marked as incomplete."

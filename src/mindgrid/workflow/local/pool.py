@@ -26,6 +26,17 @@ WORKER = (sys.executable, "-P", "-m", "mindgrid.workflow.worker")
 COMMAND = (sys.executable, "-I", "-S", client.__file__, *WORKER)
 """The same, but a process of the pool does the job if a pool is running."""
 
+USUAL_MODULES = (
+    "mindgrid.workflow.stages.trials",
+    "scipy.signal",
+    "mindgrid.workflow.stages.tables",
+    "mindgrid.workflow.stages.figures",
+    "seaborn",
+    "matplotlib.backends.backend_pdf",
+    "mindgrid.workflow.stages.report",
+)
+"""What nearly every study needs, in that order. The server imports them while no job waits."""
+
 
 def environment() -> dict[str, str]:
     """Return the variables that libraries read as they are imported, as every job has them."""
@@ -33,10 +44,11 @@ def environment() -> dict[str, str]:
 
 
 @contextlib.contextmanager
-def running(variables: Mapping[str, str]) -> Iterator[str]:
+def running(variables: Mapping[str, str], *, whole_study: bool = True) -> Iterator[str]:
     """Run a pool with some environment variables, and yield its address.
 
-    The address is empty if no pool can run here. Each job then gets a new process.
+    The address is empty if no pool can run here. Each job then gets a new process. For a
+    `whole_study`, the pool imports ahead of time what the tables and figures will need.
     """
     with contextlib.ExitStack() as stack:
         address = ""
@@ -45,28 +57,30 @@ def running(variables: Mapping[str, str]) -> Iterator[str]:
             with contextlib.suppress(OSError):
                 folder = tempfile.mkdtemp(prefix="mindgrid-")  # Only its owner may enter it.
                 stack.callback(shutil.rmtree, folder, ignore_errors=True)
-                stack.callback(_stop, _spawn(Path(folder, "socket"), variables))
+                stack.callback(_stop, _spawn(Path(folder, "socket"), variables, whole_study))
                 address = str(Path(folder, "socket"))
         yield address
 
 
 @functools.cache
-def start() -> None:
+def start(*, whole_study: bool) -> None:
     """Run a pool until this process ends, for the jobs that this process starts."""
     stack = contextlib.ExitStack()
     atexit.register(stack.close)
-    os.environ[client.POOL_ADDRESS] = stack.enter_context(running(os.environ))
+    address = stack.enter_context(running(os.environ, whole_study=whole_study))
+    os.environ[client.POOL_ADDRESS] = address
 
 
-def _spawn(address: Path, variables: Mapping[str, str]) -> int:
+def _spawn(address: Path, variables: Mapping[str, str], whole_study: bool) -> int:
     """Start the server with a listening socket as its standard input. Returns its process id."""
+    command = [sys.executable, "-P", "-m", f"{__package__}.server", str(os.getpid())]
     # Jobs can queue at the socket from now on, while the server is still starting.
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(str(address))
         listener.listen(socket.SOMAXCONN)
         return os.posix_spawn(
             sys.executable,
-            [sys.executable, "-P", "-m", f"{__package__}.server", str(os.getpid())],
+            [*command, *USUAL_MODULES] if whole_study else command,
             {**variables, **environment()},
             file_actions=[
                 (os.POSIX_SPAWN_DUP2, listener.fileno(), 0),

@@ -33,17 +33,6 @@ from mindgrid.workflow import worker
 from mindgrid.workflow.job import Job, description_of
 from mindgrid.workflow.local import client, pool
 
-USUAL_MODULES = (
-    "mindgrid.workflow.stages.trials",
-    "scipy.signal",
-    "mindgrid.workflow.stages.tables",
-    "mindgrid.workflow.stages.figures",
-    "seaborn",
-    "matplotlib.backends.backend_pdf",
-    "mindgrid.workflow.stages.report",
-)
-"""What nearly every study needs, in that order. The server imports them while no job waits."""
-
 _SAFE_TO_FORK = {
     *("jinja2", "llvmlite", "matplotlib", "mindgrid", "mne", "numba", "numpy", "pandas", "PIL"),
     *("pyarrow", "pyriemann", "scipy", "seaborn", "sklearn"),
@@ -104,9 +93,8 @@ class Server:
         if self._on_hangup != signal.SIG_IGN:  # It is ignored under `nohup`.
             signal.signal(signal.SIGHUP, self._quit)
 
-    def serve(self) -> NoReturn:
-        """Hand out jobs. Between them, import what later jobs will need."""
-        to_import = list(USUAL_MODULES)
+    def serve(self, to_import: list[str]) -> NoReturn:
+        """Hand out jobs. Between them, import some modules that later jobs will need."""
         while os.getppid() == self._parent:
             timeout = 0 if to_import else _LOOK_FOR_PARENT_SECONDS
             if select.select([self._listener], [], [], timeout)[0]:
@@ -291,4 +279,4 @@ def _reap(options: int) -> None:
 
 
 if __name__ == "__main__":
-    Server(int(sys.argv[1])).serve()
+    Server(int(sys.argv[1])).serve(sys.argv[2:])

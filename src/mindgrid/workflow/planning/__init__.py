@@ -1,1 +1,1 @@
-"""From a study to its jobs."""
+"""Checks a study against its data, and expands it into jobs. `plan.py` is the place to start."""

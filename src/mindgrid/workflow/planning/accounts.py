@@ -1,4 +1,7 @@
-"""Each subject's account of events and channels, and the warnings that sum all of them up."""
+"""Accounts for every event and channel of each subject, and warns of those that are left out.
+
+The accounts become the report's drop log. The warnings sum them up over all subjects.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -21,32 +24,41 @@ USED, FILLED, LEFT_OUT = "used", "interpolated", "left out"
 NOT_NAMED, EXCLUDED = "`channels` does not name it", "`exclude_channels` names it"
 NO_EVENT = "It has no event of the study's tasks, and is not used."
 MOST_WARNINGS = 5
-"""Of one kind. The report's ledger has them all."""
+"""The number of warnings about files, about events and about channels. The report has them all."""
+_MOST_SUBJECTS_NAMED = 3
+
+_EventCounts = list[tuple[str, str, int]]
+"""An event label, why those events are not trials (empty if they are), and how many there are."""
 
 
 def account_of(sources: Sequence[Source]) -> Account:
     """Return the account of all of a subject's trial sets, as yet without their channels."""
-    tallies: dict[tuple[str, str], list[list[tuple[str, str, int]]]] = defaultdict(list)
+    # A task may have one trial set for each comparison, and so a recording may be counted twice.
+    alternatives: dict[tuple[str, str], list[_EventCounts]] = defaultdict(list)
     for source in sources:
-        own = defaultdict(list)
-        for recording, label, reason, n in source.events:
-            own[recording].append((label, reason, n))
-        for recording, tally in own.items():
-            tallies[source.trial_set.task, recording].append(tally)
-    # A task may have a set for each comparison. A recording counts once, where it gave the most.
-    events = [
-        (*place, *line)
-        for place, choices in tallies.items()
-        for line in max(choices, key=lambda tally: sum(n for _, why, n in tally if not why))
-    ]
-    counted = {label for _, _, label, _, _ in events}
-    near = {(s.trial_set.task, label): n for s in sources for label, n in s.near.items()}
-    warnings = [(at, text) for source in sources for at, text in source.warnings]
-    if fruitful := {recording for _, recording in tallies}:
-        warnings += [(at, NO_EVENT) for s in sources for at in s.searched if at not in fruitful]
+        counts_by_recording: dict[str, _EventCounts] = defaultdict(list)
+        for recording, label, reason, count in source.events:
+            counts_by_recording[recording].append((label, reason, count))
+        for recording, counts in counts_by_recording.items():
+            alternatives[source.trial_set.task, recording].append(counts)
+    events = []
+    for (task, recording), choices in alternatives.items():
+        for label, reason, count in max(choices, key=_n_trials):
+            events.append((task, recording, label, reason, count))
+
+    counted_labels = {label for _, _, label, _, _ in events}
+    near_matches, warnings = {}, []
+    for source in sources:
+        warnings += [(recording, text) for recording, text in source.warnings]
+        for label, count in source.near.items():
+            if label not in counted_labels:
+                near_matches[source.trial_set.task, label] = count
+    with_events = {recording for _, recording in alternatives}
+    for source in sources if with_events else ():
+        warnings += [(name, NO_EVENT) for name in source.searched if name not in with_events]
     return Account(
         events=sorted(events, key=lambda line: natural(line[0])),
-        near=[(task, label, n) for (task, label), n in near.items() if label not in counted],
+        near=[(task, label, count) for (task, label), count in near_matches.items()],
         channels=[],
         warnings=list(dict.fromkeys(warnings)),
     )
@@ -61,28 +73,34 @@ def channel_lines(
     interpolating: bool,
     takes_all: bool,
 ) -> Iterator[tuple[str, str, str]]:
-    """Yield each of a subject's channels, what became of it in any view, and why."""
+    """Yield each of a subject's channels, whether any view uses it, and why or why not."""
     headers = list({header.name: header for header in headers}.values())
-    eeg = Counter(name for header in headers for name in header.channels)
-    why: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    n_recordings_as_eeg: Counter[str] = Counter()
+    recordings_by_reason: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for header in headers:
+        n_recordings_as_eeg.update(header.channels)
         for name in dict.fromkeys([*header.eog, *header.others, *header.left_out]):
-            why[name][header.left_out.get(name, "it is not EEG")].append(header.name)
-        for name, flaw in bad[header.name].reasons.items() if header.name in bad else ():
+            reason = header.left_out.get(name, "it is not EEG")
+            recordings_by_reason[name][reason].append(header.name)
+        flaws = bad[header.name].reasons if header.name in bad else {}
+        for name, flaw in flaws.items():
             if name in header.channels:
-                why[name][f"it is {flaw}"].append(header.name)
-    filled = {name for each in bad.values() for name in each.fillable if interpolating}
+                recordings_by_reason[name][f"it is {flaw}"].append(header.name)
+    interpolated: set[str] = set()
+    for of_recording in bad.values() if interpolating else ():
+        interpolated.update(of_recording.fillable)
 
-    for name in dict.fromkeys([*eeg, *why]):
-        reason = "; ".join(
-            text if len(at) == len(headers) else f"{text} in {listed(at, 2)}"
-            for text, at in why[name].items()
-        )
+    for name in dict.fromkeys([*n_recordings_as_eeg, *recordings_by_reason]):
+        reasons = []
+        for text, recordings in recordings_by_reason[name].items():
+            holds_in_all = len(recordings) == len(headers)
+            reasons.append(text if holds_in_all else f"{text} in {listed(recordings, 2)}")
+        reason = "; ".join(reasons)
         if name in used:
-            yield name, FILLED if name in filled else USED, reason
+            yield name, FILLED if name in interpolated else USED, reason
         elif name in excluded:
             yield name, LEFT_OUT, EXCLUDED
-        elif takes_all and not reason and eeg[name] < len(headers):
+        elif takes_all and not reason and n_recordings_as_eeg[name] < len(headers):
             lacking = [header.name for header in headers if name not in header.channels]
             yield name, LEFT_OUT, f"it is not in {listed(lacking, 2)}"
         else:
@@ -117,58 +135,74 @@ def add_participants(accounts: Mapping[str, Account], study: Study, dataset: Dat
 
 
 def warnings_of(accounts: Mapping[str, Account]) -> list[str]:
-    """Return what a user must know of the accounts before believing a result."""
-    kinds = (_of_readers(accounts), _of_events(accounts), _of_channels(accounts))
+    """Return what a user must know about the accounts before believing a result."""
+    warnings_by_kind = {
+        "files": list(_file_warnings(accounts)),
+        "events": list(_event_warnings(accounts)),
+        "channels": list(_channel_warnings(accounts)),
+    }
     warnings = []
-    for kind, lines in zip(("files", "events", "channels"), map(list, kinds), strict=True):
-        warnings += lines[:MOST_WARNINGS]
-        if (more := len(lines) - MOST_WARNINGS) > 0:
-            warnings[-1] += f" The report's ledger has {more} more notes on {kind}."
+    for kind, of_kind in warnings_by_kind.items():
+        warnings += of_kind[:MOST_WARNINGS]
+        n_more = len(of_kind) - MOST_WARNINGS
+        if n_more > 0:
+            warnings[-1] += f" The report's drop log has {n_more} more notes on {kind}."
     return warnings
 
 
-def _of_readers(accounts: Mapping[str, Account]) -> Iterator[str]:
-    files: dict[str, dict[str, None]] = defaultdict(dict)
+def _n_trials(counts: _EventCounts) -> int:
+    return sum(count for _, reason, count in counts if not reason)
+
+
+def _file_warnings(accounts: Mapping[str, Account]) -> Iterator[str]:
+    """Yield each warning of the readers once, with the files that it is about."""
+    files_by_warning: dict[str, dict[str, None]] = defaultdict(dict)
     for account in accounts.values():
         for recording, text in account["warnings"]:
-            files[text][re.sub(r"^(\.\./){2,}", "…/", recording)] = None
-    return (f"{listed(list(at), 3)}: {text}" for text, at in files.items())
+            short_path = re.sub(r"^(\.\./){2,}", "…/", recording)
+            files_by_warning[text][short_path] = None
+    for text, files in files_by_warning.items():
+        yield f"{listed(list(files), 3)}: {text}"
 
 
-def _of_events(accounts: Mapping[str, Account]) -> Iterator[str]:
-    lost, total, struck = Counter[str](), 0, dict[str, None]()
-    near: dict[str, Counter[str]] = defaultdict(Counter)
+def _event_warnings(accounts: Mapping[str, Account]) -> Iterator[str]:
+    """Yield how many trials were dropped and why, and labels that nearly match a task."""
+    n_events = 0
+    dropped: Counter[str] = Counter()
+    affected: dict[str, None] = {}
+    near_matches: dict[str, Counter[str]] = defaultdict(Counter)
     for subject, account in accounts.items():
-        for *_, reason, n in account["events"]:
-            total += n
+        for *_, reason, count in account["events"]:
+            n_events += count
             if reason not in ("", BEYOND_LIMIT):
-                lost[reason] += n
-                struck[subject] = None
-        for task, label, n in account["near"]:
-            near[task][label] += n
-    if lost:
-        reasons = "; ".join(f"{reason} ({n:,}×)" for reason, n in lost.most_common())
-        yield f"Left out {lost.total():,} of {total:,} trials ({_whose(struck)}): {reasons}."
-    for task, labels in near.items():
-        shown = listed([f"'{label}' ({n}×)" for label, n in labels.most_common()], 4)
+                dropped[reason] += count
+                affected[subject] = None
+        for task, label, count in account["near"]:
+            near_matches[task][label] += count
+    if dropped:
+        reasons = "; ".join(f"{reason} ({count:,}×)" for reason, count in dropped.most_common())
+        yield f"Left out {dropped.total():,} of {n_events:,} trials ({_whose(affected)}): {reasons}."
+    for task, labels in near_matches.items():
+        shown = listed([f"'{label}' ({count}×)" for label, count in labels.most_common()], 4)
         yield (
             f"Events labelled {shown} nearly match the task '{task}', and are not used. "
             "If they belong to it, name them in recordings.events."
         )
 
 
-def _of_channels(accounts: Mapping[str, Account]) -> Iterator[str]:
-    """Speak of the channels whose fate the user cannot foresee from their names and the config."""
-    cases: dict[tuple[str, str], tuple[dict[str, None], dict[str, None]]] = {}
+def _channel_warnings(accounts: Mapping[str, Account]) -> Iterator[str]:
+    """Yield the channels whose treatment the user cannot tell from their names and the config."""
+    channels: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    subjects: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
     for subject, account in accounts.items():
         for name, status, reason in account["channels"]:
-            foreseen = status == LEFT_OUT and kind_of(name) != "eeg"
-            if reason not in ("", NOT_NAMED, EXCLUDED) and not foreseen:
-                names, subjects = cases.setdefault((status, reason), ({}, {}))
-                names[name] = subjects[subject] = None
-    # A channel that is used against the evidence can make a result false, so it comes first.
-    for (status, reason), (names, subjects) in sorted(cases.items(), key=lambda c: c[0][0] != USED):
-        which = f"{listed(list(names), 6)} ({_whose(subjects)})"
+            is_plainly_not_eeg = status == LEFT_OUT and kind_of(name) != "eeg"
+            if reason not in ("", NOT_NAMED, EXCLUDED) and not is_plainly_not_eeg:
+                channels[status, reason][name] = None
+                subjects[status, reason][subject] = None
+    # A doubtful channel that is used can make a result false, so such warnings come first.
+    for status, reason in sorted(channels, key=lambda case: case[0] != USED):
+        which = f"{listed(list(channels[status, reason]), 6)} ({_whose(subjects[status, reason])})"
         if status == USED:
             yield f"Used because `channels` says so, although {reason}: {which}."
         else:
@@ -176,6 +210,6 @@ def _of_channels(accounts: Mapping[str, Account]) -> Iterator[str]:
 
 
 def _whose(subjects: Collection[str]) -> str:
-    if len(subjects) > 3:
+    if len(subjects) > _MOST_SUBJECTS_NAMED:
         return f"{len(subjects)} subjects"
     return listed([subject_name(name, capital=False) for name in subjects])

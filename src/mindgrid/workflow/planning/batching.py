@@ -1,103 +1,115 @@
-"""Which runs share a job. It never changes a result."""
+"""Decides which fits share a job. This never changes a result."""
 
 import math
 from collections.abc import Iterator, Sequence
 
 from mindgrid.errors import MindgridError
+from mindgrid.study.own_code import has_own_code
 from mindgrid.study.study import Study
-from mindgrid.workflow.planning.costs import has_own_code, seconds_per_run
-from mindgrid.workflow.planning.grid import Cell
+from mindgrid.workflow.planning.costs import seconds_per_run
+from mindgrid.workflow.planning.grid import Configuration
 
 MAX_JOBS = 100_000
+"""At `START_SECONDS` each, more jobs than this would spend hours on starting."""
 
 START_SECONDS = 0.06
-"""What a job costs before its first run, in its own process and in Snakemake's."""
+"""What a job costs before its first fit, in its own process and in Snakemake's."""
 SHORTEST_SECONDS = 10 * START_SECONDS
 TYPICAL_CORES = 8
 
 Batch = list[tuple[int, int]]
-"""Runs, each as the place of its cell and its fold."""
+"""The fits of one job, each as the position of its configuration and the number of its fold."""
 
 
-def batches(study: Study, cells: Sequence[Cell]) -> Iterator[Batch]:
-    """Yield the runs of each job: as `jobs_by` says, or else by their cost."""
-    yield from _by_cost(cells) if study.jobs_by is None else _by_axes(study.jobs_by, cells)
+def batches(study: Study, configurations: Sequence[Configuration]) -> Iterator[Batch]:
+    """Yield the fits of each job: as `jobs_by` says, or else by their estimated time."""
+    if study.jobs_by is None:
+        return _by_time(configurations)
+    return _by_axes(study.jobs_by, configurations)
 
 
 def job_seconds(total: float) -> float:
-    """Return how long a job should take, in a study whose runs take `total` seconds.
+    """Return how long a job should take, in a study whose fits take `total` seconds.
 
-    On p cores, jobs of length c add total/c·start/p for their starts, and c/2 for the last to end.
-    The sum is least at c = √(2·start·total/p), and grows slowly on either side. So one size
-    serves 2 cores and 32, and a plan need not know where it will run.
+    On p cores, jobs of length c lose (total / c) · start / p seconds to their starts, and about
+    c / 2 while the last one ends. The sum is least at c = √(2 · start · total / p), and grows
+    slowly on either side. So one length serves 2 cores and 32, and a plan need not know which.
     """
     return max(SHORTEST_SECONDS, math.sqrt(2 * START_SECONDS * total / TYPICAL_CORES))
 
 
-def _by_axes(axes: Sequence[str], cells: Sequence[Cell]) -> Iterator[Batch]:
-    by = [axis for axis in axes if axis != "fold"]
-    by_fold = "fold" in axes
-    found: dict[object, Batch] = {}
-    for place, cell in enumerate(cells):
-        shared = tuple(cell.labels[axis] for axis in by)
-        for fold in range(cell.n_folds):
-            found.setdefault((shared, by_fold and fold), []).append((place, fold))
-    if len(found) > MAX_JOBS:
+def _by_axes(axes: Sequence[str], configurations: Sequence[Configuration]) -> Iterator[Batch]:
+    """Yield the fits that agree on some axes."""
+    batch_by_labels: dict[object, Batch] = {}
+    for position, configuration in enumerate(configurations):
+        labels = tuple(configuration.labels[axis] for axis in axes if axis != "fold")
+        for fold in range(configuration.n_folds):
+            shared = (labels, fold) if "fold" in axes else labels
+            batch_by_labels.setdefault(shared, []).append((position, fold))
+    if len(batch_by_labels) > MAX_JOBS:
         raise MindgridError(
-            f"jobs_by: this makes {len(found):,} jobs, and the limit is {MAX_JOBS:,}. "
+            f"jobs_by: this makes {len(batch_by_labels):,} jobs, and the limit is {MAX_JOBS:,}. "
             "Take an axis out of the list."
         )
-    yield from found.values()
+    yield from batch_by_labels.values()
 
 
-def _by_cost(cells: Sequence[Cell]) -> Iterator[Batch]:
-    """Join a method's quick settings, and divide its slow ones into equal parts."""
-    seconds = seconds_per_run(cells)
-    length = job_seconds(sum(s * cell.n_folds for s, cell in zip(seconds, cells, strict=True)))
-    for settings in _kindred(cells):
+def _by_time(configurations: Sequence[Configuration]) -> Iterator[Batch]:
+    """Join a classifier's quick settings in one job, and divide each slow one into equal parts."""
+    seconds = seconds_per_run(configurations)
+    total = sum(seconds[position] * each.n_folds for position, each in enumerate(configurations))
+    job_length = job_seconds(total)
+    for fits_by_setting in _fits_that_may_share(configurations):
         batch: Batch = []
-        filled = 0.0
-        for runs in settings:
-            cost = sum(seconds[place] for place, _ in runs)
-            if batch and filled + cost / 2 > length:
+        batch_seconds = 0.0
+        for fits in fits_by_setting:
+            fits_seconds = sum(seconds[position] for position, _ in fits)
+            if batch and batch_seconds + fits_seconds / 2 > job_length:
                 yield batch
-                batch, filled = [], 0.0
-            n_parts = round(cost / length)
+                batch, batch_seconds = [], 0.0
+            n_parts = round(fits_seconds / job_length)
             # Jobs that start together would each train the same network on the other people.
-            if n_parts > 1 and not _is_pretrained(cells[runs[0][0]]):
-                yield from _divided(runs, seconds, cost / n_parts)
+            if n_parts > 1 and not _is_pretrained(configurations[fits[0][0]]):
+                yield from _divided(fits, seconds, fits_seconds / n_parts)
             else:
-                batch, filled = batch + runs, filled + cost
+                batch += fits
+                batch_seconds += fits_seconds
         if batch:
             yield batch
 
 
-def _is_pretrained(cell: Cell) -> bool:
-    layout = cell.subject.layouts[cell.view]
-    return cell.classifier.pretraining_cpu_seconds(len(cell.others), layout) > 0
+def _is_pretrained(configuration: Configuration) -> bool:
+    layout = configuration.subject.layouts[configuration.view]
+    return configuration.classifier.pretraining_cpu_seconds(len(configuration.others), layout) > 0
 
 
-def _kindred(cells: Sequence[Cell]) -> Iterator[list[Batch]]:
-    """Yield the runs of one method on one file of features, with a list for each of its settings.
+def _fits_that_may_share(configurations: Sequence[Configuration]) -> Iterator[list[Batch]]:
+    """Yield the fits of one classifier on one file of features, in a list for each of its settings.
 
-    Only those share a job. It then reads one file, and a failing method takes no other with it.
+    Only such fits share a job. The job then reads one file, and a classifier that fails takes no
+    other with it. Each setting of a user's own code counts as a classifier of its own.
     """
-    classifiers = {id(cell.classifier): cell.classifier for cell in cells}
-    methods = {key: key if has_own_code(each) else each.name for key, each in classifiers.items()}
-    found: dict[object, dict[int, Batch]] = {}
-    for place, cell in enumerate(cells):
-        key = id(cell.classifier)
-        settings = found.setdefault(
-            (cell.subject.name, id(cell.view), id(cell.feature), methods[key]), {}
-        )
-        settings.setdefault(key, []).extend((place, fold) for fold in range(cell.n_folds))
-    return (list(settings.values()) for settings in found.values())
+    classifiers = {id(each.classifier): each.classifier for each in configurations}
+    kinds = {
+        identity: identity if has_own_code(classifier) else classifier.name
+        for identity, classifier in classifiers.items()
+    }
+    groups: dict[object, dict[int, Batch]] = {}
+    for position, each in enumerate(configurations):
+        setting = id(each.classifier)
+        group = (each.subject.name, id(each.view), id(each.feature), kinds[setting])
+        fits = groups.setdefault(group, {}).setdefault(setting, [])
+        fits.extend((position, fold) for fold in range(each.n_folds))
+    for fits_by_setting in groups.values():
+        yield list(fits_by_setting.values())
 
 
-def _divided(runs: Batch, seconds: Sequence[float], length: float) -> Iterator[Batch]:
+def _divided(fits: Batch, seconds: Sequence[float], part_seconds: float) -> Iterator[Batch]:
+    """Yield consecutive parts of about `part_seconds`. A fit goes where its middle falls."""
     parts: dict[int, Batch] = {}
     elapsed = 0.0
-    for place, fold in runs:
-        parts.setdefault(int((elapsed + seconds[place] / 2) / length), []).append((place, fold))
-        elapsed += seconds[place]
+    for position, fold in fits:
+        middle = elapsed + seconds[position] / 2
+        parts.setdefault(int(middle / part_seconds), []).append((position, fold))
+        elapsed += seconds[position]
     yield from parts.values()

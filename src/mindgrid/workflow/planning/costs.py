@@ -1,17 +1,21 @@
-"""Roughly how long runs take. It decides how they are batched, and so may be off severalfold."""
+"""Estimates how long fits take.
+
+The estimates size jobs and requests to a cluster, and warn of long studies. They may be wrong by a
+factor of several. The constants were measured on one core of an AMD EPYC.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from mindgrid.classifiers.classifier import Classifier
-from mindgrid.study.method import Method
-from mindgrid.study.own_code import OwnCode
+from mindgrid.features.feature import Feature, Layout
+from mindgrid.study.own_code import OwnCode, has_own_code
 from mindgrid.workflow.job import Job
 from mindgrid.workflow.planning.grid import Cell
 
-_ANY_RUN = 1.5e-3
-"""Seconds, as all figures here were measured on one core of an AMD EPYC."""
-_A_VALUE = {
+_SECONDS_PER_FIT = 1.5e-3
+"""What any fit takes, however little data it has."""
+_SECONDS_PER_VALUE = {
     "csp": 2e-8,
     "fbcsp": 5e-8,
     "transfer": 3e-7,
@@ -20,46 +24,49 @@ _A_VALUE = {
     "kalman_ar": 3e-6,
 }
 """For each feature of each window."""
-_A_VALUE_USUALLY = 2e-7
-_A_VALUE_OF_OWN_CODE = 1e-5
-_A_PRODUCT = {"mlp": 8e-12, "sigmoid_net": 2e-10}
-"""For each multiplication of a network's epoch."""
+_USUAL_SECONDS_PER_VALUE = 2e-7
+_SECONDS_PER_VALUE_OF_OWN_CODE = 1e-5
+_SECONDS_PER_PRODUCT = {"mlp": 8e-12, "sigmoid_net": 2e-10}
+"""For each multiplication in one epoch of a network."""
+_ASSUMED_FEATURES_PER_CHANNEL = 10
+"""For a user's own feature, whose columns are known only by running the user's code."""
 LONG_STUDY_SECONDS = 3600
 """A study whose remaining fits take longer than this on one core gets a warning."""
 
 
-def seconds_per_run(cells: Sequence[Cell]) -> list[float]:
-    """Return the CPU time of one run of each cell."""
-    windows: dict[object, float] = {}
-    columns: dict[object, int] = {}
+def seconds_per_run(configurations: Sequence[Configuration]) -> list[float]:
+    """Return the CPU time of one fit of each configuration."""
     # The folds of a pipeline, inner ones included, share what it learns from other people.
     n_sharing: Counter[object] = Counter()
-    for cell in cells:
-        if cell.others:
-            n_sharing[_pipeline_of(cell)] += cell.n_folds
+    for each in configurations:
+        if each.others:
+            n_sharing[_pipeline_of(each)] += each.n_folds
+
+    window_counts: dict[object, float] = {}
+    feature_counts: dict[object, int] = {}
     seconds = []
-    for cell in cells:
-        comparison = (cell.subject.name, cell.tasks, id(cell.view))
-        if comparison not in windows:
-            windows[comparison] = _n_windows(cell)
-        layout = cell.subject.layouts[cell.view]
-        if (shape := (id(cell.feature), layout)) not in columns:
-            # Naming the columns would run the user's code.
-            unknown = has_own_code(cell.feature)
-            columns[shape] = len(10 * layout.channels if unknown else cell.feature.columns(layout))
-        n_other_windows = windows[comparison] * len(cell.others)
-        fit = cell.classifier.cpu_seconds(round(windows[comparison]), layout)
-        if fit is None:
-            fit = _seconds(cell.classifier, windows[comparison] + n_other_windows, columns[shape])
-        if cell.others:
-            pretraining = cell.classifier.pretraining_cpu_seconds(round(n_other_windows), layout)
-            fit += pretraining / n_sharing[_pipeline_of(cell)]
-        seconds.append(fit)
+    for each in configurations:
+        classifier, layout = each.classifier, each.subject.layouts[each.view]
+        comparison, shape = (each.subject.name, each.tasks, id(each.view)), (id(each.feature), layout)
+        if comparison not in window_counts:
+            window_counts[comparison] = _n_windows(each)
+        if shape not in feature_counts:
+            feature_counts[shape] = _n_features(each.feature, layout)
+        n_windows = window_counts[comparison]
+        n_other_windows = n_windows * len(each.others)
+
+        fit_seconds = classifier.cpu_seconds(round(n_windows), layout)
+        if fit_seconds is None:
+            fit_seconds = _seconds(classifier, n_windows + n_other_windows, feature_counts[shape])
+        if each.others:
+            pretraining = classifier.pretraining_cpu_seconds(round(n_other_windows), layout)
+            fit_seconds += pretraining / n_sharing[_pipeline_of(each)]
+        seconds.append(fit_seconds)
     return seconds
 
 
 def long_study_warnings(cells: Mapping[str, Cell], pending: Iterable[Job]) -> list[str]:
-    """Return a warning if the fits that are still to do will take hours. `cells` is by key."""
+    """Return a warning if the fits that are still to do will take hours."""
     n_fits: Counter[str] = Counter()
     for job in pending:
         if job.stage == "train":
@@ -87,28 +94,38 @@ def long_study_warnings(cells: Mapping[str, Cell], pending: Iterable[Job]) -> li
     return [warning]
 
 
-def _pipeline_of(cell: Cell) -> tuple[object, ...]:
-    return cell.subject.name, cell.tasks, id(cell.view), id(cell.feature), id(cell.classifier)
+def _pipeline_of(each: Configuration) -> tuple[object, ...]:
+    return each.subject.name, each.tasks, id(each.view), id(each.feature), id(each.classifier)
 
 
-def has_own_code(method: Method) -> bool:
-    """Say whether a method calls code outside mindgrid, of which nothing is known."""
-    return any(isinstance(part, OwnCode) for part in method.walk())
+def _n_features(feature: Feature, layout: Layout) -> int:
+    if has_own_code(feature):
+        return _ASSUMED_FEATURES_PER_CHANNEL * len(layout.channels)
+    return len(feature.columns(layout))
 
 
-def _n_windows(cell: Cell) -> float:
-    window, sources = cell.view.window, cell.subject.comparisons[cell.tasks]
+def _n_windows(configuration: Configuration) -> float:
+    """Count the subject's windows, as if every trial were as long as the longest of its task."""
+    window, n_windows = configuration.view.window, 0.0
     step = window.step or window.length
-    return sum(len(s.sessions) * (1 + max(0, s.longest - window.length) // step) for s in sources)
+    for source in configuration.subject.comparisons[configuration.tasks]:
+        windows_per_trial = 1 + max(0, source.longest - window.length) // step
+        n_windows += len(source.sessions) * windows_per_trial
+    return n_windows
 
 
 def _seconds(classifier: Classifier, n_windows: float, n_features: int) -> float:
+    """Estimate one fit of a classifier that makes no estimate of its own."""
     settings = vars(classifier)
-    if candidates := settings.get("of"):
-        each = sum(_seconds(candidate, n_windows, n_features) for candidate in candidates)
-        return each * settings.get("folds", 1)
-    if classifier.name in _A_PRODUCT:
+    if settings.get("of"):  # `tuned` and `ensemble` fit each of their candidates.
+        candidates = sum(_seconds(each, n_windows, n_features) for each in settings["of"])
+        return candidates * settings.get("folds", 1)
+    if classifier.name in _SECONDS_PER_PRODUCT:
         n_products = settings["hidden_units"] * n_windows * (min(2 * n_features, n_windows) + 20)
-        return _ANY_RUN + _A_PRODUCT[classifier.name] * settings["epochs"] * n_products
-    usually = _A_VALUE_OF_OWN_CODE if isinstance(classifier, OwnCode) else _A_VALUE_USUALLY
-    return _ANY_RUN + _A_VALUE.get(classifier.name, usually) * n_windows * n_features
+        epoch_seconds = _SECONDS_PER_PRODUCT[classifier.name] * n_products
+        return _SECONDS_PER_FIT + settings["epochs"] * epoch_seconds
+    if isinstance(classifier, OwnCode):
+        per_value = _SECONDS_PER_VALUE_OF_OWN_CODE
+    else:
+        per_value = _SECONDS_PER_VALUE.get(classifier.name, _USUAL_SECONDS_PER_VALUE)
+    return _SECONDS_PER_FIT + per_value * n_windows * n_features

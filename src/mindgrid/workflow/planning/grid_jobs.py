@@ -1,4 +1,4 @@
-"""The jobs that make the grid: trials, features and runs. Studies share their outputs."""
+"""The jobs that make the grid's trials, features and fits. Studies share their outputs."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
@@ -16,85 +16,95 @@ from mindgrid.workflow.cache.paths import EVERY, PATTERNS
 from mindgrid.workflow.cache.stage_cache import StageCache
 from mindgrid.workflow.job import Job, stage_module
 from mindgrid.workflow.planning.batching import batches
-from mindgrid.workflow.planning.grid import Cell
+from mindgrid.workflow.planning.grid import Configuration
 from mindgrid.workflow.planning.inputs import Source
 from mindgrid.workflow.planning.samples import Samples
 from mindgrid.workflow.planning.subjects import Subject
 
-STAGES = tuple(PATTERNS)
+Location = list[str]
+"""An item's key, and the file in the cache that holds the item."""
 
 
 class GridJobs:
-    """Gives every item its key, and batches the items into jobs."""
+    """Gives each trial set, feature set and fit its key, and batches these items into jobs."""
 
     def __init__(self, samples: Samples, checksums: Checksums, cache: Path, *, reuse: bool) -> None:
         self._study, self._dataset, self._checksums = samples.study, samples.dataset, checksums
         self.reuses = reuse
-        self.caches = {stage: StageCache(cache / stage, reuse=reuse) for stage in STAGES}
-        self.code = {stage: code_key(stage_module(stage)) for stage in STAGES}
+        self.caches = {stage: StageCache(cache / stage, reuse=reuse) for stage in PATTERNS}
         self._outside_features = samples.outside_features
-        self._trials: dict[tuple[str, View], str] = {}
-        self._features: dict[tuple[str, View, str], str] = {}
+        self._trial_keys: dict[tuple[str, View], str] = {}
+        self._feature_keys: dict[tuple[str, View, str], str] = {}
+        self.code = {stage: code_key(stage_module(stage)) for stage in PATTERNS}
+        """The key of each stage's source code."""
 
     def has(self, file: str) -> bool:
         """Say whether a file was in the cache when planning began."""
         is_outside = any(file == outside for _, outside in self._outside_features)
         return is_outside or any(cache.has(file) for cache in self.caches.values())
 
-    def trials_of(self, source: Source, view: View) -> list[str]:
-        """Return the key of a source's trials, and their file."""
-        key = self._trials[source.key, view]
+    def trials_of(self, source: Source, view: View) -> Location:
+        """Return where a trial set's preprocessed trials are."""
+        key = self._trial_keys[source.key, view]
         return [key, self.caches["trials"].holder[key]]
 
-    def features_of(self, source: Source, view: View, feature: str) -> list[str]:
-        """Return the key of a source's features, given by their label, and their file."""
-        key = self._features[source.key, view, feature]
+    def features_of(self, source: Source, view: View, feature: str) -> Location:
+        """Return where a trial set's features are, for the method with the label `feature`."""
+        key = self._feature_keys[source.key, view, feature]
         return [key, self.caches["features"].holder[key]]
 
-    def training_of(self, cell: Cell) -> list[list[str]]:
-        """Return the key and file of each set of features that a cell's runs read."""
-        return [
-            self.features_of(source, cell.view, cell.labels["features"])
-            for subject in [cell.subject, *cell.others]
-            for source in subject.comparisons[cell.tasks]
-        ] + self._outside_features
+    def training_of(self, configuration: Configuration) -> list[Location]:
+        """Return where the features are that a configuration's fits read, the subject's first."""
+        view, feature = configuration.view, configuration.labels["features"]
+        locations = []
+        for subject in [configuration.subject, *configuration.others]:
+            for source in subject.comparisons[configuration.tasks]:
+                locations.append(self.features_of(source, view, feature))
+        return locations + self._outside_features
 
     def recordings_of(self, sources: Iterable[Source]) -> dict[str, str]:
-        """Return what a job watches that opens recordings: those, and the code that reads them."""
-        files = {f: self._checksums.of(f) for source in sources for f in source.trial_set.files}
-        return watched_files(type(self._dataset).__module__, *reader_modules(files)) | files
+        """Return the checksums of some trial sets' recordings, and of the code that reads them."""
+        checksums = {}
+        for source in sources:
+            checksums.update({file: self._checksums.of(file) for file in source.trial_set.files})
+        return watched_files(type(self._dataset).__module__, *reader_modules(checksums)) | checksums
 
     def add_trials(self, subject: Subject) -> None:
         """Plan one job that reads a subject's recordings, and preprocesses them for every view."""
-        planned = {}
+        source_of, setting_of = {}, {}
         for view, layout in subject.layouts.items():
             setting = [layout.channels, to_plain(view.preprocess)]
             for source in subject.sources(view):
                 key = digest(source.key, setting, subject.excluded, self.code["trials"])
-                self._trials[source.key, view], planned[key] = key, (source, setting)
+                self._trial_keys[source.key, view] = key
+                source_of[key], setting_of[key] = source, setting
 
         def describe(items: Sequence[str], output: str) -> Job:
-            sources = {planned[item][0].key: planned[item][0] for item in items}
-            settings = list({digest(planned[item][1]): planned[item][1] for item in items}.values())
+            sources: list[Source] = []
+            settings: list[Any] = []
+            places = []
+            for item in items:
+                if source_of[item] not in sources:
+                    sources.append(source_of[item])
+                if setting_of[item] not in settings:
+                    settings.append(setting_of[item])
+                places.append([settings.index(setting_of[item]), sources.index(source_of[item])])
             return Job(
                 stage="trials",
                 title=f"trials of subject {subject.name}",
                 output=output,
                 items=list(items),
-                watched=watched("trials", []) | self.recordings_of(sources.values()),
+                watched=watched("trials", []) | self.recordings_of(sources),
                 work={
                     "dataset": self._dataset.name,
-                    "sets": [asdict(source.trial_set) for source in sources.values()],
+                    "sets": [asdict(source.trial_set) for source in sources],
                     "excluded": subject.excluded,
                     "settings": settings,
-                    "places": [
-                        [settings.index(setting), list(sources).index(source.key)]
-                        for source, setting in (planned[item] for item in items)
-                    ],
+                    "places": places,
                 },
             )
 
-        self.caches["trials"].place(list(planned), {"subject": subject.name}, describe)
+        self.caches["trials"].place(list(source_of), {"subject": subject.name}, describe)
 
     def add_features(self, subject: Subject, view: View, feature: Feature) -> None:
         """Plan one job that computes a subject's features by one method, in one view."""
@@ -104,16 +114,21 @@ class GridJobs:
             "preprocess": to_plain(view.preprocess),
         }
         made_by = digest(settings, method_key(feature), self.code["features"])
-        sources = {digest(self._trials[s.key, view], made_by): s for s in subject.sources(view)}
-        self._features.update({(s.key, view, feature.label): key for key, s in sources.items()})
-        at = {"subject": subject.name, "features": feature.label, "view": _name(view.labels)}
-        where = f" ({at['view']})" if self._study.views[1:] else ""
+        source_of = {}
+        for source in subject.sources(view):
+            key = digest(self._trial_keys[source.key, view], made_by)
+            self._feature_keys[source.key, view, feature.label] = key
+            source_of[key] = source
+        view_name = _view_name(view.labels)
+        title = f"{feature.label} of subject {subject.name}"
+        if len(self._study.views) > 1:
+            title += f" ({view_name})"
 
         def describe(items: Sequence[str], output: str) -> Job:
-            trials = [self.trials_of(sources[item], view) for item in items]
+            trials = [self.trials_of(source_of[item], view) for item in items]
             return Job(
                 stage="features",
-                title=f"{feature.label} of subject {subject.name}{where}",
+                title=title,
                 output=output,
                 items=list(items),
                 inputs=files_of(trials),
@@ -121,95 +136,121 @@ class GridJobs:
                 work={"trials": trials, **settings},
             )
 
-        self.caches["features"].place(list(sources), at, describe)
+        wildcards = {"subject": subject.name, "features": feature.label, "view": view_name}
+        self.caches["features"].place(list(source_of), wildcards, describe)
 
-    def add_runs(self, cells: Sequence[Cell]) -> list[str]:
-        """Plan the trainings. Returns each cell's key: that of a run is `<key>/<fold>`."""
-        methods = {id(m): m for c in cells for m in (c.feature, c.classifier, c.split)}
-        method_keys = {name: method_key(method) for name, method in methods.items()}
-        plain = {name: to_plain(method) for name, method in methods.items()}
-        keys, planned = [], {}
-        for cell in cells:
-            features = self.training_of(cell)
-            made_by = [method_keys[id(m)] for m in (cell.classifier, cell.split)]
-            made_of = [key for key, _ in features]
-            keys.append(digest(made_of, made_by, self.code["train"], self._study.seed))
-            planned[keys[-1]] = cell, features
+    def add_runs(self, configurations: Sequence[Configuration]) -> list[str]:
+        """Plan the training jobs. Returns each configuration's key. A fit's is `<key>/<fold>`."""
+        # A grid has thousands of configurations but few methods, so each method is hashed once.
+        methods: dict[int, Method] = {}
+        for each in configurations:
+            methods.update({id(method): method for method in _methods_of(each)})
+        method_keys = {identity: method_key(method) for identity, method in methods.items()}
+        plain_methods = {identity: to_plain(method) for identity, method in methods.items()}
+        has_several_views = len(self._study.views) > 1
 
-        def describe(shared: dict[str, str], items: Sequence[str], output: str) -> Job:
-            folds: dict[str, list[int]] = {}
-            for key, _, fold in (item.partition("/") for item in items):
-                folds.setdefault(key, []).append(int(fold))
-            work: list[dict[str, Any]] = []
-            used = set()
-            for key in folds:
-                cell, features = planned[key]
-                names = [id(cell.feature), id(cell.classifier), id(cell.split)]
-                used.update(names)
-                work.append(
+        keys, by_key, features_by_key = [], {}, {}
+        for each in configurations:
+            features = self.training_of(each)
+            made_by = [method_keys[id(each.classifier)], method_keys[id(each.split)]]
+            made_from = [feature_key for feature_key, _ in features]
+            key = digest(made_from, made_by, self.code["train"], self._study.seed)
+            keys.append(key)
+            by_key[key], features_by_key[key] = each, features
+
+        def describe(shared_labels: dict[str, str], items: Sequence[str], output: str) -> Job:
+            folds_by_key: dict[str, list[int]] = {}
+            for item in items:
+                key, _, fold = item.partition("/")
+                folds_by_key.setdefault(key, []).append(int(fold))
+            entries, locations, used_methods = [], [], {}
+            for key, folds in folds_by_key.items():
+                each = by_key[key]
+                used_methods.update({id(method): method for method in _methods_of(each)})
+                locations += features_by_key[key]
+                entries.append(
                     {
                         "key": key,
-                        "tasks": cell.tasks,
-                        "view": _name(cell.view.labels) if self._study.views[1:] else "",
-                        "features": features,
-                        "methods": [plain[name] for name in names],
-                        "folds": folds[key],
+                        "tasks": each.tasks,
+                        "view": _view_name(each.view.labels) if has_several_views else "",
+                        "features": features_by_key[key],
+                        "methods": [plain_methods[id(method)] for method in _methods_of(each)],
+                        "folds": folds,
                     }
                 )
-            named = [axis for axis in shared if self._study.views[1:] or axis not in VIEW]
+            title = [f"{len(items)} fits"]
+            for axis, label in shared_labels.items():
+                if has_several_views or axis not in VIEW:
+                    title.append(f"{axis} {label}")
             return Job(
                 stage="train",
-                title=", ".join([f"{len(items)} runs", *(f"{a} {shared[a]}" for a in named)]),
+                title=", ".join(title),
                 output=output,
                 items=list(items),
-                inputs=files_of(place for cell in work for place in cell["features"]),
-                watched=watched("train", [methods[name] for name in used]),
-                work={"seed": self._study.seed, "cells": work},
+                inputs=files_of(locations),
+                watched=watched("train", list(used_methods.values())),
+                work={"seed": self._study.seed, "cells": entries},
             )
 
-        for batch in batches(self._study, cells):
-            own = [cells[place] for place in dict.fromkeys(place for place, _ in batch)]
-            shared = _shared([cell.labels for cell in own])
-            at = _coordinates(shared, own, {fold for _, fold in batch})
-            items = [f"{keys[place]}/{fold}" for place, fold in batch]
-            self.caches["train"].place(items, at, partial(describe, shared))
+        for batch in batches(self._study, configurations):
+            numbers = dict.fromkeys(number for number, _ in batch)
+            in_batch = [configurations[number] for number in numbers]
+            shared_labels = _shared([each.labels for each in in_batch])
+            wildcards = _wildcards(shared_labels, in_batch, {fold for _, fold in batch})
+            items = [f"{keys[number]}/{fold}" for number, fold in batch]
+            self.caches["train"].place(items, wildcards, partial(describe, shared_labels))
         return keys
 
 
-def files_of(places: Iterable[Sequence[str]]) -> list[str]:
-    """Return the files of some keys and files, each once."""
-    return sorted({file for _, file in places})
+def files_of(locations: Iterable[Sequence[str]]) -> list[str]:
+    """Return the files among some pairs of a key and a file, each once."""
+    return sorted({file for _, file in locations})
 
 
 def watched(stage: str, methods: Sequence[Method]) -> dict[str, str]:
-    """Return the checksums of the source that a stage runs with some methods."""
-    parts = [part for method in methods for part in method.walk()]
-    return watched_files(
-        stage_module(stage),
-        *sorted({type(part).__module__ for part in parts}),
-        user_files=tuple(file for part in parts for file in part.user_files()),
-    )
+    """Return the checksums of the source files that a stage runs with some methods."""
+    modules: set[str] = set()
+    user_files: list[Path] = []
+    for method in methods:
+        for part in method.walk():
+            modules.add(type(part).__module__)
+            user_files += part.user_files()
+    return watched_files(stage_module(stage), *sorted(modules), user_files=tuple(user_files))
 
 
-def _name(labels: dict[str, str]) -> str:
-    """Name a view by those of its labels that are given."""
+def _methods_of(configuration: Configuration) -> tuple[Method, ...]:
+    return configuration.feature, configuration.classifier, configuration.split
+
+
+def _view_name(labels: dict[str, str]) -> str:
+    """Name a view by those of its channels, preprocessing and window that are among the labels."""
     return ", ".join(labels[axis] for axis in VIEW if axis in labels) or EVERY
 
 
 def _shared(labels: Sequence[dict[str, str]]) -> dict[str, str]:
-    return {k: v for k, v in labels[0].items() if all(each[k] == v for each in labels)}
+    """Return the entries on which all the dictionaries agree."""
+    shared = {}
+    for axis, label in labels[0].items():
+        if all(other[axis] == label for other in labels):
+            shared[axis] = label
+    return shared
 
 
-def _coordinates(shared: dict[str, str], cells: Sequence[Cell], folds: set[int]) -> dict[str, str]:
-    """Return the wildcards of a batch of runs."""
-    classifiers = {id(cell.classifier): cell.classifier for cell in cells}.values()
-    networks = [
+def _wildcards(
+    shared_labels: dict[str, str], configurations: Sequence[Configuration], folds: set[int]
+) -> dict[str, str]:
+    """Return the wildcards of a batch of fits. They are `all` where its fits differ."""
+    # The number of hidden units is a wildcard of its own, and so leaves the classifier's label.
+    classifiers = {id(each.classifier): each.classifier for each in configurations}
+    classifier_labels = [
         {
-            "classifier": each.label_without("hidden_units"),
-            "hidden_units": str(getattr(each, "hidden_units", "none")),
+            "classifier": classifier.label_without("hidden_units"),
+            "hidden_units": str(getattr(classifier, "hidden_units", "none")),
         }
-        for each in classifiers
+        for classifier in classifiers.values()
     ]
-    fold = str(min(folds)) if len(folds) == 1 else EVERY
-    unshared = dict.fromkeys([*cells[0].labels, "hidden_units"], EVERY)
-    return unshared | shared | _shared(networks) | {"fold": fold, "view": _name(shared)}
+    wildcards = dict.fromkeys([*configurations[0].labels, "hidden_units"], EVERY)
+    wildcards |= shared_labels | _shared(classifier_labels)
+    wildcards["fold"] = str(min(folds)) if len(folds) == 1 else EVERY
+    wildcards["view"] = _view_name(shared_labels)
+    return wildcards

@@ -1,6 +1,7 @@
-"""What the selected recordings hold.
+"""Finds out what the study's recordings hold, without preprocessing them.
 
-Recordings are opened the first time they are seen. After that, their outline is remembered.
+A recording is opened the first time that it is seen. Its outline, which is its header and the
+number of its trials, is then remembered in the cache, so that later plans need not open it.
 """
 
 from collections import Counter
@@ -19,14 +20,16 @@ from mindgrid.workflow.cache.keys import code_key, digest, reader_modules
 from mindgrid.workflow.cache.recordings import readers_silenced
 
 MOST_LABELS = 30
+"""How many of a recording's event labels are remembered, for messages."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Header:
-    """What matters of one recording before its samples are read."""
+    """What planning needs to know about one recording."""
 
     name: str
     origin: str
+    """Where the recording is listed, such as a row of the sample sheet, for messages."""
     rate: float
     n_times: int
     channels: Sequence[str]
@@ -44,28 +47,31 @@ class Source:
     key: str
     trial_set: TrialSet
     headers: Sequence[Header]
-    """Of the recordings that hold its trials."""
+    """The headers of the recordings that hold its trials."""
     sessions: Sequence[str]
-    """One for each trial."""
+    """The session of each trial."""
     longest: float
-    """Seconds."""
+    """The length of its longest trial, in seconds."""
     events: Sequence[tuple[str, str, str, int]] = ()
-    """Recording, label, why they are no trials (empty if they are), and how many."""
+    """Recording, label, why those events are not trials (empty if they are), and how many."""
     near: Mapping[str, int] = field(default_factory=dict)
+    """How many events have each label that nearly matches its task."""
     warnings: Sequence[tuple[str, str]] = ()
     """Recording, and what its reader said."""
     searched: Sequence[str] = ()
     """The recordings in which its events were looked for."""
     labels: Sequence[str] | None = None
-    """Where it was to come from events and has no trial: the labels that there are."""
+    """If no event matched its task: the event labels that its recordings do have."""
 
 
 @dataclass(frozen=True)
 class BadChannels:
-    """Those of one recording."""
+    """The bad channels of one recording."""
 
     reasons: Mapping[str, str]
+    """What is wrong with each of them."""
     fillable: Sequence[str]
+    """Those that can be interpolated from their neighbours."""
 
 
 class Inputs:
@@ -82,67 +88,78 @@ class Inputs:
         return digest(trial_set.subject, trial_set.task, trial_set.options, contents, code)
 
     def sources(self, sets: dict[str, TrialSet]) -> dict[str, Source]:
-        """Outline one subject's trial sets, given by their keys."""
-        known, name = self._outlines.entries, self._name(sets)
-        if name not in known:
+        """Return the outlines of one subject's trial sets, which are given by their keys."""
+        remembered, entry = self._outlines.entries, self._entry_name(sets)
+        if entry not in remembered:
             with readers_silenced():
                 found = self._dataset.find(list(sets.values()))
-            known[name] = dict(zip(sets, map(_describe, found), strict=True))
-        return {
-            key: Source(
-                key=key,
-                trial_set=trial_set,
-                **outline | {"headers": [Header(**each) for each in outline["headers"]]},
-            )
-            for key, trial_set in sets.items()
-            for outline in [known[name][key]]
-        }
+            remembered[entry] = dict(zip(sets, map(_outline, found), strict=True))
+        sources = {}
+        for key, trial_set in sets.items():
+            outline = dict(remembered[entry][key])
+            outline["headers"] = [Header(**header) for header in outline["headers"]]
+            sources[key] = Source(key=key, trial_set=trial_set, **outline)
+        return sources
 
     def bad_channels(
         self, sources: Sequence[Source], excluded: Sequence[str]
     ) -> dict[str, BadChannels]:
-        """Look at the samples of one subject's recordings, one by one. Returns them by name."""
+        """Return the bad channels of each of one subject's recordings. This reads their samples."""
         sets = {source.key: source.trial_set for source in sources}
-        known, name = self._outlines.entries, self._name(sets, excluded)
-        if name not in known:
+        remembered, entry = self._outlines.entries, self._entry_name(sets, excluded)
+        if entry not in remembered:
             with readers_silenced():
-                spans = excluding(self._dataset.spans(list(sets.values())), excluded)
-            known[name] = {
-                recording.name: [list(bad.items()), fillable(recording, bad)]
-                for recording in dict.fromkeys(span.recording for own in spans for span in own)
-                for bad in [bad_channels(recording)]
-            }
-        return {at: BadChannels(dict(bad), filled) for at, (bad, filled) in known[name].items()}
+                spans_by_set = excluding(self._dataset.spans(list(sets.values())), excluded)
+            recordings: dict[Recording, None] = {}
+            for spans in spans_by_set:
+                recordings.update(dict.fromkeys(span.recording for span in spans))
+            by_name = {}
+            for recording in recordings:
+                reasons = bad_channels(recording)
+                by_name[recording.name] = [list(reasons.items()), fillable(recording, reasons)]
+            remembered[entry] = by_name
+        return {
+            name: BadChannels(dict(reasons), can_be_filled)
+            for name, (reasons, can_be_filled) in remembered[entry].items()
+        }
 
-    def _name(self, sets: Mapping[str, TrialSet], *more: object) -> str:
-        """Name what is learnt of some sets together, since one's trials may rule out another's.
+    def _entry_name(self, sets: Mapping[str, TrialSet], *settings: object) -> str:
+        """Return the name under which facts about a subject's trial sets are remembered.
 
-        It holds the origins that messages name, and so is renewed when those move.
+        It covers all the sets together, because the trials of one may rule out those of another.
+        It also covers their paths and origins, which appear in the remembered messages.
         """
-        each = sorted((key, s.files, s.origins) for key, s in sets.items())
-        return digest(each, more, code_key(__name__))
+        identities = sorted((key, each.files, each.origins) for key, each in sets.items())
+        return digest(identities, settings, code_key(__name__))
 
 
-def _describe(found: Found) -> dict[str, Any]:
+def _outline(found: Found) -> dict[str, Any]:
+    """Return the fields of a `Source`, as JSON values."""
     spans = found.spans
     origins: dict[Recording, str] = {}
     for span in spans:
         origins.setdefault(span.recording, span.origin or span.recording.name)
-    fates = Counter([*((span.recording.name, span.label, "") for span in spans), *found.lost])
-    labels = {tidy(event.label) for each in found.opened if not spans for event in each.events}
+    event_counts = Counter((span.recording.name, span.label, "") for span in spans)
+    event_counts.update(found.lost)
+    warnings = []
+    for recording in dict.fromkeys([*found.opened, *origins]):
+        warnings += [[recording.name, warning] for warning in recording.warnings]
+    labels = None
+    if found.opened and not spans:
+        all_labels: set[str] = set()
+        for recording in found.opened:
+            all_labels.update(tidy(event.label) for event in recording.events)
+        labels = sorted(all_labels, key=natural)[:MOST_LABELS]
+    seconds = [(span.stop - span.start) / span.recording.rate for span in spans]
     return {
         "headers": [asdict(_header(recording, origin)) for recording, origin in origins.items()],
         "sessions": [span.session for span in spans],
-        "longest": max(((s.stop - s.start) / s.recording.rate for s in spans), default=0.0),
-        "events": [[*fate, n] for fate, n in fates.items()],
+        "longest": max(seconds, default=0.0),
+        "events": [[*event, count] for event, count in event_counts.items()],
         "near": dict(found.near),
-        "warnings": [
-            [recording.name, warning]
-            for recording in dict.fromkeys([*found.opened, *origins])
-            for warning in recording.warnings
-        ],
+        "warnings": warnings,
         "searched": [recording.name for recording in found.opened],
-        "labels": sorted(labels, key=natural)[:MOST_LABELS] if found.opened and not spans else None,
+        "labels": labels,
     }
 
 

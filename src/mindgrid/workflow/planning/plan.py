@@ -168,7 +168,7 @@ class Plan:
     def _add_jobs(self, samples: Samples) -> None:
         grid, grid_jobs = Grid(self.study), self._grid_jobs
         subjects = self._usable_subjects(samples, grid)
-        cells = grid.cells(subjects)
+        cells = grid.configurations(subjects)
         self.n_runs = sum(cell.n_folds for cell in cells)
         self.n_extra_runs = sum(cell.n_folds for cell in cells if cell.extra)
         """Those of `n_runs` that only an analysis asked for, such as inner folds."""

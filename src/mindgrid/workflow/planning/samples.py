@@ -30,8 +30,9 @@ class Samples:
         self.study = study
         name = "moabb" if study.dataset.startswith(MOABB) else study.dataset
         self.built_in = name in (*BUILT_IN, "moabb")
-        own = "bids" if Path(study.dataset).is_dir() else "sheet"
-        self.dataset: Dataset = registry.load("datasets", name if self.built_in else own)(study)
+        if not self.built_in:
+            name = "bids" if Path(study.dataset).is_dir() else "sheet"
+        self.dataset: Dataset = registry.load("datasets", name)(study)
         self._problems: list[str] = []
         dataset = self.dataset
         self.warnings = list(dataset.warnings)
@@ -41,24 +42,11 @@ class Samples:
             self._check_no_reading()
         self.subjects = self._match("subject", study.subjects or dataset.subjects, dataset.subjects)
         known_tasks = (*dataset.tasks, *dataset.other_tasks)
-        if self._problems and not known_tasks:  # Its tasks are those of the subjects named.
+        # Some data sets learn their tasks from the named subjects, and have none if those are wrong.
+        if self._problems and not known_tasks:
             raise MindgridError(*self._problems, *dataset.problems())
         self.tasks = self._match("task", study.tasks or dataset.tasks, known_tasks)
-        channels, excluded = study.channels, study.exclude_channels
-        if isinstance(channels, dict):
-            channels = {
-                name: self._channels(channels[name]) for name in sorted(channels, key=natural)
-            }
-        else:
-            channels = self._channels(channels or ()) or None
-        if isinstance(excluded, dict):
-            excluded = {
-                subject: self._channels(names)
-                for named, names in sorted(excluded.items())
-                for subject in self._match("subject", [named], dataset.subjects)
-            }
-        else:
-            excluded = self._channels(excluded)
+        channels, excluded = self._matched_channels(), self._matched_exclusions()
         if not study.classes:  # An SSVEP study compares all its tasks at once.
             study = replace(study, classes=(max(2, len(self.tasks)),))
         if not self._problems and len(self.tasks) < max(study.classes):
@@ -88,12 +76,19 @@ class Samples:
 
     @cached_property
     def trial_sets(self) -> dict[str, dict[Tasks, list[TrialSet]]]:
-        """Subject → tasks compared → a set for each task."""
-        groups = [g for n in self.study.classes for g in itertools.combinations(self.tasks, n)]
-        return {s: {g: self.dataset.trial_sets(s, g) for g in groups} for s in self.subjects}
+        """For each subject and each set of tasks that is compared, the trial set of each task."""
+        comparisons: list[Tasks] = []
+        for n_classes in self.study.classes:
+            comparisons += itertools.combinations(self.tasks, n_classes)
+        by_subject = {}
+        for subject in self.subjects:
+            by_subject[subject] = {
+                tasks: self.dataset.trial_sets(subject, tasks) for tasks in comparisons
+            }
+        return by_subject
 
     def excluded(self, subject: str) -> tuple[str, ...]:
-        """Return the channels that a subject does without."""
+        """Return the channels that `exclude_channels` names for a subject."""
         excluded = self.study.exclude_channels
         return excluded.get(subject, ()) if isinstance(excluded, dict) else excluded
 
@@ -101,12 +96,30 @@ class Samples:
         """Return the files of a built-in data set that are needed and not there."""
         if not self.built_in or self.dataset.name == "simulated":
             return []
-        sets = (s for groups in self.trial_sets.values() for sets in groups.values() for s in sets)
-        files = sorted({file for trial_set in sets for file in trial_set.files})
-        return [Path(file) for file in files if not Path(file).exists()]
+        files: set[str] = set()
+        for comparisons in self.trial_sets.values():
+            for trial_set in itertools.chain.from_iterable(comparisons.values()):
+                files.update(trial_set.files)
+        return [Path(file) for file in sorted(files) if not Path(file).exists()]
+
+    def _matched_channels(self) -> tuple[str, ...] | dict[str, tuple[str, ...]] | None:
+        channels = self.study.channels
+        if not isinstance(channels, dict):
+            return self._channels(channels or ()) or None
+        return {name: self._channels(channels[name]) for name in sorted(channels, key=natural)}
+
+    def _matched_exclusions(self) -> tuple[str, ...] | dict[str, tuple[str, ...]]:
+        excluded = self.study.exclude_channels
+        if not isinstance(excluded, dict):
+            return self._channels(excluded)
+        by_subject = {}
+        for named_subject, channels in sorted(excluded.items()):
+            for subject in self._match("subject", [named_subject], self.dataset.subjects):
+                by_subject[subject] = self._channels(channels)
+        return by_subject
 
     def _check_no_reading(self) -> None:
-        """A built-in data set knows its own files, so no key of `recordings` can be obeyed."""
+        """Say that `recordings` is ignored: a built-in data set knows how to read its own files."""
         study, usual = self.study, vars(Reading())
         given = [key for key, value in vars(study.recordings).items() if value != usual[key]]
         if "channel_names" in given:
@@ -128,6 +141,7 @@ class Samples:
         return names if known is None else self._match("channel", names, known)
 
     def _match(self, what: str, named: Sequence[str], known: Sequence[str]) -> tuple[str, ...]:
+        """Return names as the data set spells them, and note a problem for each unknown one."""
         spellings: dict[str, list[str]] = {}
         for name in known:
             spellings.setdefault(_loose(name), []).append(name)
@@ -147,4 +161,5 @@ class Samples:
 
 
 def _loose(name: str) -> str:
+    """Return a name without leading zeros, letter case or extra spaces."""
     return name.lstrip("0") if name.isdigit() else " ".join(name.casefold().split())

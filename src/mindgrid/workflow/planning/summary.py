@@ -14,12 +14,12 @@ from mindgrid.workflow.planning.inputs import Inputs
 from mindgrid.workflow.planning.samples import Samples
 from mindgrid.workflow.planning.subjects import Subjects
 
-PLAINEST = {
+SIMPLEST_METHODS = {
     "features": [{"method": "burg", "order": 1}],
     "classifiers": ["lda"],
     "splits": [{"method": "by_trial", "folds": 2}],
 }
-"""Methods that ask least of the data, so that what stops them would stop any study."""
+"""These need the least data, so whatever stops them would stop any study."""
 
 
 @dataclass(frozen=True)
@@ -36,20 +36,19 @@ class Summary:
 def summarise(dataset: Path, reading: Reading) -> Summary:
     """Plan a study of every subject and task, and write nothing."""
     try:
-        study = load_study([], {"dataset": str(dataset.absolute()), **PLAINEST})
+        study = load_study([], {"dataset": str(dataset.absolute()), **SIMPLEST_METHODS})
         samples = Samples(replace(study, dataset=str(dataset), recordings=reading))
         grid = Grid(samples.study)
         grid.refuse_if_huge(samples.n_comparisons)
     except MindgridError as error:
         return Summary(problems=list(error.problems))
     with TemporaryDirectory() as empty:
-        memory = Path(empty, "nothing.json")
-        found = Subjects(samples, Inputs(samples.dataset, Checksums(memory), Memo(memory)))
-    trials = Counter(
-        (subject, source.trial_set.task, session)
-        for subject, sources in found.sources.items()
-        for source in sources
-        for session in source.sessions
-    )
+        no_file = Path(empty, "nothing.json")
+        found = Subjects(samples, Inputs(samples.dataset, Checksums(no_file), Memo(no_file)))
+    trials: Counter[tuple[str, str, str]] = Counter()
+    for subject, sources in found.sources.items():
+        for source in sources:
+            trials.update((subject, source.trial_set.task, session) for session in source.sessions)
     problems = list(dict.fromkeys([*found.problems, *grid.problems(found.usable)]))
-    return Summary(dict(trials), problems, [w for w in found.warnings if w not in problems])
+    warnings = [warning for warning in found.warnings if warning not in problems]
+    return Summary(dict(trials), problems, warnings)
