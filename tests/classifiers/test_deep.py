@@ -216,7 +216,7 @@ def test_a_dry_run_warns_only_of_a_study_that_takes_hours(networks, tmp_path):
             "splits": ["by_trial"],
         }
         plan = Plan(Samples(load_study([], config | changes)), root=tmp_path)
-        return long_study_warnings(plan.cells, plan.pending())
+        return long_study_warnings(plan.configurations, plan.pending())
 
     assert warnings() == []
     (warning,) = warnings(window={"length": 2, "step": 0.1})

@@ -34,10 +34,10 @@ def study_of(tmp_path, content, **overrides):
     return load_study([path], overrides)
 
 
-def test_the_default_study_has_6000_runs_in_120_jobs(tmp_path):
+def test_the_default_study_has_6000_runs_in_100_jobs(tmp_path):
     plan = Plan(Samples(load_study([DEFAULT], {})), root=tmp_path)
     assert plan.n_runs == 6000
-    assert sum(job.stage == "train" for job in plan.pending()) == 120
+    assert sum(job.stage == "train" for job in plan.pending()) == 100
 
 
 def test_names_stay_as_typed_and_lists_become_axes(tmp_path):

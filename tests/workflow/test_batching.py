@@ -16,7 +16,7 @@ from mindgrid.workflow.planning.samples import Samples
 
 @pytest.fixture
 def batched(monkeypatch, tmp_path):
-    """Return a study's cells, and its batches."""
+    """Return a study's configurations, and its batches."""
 
     def plan(files, values):
         seen = []
@@ -28,11 +28,13 @@ def batched(monkeypatch, tmp_path):
 
 
 def test_the_default_grid_keeps_2_cores_and_32_busy_with_every_run_once(batched):
-    cells, jobs = batched([ROOT / "config" / "config.yaml"], {})
-    runs = [(place, fold) for place, cell in enumerate(cells) for fold in range(cell.n_folds)]
+    configurations, jobs = batched([ROOT / "config" / "config.yaml"], {})
+    runs = [
+        (place, fold) for place, each in enumerate(configurations) for fold in range(each.n_folds)
+    ]
     assert sorted(run for job in jobs for run in job) == runs
 
-    seconds = seconds_per_run(cells)
+    seconds = seconds_per_run(configurations)
     lengths = [sum(seconds[place] for place, _ in job) for job in jobs]
     for cores, least_busy in ((2, 0.9), (32, 0.7)):
         ends = [0.0] * cores
@@ -43,8 +45,11 @@ def test_the_default_grid_keeps_2_cores_and_32_busy_with_every_run_once(batched)
 
 def test_quick_settings_share_a_job_but_methods_and_people_do_not(batched):
     classifiers = [{"method": "svm", "c": [1, 2, 3]}, "lda"]
-    cells, jobs = batched([], SMALL | {"classifiers": classifiers})
-    kinds = [{(cells[p].subject.name, cells[p].classifier.name) for p, _ in job} for job in jobs]
+    configurations, jobs = batched([], SMALL | {"classifiers": classifiers})
+    kinds = [
+        {(configurations[p].subject.name, configurations[p].classifier.name) for p, _ in job}
+        for job in jobs
+    ]
     assert sorted(map(list, kinds)) == [[(s, name)] for s in "13" for name in ("lda", "svm")]
 
 

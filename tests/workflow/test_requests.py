@@ -71,7 +71,7 @@ def test_slow_jobs_go_in_smaller_groups_so_that_each_fits_the_limit(tmp_path):
     slow = {"method": "mlp", "hidden_units": 100, "epochs": 100_000}
     config = SMALL | {"classifiers": [slow], "jobs_by": ["subject", "tasks", "fold"]}
     plan = StudyFolder(tmp_path).plan(config)
-    durations = requests.Durations(plan.cells)
+    durations = requests.Durations(plan.configurations)
     seconds = [durations.of(job) for job in plan.pending() if job.stage == "train"]
     limit = requests.time_limit(seconds, attempt=1)
     assert durations.group_sizes(plan.pending(), 1, limit)["training"] == len(seconds) == 12

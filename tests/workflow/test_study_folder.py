@@ -134,7 +134,7 @@ def test_a_template_edited_during_a_run_never_reaches_the_report(modelled, tmp_p
             return template.write_text(template.read_text().replace("</body>", "EDITED</body>"))
         return False
 
-    # The figures come first, so the report's job starts well after the edit. Signal 0 stops nothing.
+    # The figures come first, so the report's job starts after the edit. Signal 0 stops nothing.
     stopped = folder.interrupt(TINY | {"figures": {"dpi": 51}}, when=edit_once_planned, by=0)
     assert stopped.status and "report.html changed after this run began" in stopped.printed
     assert not (folder.path / STUDY / "report.html").exists()

@@ -29,7 +29,7 @@ def requests_of(pattern):
         job = job_of(pattern, wildcards)
         if job and is_main() and is_for_cluster():
             plan = plan_with(job.output)
-            if plan and requests.wants_gpu(job, plan.cells) and slurm.has_gpus():
+            if plan and requests.wants_gpu(job, plan.configurations) and slurm.has_gpus():
                 return 1
 
     return {"mem_mb": memory, "runtime": minutes, "gpu": gpus}
@@ -45,7 +45,7 @@ def plan_with(output):
 
 @functools.cache
 def durations(plan):
-    return requests.Durations(plan.cells)
+    return requests.Durations(plan.configurations)
 
 
 def seconds_for(output):

@@ -42,7 +42,7 @@ def size_lines(plan: Plan, *, forced: bool = False) -> list[str]:
     if plan.n_extra_runs:
         size += f" and {plan.n_extra_runs:,} inner ones for the nested estimate"
     size += ", some forced" if forced else f", {len(to_train):,} to train"
-    warnings = [f"Warning: {text}" for text in long_study_warnings(plan.cells, pending)]
+    warnings = [f"Warning: {text}" for text in long_study_warnings(plan.configurations, pending)]
     return [f"Study {plan.study.study}, on {plan.dataset.title}: {size}.", *warnings]
 
 

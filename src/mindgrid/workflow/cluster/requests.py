@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from mindgrid.workflow.job import Job
 from mindgrid.workflow.planning.costs import seconds_per_run
-from mindgrid.workflow.planning.grid import Cell
+from mindgrid.workflow.planning.grid import Configuration
 
 SNAKEMAKE_ON_NODE_MB = 350
 """A submission holds two Snakemake processes beside its job."""
@@ -67,13 +67,13 @@ def megabytes(job: Job, attempt: int, *, submitted: bool) -> int:
     return 2 ** (attempt - 1) * round(first)
 
 
-def wants_gpu(job: Job, cells: Mapping[str, Cell]) -> bool:
-    """Say whether a job fits a classifier that can use a GPU. `cells` are the plan's, by key."""
+def wants_gpu(job: Job, configurations: Mapping[str, Configuration]) -> bool:
+    """Say whether a job fits a classifier that can use a GPU."""
     if job.stage == "train":
-        return any(cells[item.partition("/")[0]].classifier.uses_gpu for item in job.items)
+        return any(configurations[item.partition("/")[0]].classifier.uses_gpu for item in job.items)
     # These fit the recommended pipeline again, and it is not known yet which that will be.
     refits = job.stage in ("analyse_subject", "models")
-    return refits and any(cell.classifier.uses_gpu for cell in cells.values())
+    return refits and any(each.classifier.uses_gpu for each in configurations.values())
 
 
 def time_limit(seconds: Sequence[float], attempt: int, cores: int = 1) -> int:
@@ -85,10 +85,10 @@ def time_limit(seconds: Sequence[float], attempt: int, cores: int = 1) -> int:
 
 
 class Durations:
-    """Roughly how long the jobs of a plan take. `cells` are the plan's, by their key."""
+    """Roughly how long the jobs of a plan take. `configurations` are given by their key."""
 
-    def __init__(self, cells: Mapping[str, Cell]) -> None:
-        self._cells = cells
+    def __init__(self, configurations: Mapping[str, Configuration]) -> None:
+        self._configurations = configurations
 
     def of(self, job: Job) -> float:
         """Return a job's seconds on one core."""
@@ -126,13 +126,19 @@ class Durations:
 
     @functools.cached_property
     def _per_run(self) -> dict[str, float]:
-        return dict(zip(self._cells, seconds_per_run(list(self._cells.values())), strict=True))
+        return dict(
+            zip(
+                self._configurations,
+                seconds_per_run(list(self._configurations.values())),
+                strict=True,
+            )
+        )
 
     @functools.cached_property
     def _by_subject(self) -> dict[str, float]:
-        seconds = dict.fromkeys((cell.subject.name for cell in self._cells.values()), 0.0)
-        for key, cell in self._cells.items():
-            seconds[cell.subject.name] += cell.n_folds * self._per_run[key]
+        seconds = dict.fromkeys((each.subject.name for each in self._configurations.values()), 0.0)
+        for key, each in self._configurations.items():
+            seconds[each.subject.name] += each.n_folds * self._per_run[key]
         return seconds
 
 

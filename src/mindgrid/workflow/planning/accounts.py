@@ -181,7 +181,8 @@ def _event_warnings(accounts: Mapping[str, Account]) -> Iterator[str]:
             near_matches[task][label] += count
     if dropped:
         reasons = "; ".join(f"{reason} ({count:,}×)" for reason, count in dropped.most_common())
-        yield f"Left out {dropped.total():,} of {n_events:,} trials ({_whose(affected)}): {reasons}."
+        share = f"{dropped.total():,} of {n_events:,} trials"
+        yield f"Left out {share} ({_whose(affected)}): {reasons}."
     for task, labels in near_matches.items():
         shown = listed([f"'{label}' ({count}×)" for label, count in labels.most_common()], 4)
         yield (

@@ -12,7 +12,7 @@ from mindgrid.study.plain import to_plain
 from mindgrid.study.study import Study
 from mindgrid.workflow.cache.keys import digest, files_key, method_key
 from mindgrid.workflow.job import Job
-from mindgrid.workflow.planning.grid import Cell
+from mindgrid.workflow.planning.grid import Configuration
 from mindgrid.workflow.planning.grid_jobs import GridJobs, files_of, watched
 from mindgrid.workflow.planning.samples import Samples
 from mindgrid.workflow.planning.subjects import Subject
@@ -31,14 +31,14 @@ class AnalysisJobs:
         samples: Samples,
         grid: GridJobs,
         subjects: Sequence[Subject],
-        cells: Sequence[Cell],
+        cells: Sequence[Configuration],
         keys: Sequence[str],
     ) -> None:
         self._study, self._dataset, self._grid = samples.study, samples.dataset, grid
         self._places = {view: place for place, view in enumerate(self._study.views)}
         holder = grid.caches["train"].holder
         self.runs: dict[str, Placed] = {subject.name: [] for subject in subjects}
-        of_subject: dict[str, list[Cell]] = {name: [] for name in self.runs}
+        of_subject: dict[str, list[Configuration]] = {name: [] for name in self.runs}
         for cell, key in zip(cells, keys, strict=True):
             view = self._places[cell.view]
             own = (f"{key}/{fold}" for fold in range(cell.n_folds))
@@ -60,7 +60,7 @@ class AnalysisJobs:
                 for some in [due] if len(subjects) > FEW_SUBJECTS else ([a] for a in due):
                     self._plan_subject_job(subject, some, part)
 
-    def _entry(self, subject: Subject, cells: Sequence[Cell]) -> dict[str, Any]:
+    def _entry(self, subject: Subject, cells: Sequence[Configuration]) -> dict[str, Any]:
         grid, sources = self._grid, subject.sources()
         number = {source.key: place for place, source in enumerate(sources)}
         views: list[dict[str, Any]] = []

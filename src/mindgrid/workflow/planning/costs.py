@@ -11,7 +11,7 @@ from mindgrid.classifiers.classifier import Classifier
 from mindgrid.features.feature import Feature, Layout
 from mindgrid.study.own_code import OwnCode, has_own_code
 from mindgrid.workflow.job import Job
-from mindgrid.workflow.planning.grid import Cell
+from mindgrid.workflow.planning.grid import Configuration
 
 _SECONDS_PER_FIT = 1.5e-3
 """What any fit takes, however little data it has."""
@@ -47,7 +47,10 @@ def seconds_per_run(configurations: Sequence[Configuration]) -> list[float]:
     seconds = []
     for each in configurations:
         classifier, layout = each.classifier, each.subject.layouts[each.view]
-        comparison, shape = (each.subject.name, each.tasks, id(each.view)), (id(each.feature), layout)
+        comparison, shape = (
+            (each.subject.name, each.tasks, id(each.view)),
+            (id(each.feature), layout),
+        )
         if comparison not in window_counts:
             window_counts[comparison] = _n_windows(each)
         if shape not in feature_counts:
@@ -65,7 +68,9 @@ def seconds_per_run(configurations: Sequence[Configuration]) -> list[float]:
     return seconds
 
 
-def long_study_warnings(cells: Mapping[str, Cell], pending: Iterable[Job]) -> list[str]:
+def long_study_warnings(
+    configurations: Mapping[str, Configuration], pending: Iterable[Job]
+) -> list[str]:
     """Return a warning if the fits that are still to do will take hours."""
     n_fits: Counter[str] = Counter()
     for job in pending:
@@ -73,10 +78,10 @@ def long_study_warnings(cells: Mapping[str, Cell], pending: Iterable[Job]) -> li
             n_fits.update(item.rpartition("/")[0] for item in job.items)
     if not n_fits:
         return []
-    per_fit = dict(zip(cells, seconds_per_run(list(cells.values())), strict=True))
+    per_fit = dict(zip(configurations, seconds_per_run(list(configurations.values())), strict=True))
     by_classifier: dict[str, float] = {}
     for key, count in n_fits.items():
-        label = cells[key].classifier.label
+        label = configurations[key].classifier.label
         by_classifier[label] = by_classifier.get(label, 0.0) + count * per_fit[key]
     total = sum(by_classifier.values())
     if total < LONG_STUDY_SECONDS:
@@ -89,7 +94,7 @@ def long_study_warnings(cells: Mapping[str, Cell], pending: Iterable[Job]) -> li
         f"give it. The slowest classifier is {slowest}. To save time, use fewer subjects, "
         "channels or folds, or set preprocess.resample."
     )
-    if any(cells[key].classifier.uses_gpu for key in n_fits):
+    if any(configurations[key].classifier.uses_gpu for key in n_fits):
         warning += " Networks use a GPU where there is one, which this estimate does not count."
     return [warning]
 

@@ -19,7 +19,7 @@ from mindgrid.workflow.cache.usage import CACHE
 from mindgrid.workflow.job import OUTPUTS, PUBLISH, Job, description_of
 from mindgrid.workflow.outputs.receipts import Receipt
 from mindgrid.workflow.planning.analysis_jobs import AnalysisJobs
-from mindgrid.workflow.planning.grid import Cell, Grid
+from mindgrid.workflow.planning.grid import Configuration, Grid
 from mindgrid.workflow.planning.grid_jobs import GridJobs
 from mindgrid.workflow.planning.inputs import Inputs
 from mindgrid.workflow.planning.samples import Samples
@@ -168,21 +168,21 @@ class Plan:
     def _add_jobs(self, samples: Samples) -> None:
         grid, grid_jobs = Grid(self.study), self._grid_jobs
         subjects = self._usable_subjects(samples, grid)
-        cells = grid.configurations(subjects)
-        self.n_runs = sum(cell.n_folds for cell in cells)
-        self.n_extra_runs = sum(cell.n_folds for cell in cells if cell.extra)
+        configurations = grid.configurations(subjects)
+        self.n_runs = sum(each.n_folds for each in configurations)
+        self.n_extra_runs = sum(each.n_folds for each in configurations if each.extra)
         """Those of `n_runs` that only an analysis asked for, such as inner folds."""
 
         for subject in subjects:
             grid_jobs.add_trials(subject)
-        cells_by_features = {(c.subject.name, id(c.view), id(c.feature)): c for c in cells}
-        for cell in cells_by_features.values():
-            grid_jobs.add_features(cell.subject, cell.view, cell.feature)
-        keys = grid_jobs.add_runs(cells)
-        self.cells = dict(zip(keys, cells, strict=True))
+        by_features = {(c.subject.name, id(c.view), id(c.feature)): c for c in configurations}
+        for each in by_features.values():
+            grid_jobs.add_features(each.subject, each.view, each.feature)
+        keys = grid_jobs.add_runs(configurations)
+        self.configurations = dict(zip(keys, configurations, strict=True))
         self._add_prepare(grid)
 
-        analyses = AnalysisJobs(samples, grid_jobs, subjects, cells, keys)
+        analyses = AnalysisJobs(samples, grid_jobs, subjects, configurations, keys)
         summary = SummaryJobs(samples, grid_jobs, analyses, subjects, self.warnings, self._accounts)
         self.about, self.results = summary.about, summary.results
         self._is_complete = summary.is_complete
@@ -194,7 +194,7 @@ class Plan:
 
         for stage_cache in grid_jobs.caches.values():
             self.jobs |= stage_cache.jobs
-        self._estimate_signal_sizes(subjects, cells)
+        self._estimate_signal_sizes(subjects, configurations)
         for job in self.jobs.values():
             if job.stage != PUBLISH:
                 job.imports = self._imports.for_jobs()
@@ -225,13 +225,15 @@ class Plan:
                 job.inputs.append(output)
             self.jobs[output] = Job(stage="prepare", title="compilation", output=output, work=work)
 
-    def _estimate_signal_sizes(self, subjects: Sequence[Subject], cells: Sequence[Cell]) -> None:
+    def _estimate_signal_sizes(
+        self, subjects: Sequence[Subject], configurations: Sequence[Configuration]
+    ) -> None:
         """Tell each job how much signal it may hold at once, going by the largest subject."""
         largest_mb, loaded_mb = 0.0, 0.0
         for subject in subjects:
             largest_mb = max([largest_mb, *map(subject.signal_mb, subject.layouts)])
             loaded_mb = max(loaded_mb, subject.loaded_mb)
-        n_people = max((1 + len(cell.others) for cell in cells), default=1)
+        n_people = max((1 + len(each.others) for each in configurations), default=1)
         n_settings = len({(view.channel_set, view.preprocess) for view in self.study.views})
         copies = {"trials": n_settings, "features": n_settings, "train": n_people, PUBLISH: 0}
         for job in self.jobs.values():

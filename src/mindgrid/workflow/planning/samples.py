@@ -42,7 +42,7 @@ class Samples:
             self._check_no_reading()
         self.subjects = self._match("subject", study.subjects or dataset.subjects, dataset.subjects)
         known_tasks = (*dataset.tasks, *dataset.other_tasks)
-        # Some data sets learn their tasks from the named subjects, and have none if those are wrong.
+        # Some data sets learn their tasks from the named subjects, and so may know none.
         if self._problems and not known_tasks:
             raise MindgridError(*self._problems, *dataset.problems())
         self.tasks = self._match("task", study.tasks or dataset.tasks, known_tasks)

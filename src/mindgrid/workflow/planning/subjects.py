@@ -281,7 +281,9 @@ class Subjects:
         Users can correct their own recordings. A public data set is as it is, so there it is
         enough that the comparison works for some other subject.
         """
-        working = {subject.name: set[Tasks]().union(*subject.tasks.values()) for subject in subjects}
+        working = {
+            subject.name: set[Tasks]().union(*subject.tasks.values()) for subject in subjects
+        }
         working_for_any = set[Tasks]().union(*working.values())
         for subject in subjects:
             accepted = working_for_any if self._samples.built_in else working[subject.name]
