@@ -15,7 +15,7 @@ import numpy as np
 
 from mindgrid.analysis.analysis import Finding, Table
 from mindgrid.analysis.scores import MEASURES, subject_means
-from mindgrid.analysis.wording import p_text
+from mindgrid.analysis.wording import p_text, signed
 from mindgrid.arrays import Floats
 from mindgrid.stats.groups import several_groups, two_groups
 from mindgrid.stats.significance import Estimate, holm
@@ -212,7 +212,7 @@ def _sentence(row: Mapping[str, Any]) -> str:
     verdict = "significant" if row["p_holm"] < ALPHA else "not significant"
     corrected = " after Holm's correction" if row["p_holm"] > row["p"] else ""
     text += (
-        f" (95% interval {low:.1f} to {high:.1f}). This is {verdict}{corrected} "
+        f" (95% CI {signed(low)} to {signed(high)}). This is {verdict}{corrected} "
         f"({p_text(row['p_holm'])})."
     )
     if row["p_heterogeneity"] < ALPHA:
@@ -241,7 +241,7 @@ def _scores_figure(people: pd.DataFrame) -> Figure:
         axes.plot(rows["accuracy_percent"], y, MARKERS[number], label=pipeline, **style)
         means = rows["accuracy_percent"].groupby(y).mean()
         ends = means.index - spacing / 2, means.index + spacing / 2
-        axes.vlines(means, *ends, color="black", label="mean", zorder=3)
+        axes.vlines(means, *ends, color="black", zorder=3)
     # Data sets may have different numbers of classes, so each has its own chance level.
     chance = 100 / people.groupby("dataset", sort=False)["n_classes"].min()
     places = np.arange(len(datasets))
@@ -255,7 +255,7 @@ def _scores_figure(people: pd.DataFrame) -> Figure:
     return Figure(
         name="scores",
         title="Balanced accuracy by data set and pipeline",
-        caption=f"Each point is one subject.{only_best}",
+        caption=f"Each point is one subject, and each black bar a mean.{only_best}",
         canvas=canvas,
     )
 
@@ -270,7 +270,12 @@ def _forest_plot(table: pd.DataFrame) -> Figure:
         axes.hlines(places, rows["low_points"], rows["high_points"], color="0.2", linewidth=1)
         differences, weights = rows["difference_points"].to_numpy(), rows["weight"].to_numpy()
         axes.scatter(
-            differences[:-1], places[:-1], 15 + 50 * weights[:-1], [COLOURS[0]], marker="s", zorder=3
+            differences[:-1],
+            places[:-1],
+            15 + 50 * weights[:-1],
+            [COLOURS[0]],
+            marker="s",
+            zorder=3,
         )
         axes.plot(differences[-1], places[-1], "D", color=COLOURS[1], ms=7, zorder=3)
         labels = rows["dataset"] + " (n = " + rows["n_subjects"].astype(str) + ")"

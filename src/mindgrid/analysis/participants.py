@@ -14,7 +14,7 @@ from mindgrid.analysis.analysis import Analysis, Finding, Table, significance_le
 from mindgrid.analysis.predictions import recommended_windows, with_trial_details
 from mindgrid.analysis.recommendation.estimate import estimates
 from mindgrid.analysis.recommendation.nested import choices
-from mindgrid.analysis.wording import p_text, subjects_text
+from mindgrid.analysis.wording import p_text, signed, subjects_text
 from mindgrid.datasets.entries import folded, spellings
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.naming import listed, natural
@@ -190,7 +190,7 @@ class Groups(OfParticipants):
             verb = "differs" if row["p"] < self.alpha else "does not differ significantly"
             return (
                 f"Accuracy {verb} by {row['by']} ({row['test']}, {p_text(row['p'])}, "
-                f"{row['effect_size_name']} = {row['effect_size']:.2f})."
+                f"{row['effect_size_name']} = {signed(row['effect_size'], 2)})."
             )
         if not row["n_first"]:
             return f"Nobody has both '{row['first']}' and '{row['second']}' as their {row['by']}."
@@ -205,10 +205,10 @@ class Groups(OfParticipants):
             return f"{means} There are too few people, or too little spread, for a test."
         significant = "significant" if row["p"] < self.alpha else "not significant"
         return (
-            f"{means} The difference of {row['difference_points']:.1f} points is {significant} "
-            f"({100 * (1 - self.alpha):g}% interval {row['low_points']:.1f} to "
-            f"{row['high_points']:.1f}; {row['test']}, {p_text(row['p'])}; "
-            f"{row['effect_size_name']} = {row['effect_size']:.2f})."
+            f"{means} The difference of {signed(row['difference_points'])} points is {significant} "
+            f"({100 * (1 - self.alpha):g}% CI {signed(row['low_points'])} to "
+            f"{signed(row['high_points'])}; {row['test']}, {p_text(row['p'])}; "
+            f"{row['effect_size_name']} = {signed(row['effect_size'], 2)})."
         )
 
 
@@ -311,11 +311,11 @@ class Covariates(OfParticipants):
             claim = f"Accuracy is not significantly related to {name}"
         else:
             claim = f"Accuracy {'rises' if row['rho'] > 0 else 'falls'} with {name}"
-        figures = [f"Spearman's ρ = {row['rho']:.2f}"]
+        figures = [f"Spearman's ρ = {signed(row['rho'], 2)}"]
         if not np.isnan(row["low_rho"]):
             figures.append(
-                f"{100 * (1 - self.alpha):g}% interval {row['low_rho']:.2f} to "
-                f"{row['high_rho']:.2f}"
+                f"{100 * (1 - self.alpha):g}% CI {signed(row['low_rho'], 2)} to "
+                f"{signed(row['high_rho'], 2)}"
             )
         corrected = " after Holm's correction" if len(self.of) > 1 else ""
         figures += [p_text(row["p_holm"]) + corrected, f"{n_people} people"]
@@ -479,7 +479,7 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         for axes, (name, rows) in zip(all_axes, by_column, strict=True):
             axes.plot(rows["value"], rows["accuracy_percent"], "o", label="person", mew=0)
             if not np.isnan(rho[name]):
-                axes.set_title(f"ρ = {rho[name]:.2f}")
+                axes.set_title(f"ρ = {signed(rho[name], 2)}")
             _label(axes, name, rows)
         legend(canvas)
         yield Figure(

@@ -31,3 +31,8 @@ def subjects_text(names: Sequence[str], most: int = 4) -> str:
 def p_text(p: float) -> str:
     """Write a p-value for a sentence, as "p = 0.012" or "p < 0.001"."""
     return "p < 0.001" if p < 0.001 else f"p = {p:#.2g}"
+
+
+def signed(value: float, decimals: int = 1) -> str:
+    """Write a number that may be negative, with a true minus sign."""
+    return f"{value:z.{decimals}f}".replace("-", "−")

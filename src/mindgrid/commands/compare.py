@@ -227,6 +227,17 @@ def _cautions(studies: Sequence[FinishedStudy], scores: pd.DataFrame) -> Iterato
         )
 
 
+def _figure_settings(study: FinishedStudy) -> Figures:
+    """Return the width, formats and style of a study's figures, so that they suit one paper."""
+    config = study.provenance["config"].get("figures", {})
+    style = config.get("style")
+    return Figures(
+        width_mm=config.get("width_mm"),
+        formats=tuple(config.get("formats", Figures().formats)),
+        style=style if style and Path(style).is_file() else None,
+    )
+
+
 def _write(
     folder: Path,
     studies: Sequence[FinishedStudy],
@@ -239,7 +250,7 @@ def _write(
     from mindgrid.report.tables import save_table
     from mindgrid.viz.figure import use_theme
 
-    settings = Figures()
+    settings = _figure_settings(studies[0])
     use_theme(settings)
     with writing(folder):
         for name in ("tables", "figures"):
