@@ -105,7 +105,6 @@ def test_sessions_and_recordings_of_one_task_are_known_as_such(tmp_path):
         (lambda: {1: raw_of(1)}, "say which events start trials. It has left and right"),
         (lambda: {1: [epochs_of(1), epochs_of(1)]}, "are the same data"),
         (lambda: {"a": epochs_of(1), "A": epochs_of(2)}, "a name of their own"),
-        (lambda: {1: epochs_of(1, tmax=3.5)}, "epochs 0 and 1 share samples"),
     ],
 )
 def test_data_that_cannot_work_is_refused_with_the_reason(data, message, tmp_path):

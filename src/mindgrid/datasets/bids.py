@@ -7,34 +7,55 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import json
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from mindgrid.datasets.dataset import Found, TrialSet
 from mindgrid.datasets.entries import Entries, Entry, folded, selected, spellings
 from mindgrid.datasets.epoching import find_trials
-from mindgrid.datasets.spreadsheets import readings
+from mindgrid.datasets.event_tables import (
+    MISSING,
+    EventName,
+    Levels,
+    Record,
+    check_fetched,
+    columns,
+    event_names,
+    is_signal_mark,
+    label_column,
+    records,
+    with_bids_events,
+)
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.io.channels import canonical, is_site
 from mindgrid.io.contents import Contents
-from mindgrid.io.events import ABOUT_MARKERS, MARKER, STATE, annotated, label_of
+from mindgrid.io.events import BAD, is_task, label_of
 from mindgrid.io.files import FORMATS, format_of
-from mindgrid.io.formats import as_recording, read_contents
-from mindgrid.io.recording import Event, Recording
+from mindgrid.io.formats import as_recording, read_contents, reporting
+from mindgrid.io.recording import Recording
+from mindgrid.io.units import excerpt, is_possible, microvolts_in, typical_size
 from mindgrid.naming import folder_name, listed, natural
 from mindgrid.study.reading import Reading
-from mindgrid.text import number
+from mindgrid.text import read_text, tidy
 
 if TYPE_CHECKING:
     from mindgrid.study.study import Study
 
 MOST_VALUES = 100
 """A `value` column with more than this many numbers counts or measures, and names no classes."""
+DISTINCT_ENTITIES = ("task", "acq", "desc", "proc", "rec")
+"""Files that differ in one of these hold another experiment, or another version of a recording."""
+LONG_ENTITIES = {"acquisition": "acq", "description": "desc", "session": "ses", "subject": "sub"}
+NO_VALUE = "none"
+"""In `recordings.entities`, this selects the files whose names lack the entity."""
 STAGES = (
     "screen|base",
     "pre|before",
@@ -62,9 +83,11 @@ class Bids(Entries):
                 "For other folders, `mindgrid inspect FOLDER --sheet samples.tsv` drafts a "
                 "sample sheet."
             )
+        recordings = _chosen(recordings, study.recordings.entities)
         self._problems: list[str] = []
         named = {entry.task for entry in recordings} - {""}
-        if labels := dict(study.recordings.events):
+        labels = dict(study.recordings.events)
+        if labels:
             tasks = spellings(labels.values())
             labels = {label: tasks[folded(task)] for label, task in labels.items()}
             usual = set(labels.values())
@@ -98,25 +121,39 @@ class Bids(Entries):
 
     @staticmethod
     def find(trial_sets: Sequence[TrialSet]) -> list[Found]:
-        return find_trials(trial_sets, open_bids)
+        found = find_trials(trial_sets, open_bids)
+        for trial_set, trials in zip(trial_sets, found, strict=True):
+            names = {span.recording.name for span in trials.spans}
+            choices = open_choices(names, trial_set.options["reading"]["entities"])
+            for entity, values in choices.items():
+                raise MindgridError(
+                    f"subject {trial_set.subject}'s trials of '{trial_set.task}' come from files "
+                    f"with different `{entity}-` in their names: {listed(values)}. Choose one, as "
+                    f"in `recordings: {{entities: {{{entity}: {values[0]}}}}}`, or pool them with "
+                    f"`{entity}: any`."
+                )
+        return found
 
     def _event_labels(self, entries: Sequence[Entry], study: Study) -> tuple[set[str], set[str]]:
         """Return the labels that are tasks by default, and all that a study may name."""
         column = study.recordings.label_column
-        kinds, known_columns, unread = set(), dict[str, None](), list[str]()
-        tables: dict[Path, bool] = defaultdict(bool)
+        names: set[EventName] = set()
+        codes: set[EventName] = set()
+        nameable, known_columns, unread = set(), dict[str, None](), list[str]()
         for entry in entries:
             for table in filter(_is_events, entry.sidecars):
-                tables[table] |= selected(dataclasses.replace(entry, task=""), study)
-        for table, is_used in tables.items():
-            try:
-                rows = records(table)
-            except MindgridError as error:
-                unread += error.problems * is_used
-            else:
-                kinds |= kinds_of_event(rows, column)
+                try:
+                    rows, levels = records(table), _levels(entry.sidecars)
+                except MindgridError as error:
+                    if selected(dataclasses.replace(entry, task=""), study):
+                        unread += error.problems
+                    continue
+                names.update(event_names(rows, column, levels))
+                codes.update(event_names(rows, column, {}))
+                nameable.update(levels.get(label_column(rows, column) or "", {}).values())
                 known_columns |= dict.fromkeys(columns(rows))
-        if not kinds and (column or len({entry.task for entry in entries}) < 2):
+        names = {name for name in names if name.label and not is_signal_mark(name.label)}
+        if not names and (column or len({entry.task for entry in entries}) < 2):
             self._problems += unread
             if known_columns:
                 which = f"no column '{column}'" if column else "no trial_type"
@@ -124,13 +161,59 @@ class Bids(Entries):
                     f"recordings.label_column: the events.tsv files have {which}. Name the "
                     f"column that holds the tasks. {suggest(column or '', known_columns)}"
                 )
-        types = {label for label, _ in kinds}
-        values = {value for _, value in kinds if value}
-        values = values if len(values) <= MOST_VALUES else set()
-        subtypes = {f"{label}/{value}" for label, value in kinds if value in values}
-        parents = {label[:at] for label in types for at, x in enumerate(label) if x == "/" and at}
-        first = subtypes if len(types) == 1 and len(subtypes) > 1 else types
-        return first, types | values | subtypes | parents
+        for group in (names, codes):
+            for labels in _types_values_and_subtypes(group):
+                nameable |= labels
+        for label, _ in names:  # `left` finds `left/fast`.
+            nameable.update(label[: slash.start()] for slash in re.finditer("/", label))
+
+        lower_case = {label.casefold() for label, _ in names}
+        reading = study.recordings
+        usual = {
+            n for n in names if not BAD.match(n.label) or is_task(n.label, lower_case, reading)
+        }
+        types, _, subtypes = _types_values_and_subtypes(usual)
+        nameable = {label for label in nameable if label and not is_signal_mark(label)}
+        return subtypes if len(types) == 1 and len(subtypes) > 1 else types, nameable
+
+
+def _types_values_and_subtypes(names: set[EventName]) -> tuple[set[str], set[str], set[str]]:
+    values = {value for _, value in names if value}
+    values = values if len(values) <= MOST_VALUES else set()
+    subtypes = {f"{label}/{value}" for label, value in names if value in values}
+    return {label for label, _ in names}, values, subtypes
+
+
+def _chosen(entries: Sequence[Entry], wanted: Mapping[str, str]) -> list[Entry]:
+    """Return the entries whose names have the values in `recordings.entities`."""
+    for key, text in wanted.items():
+        entity = LONG_ENTITIES.get(key, key)
+        values = {_without_zeros(value) for value in text.split(",")}
+        present = [entities_of(entry.path).get(entity, NO_VALUE) for entry in entries]
+        for value in sorted(values - {"any", *map(_without_zeros, present)}):
+            raise MindgridError(
+                f"recordings.entities: no file has {entity}-{value} in its name. "
+                + suggest(value, present)
+            )
+        if "any" not in values:
+            pairs = zip(entries, present, strict=True)
+            entries = [entry for entry, value in pairs if _without_zeros(value) in values]
+    return list(entries)
+
+
+def _without_zeros(value: str) -> str:
+    return folded(value).lstrip("0") or "0"
+
+
+def open_choices(names: Iterable[str], decided: Iterable[str]) -> dict[str, list[str]]:
+    """Return the entities in which some files differ, and which `decided` does not have."""
+    entities = [entities_of(Path(name)) for name in names]
+    choices = {}
+    for entity in sorted({*DISTINCT_ENTITIES} - {LONG_ENTITIES.get(key, key) for key in decided}):
+        values = sorted({found.get(entity, NO_VALUE) for found in entities}, key=natural)
+        if len(values) > 1:
+            choices[entity] = values
+    return choices
 
 
 def bids_entries(root: Path) -> Iterator[Entry]:
@@ -156,19 +239,24 @@ def open_bids(path: Path, sidecars: Sequence[Path], name: str, reading: Reading)
     check_fetched(path)
     column, events = reading.label_column, next(filter(_is_events, sidecars), None)
     contents = read_contents(path, dataclasses.replace(reading, label_column=None))
-    if events and is_empty(events):
+    rows = records(events) if events else []
+    if reading.trigger_channel:
+        events = None
+    elif events and all(set(row.values()) <= set(MISSING) for row in rows):
         events, warning = None, "Its events.tsv is empty, so its events are the file's own."
-        warnings = [*contents.warnings, *[warning] * bool(contents.events)]
-        contents = dataclasses.replace(contents, warnings=warnings)
-    if column and not (events and label_column(records(events), column)):
+        if contents.events:
+            contents = dataclasses.replace(contents, warnings=[*contents.warnings, warning])
+    if column and not (events and label_column(rows, column)):
         is_a_signal = canonical(column) in map(canonical, contents.labels)
         if is_a_signal or not events:
             contents, events = read_contents(path, reading), None
+    with reporting(path):
+        for table in sidecars:
+            if table.name.endswith("channels.tsv"):
+                contents = _with_channels(contents, table)
     if events:
-        contents = with_events(contents, events, column)
-    for table in sidecars:
-        if not _is_events(table):
-            contents = with_channels(contents, table)
+        contents = with_bids_events(contents, events, reading, _levels(sidecars))
+    contents = _with_recording_type(contents, _merged_json(sidecars, "eeg.json"))
     return as_recording(path, contents, name, reading)
 
 
@@ -179,7 +267,7 @@ def _recordings(root: Path) -> tuple[list[Entry], list[Entry]]:
     for path in sorted(found, key=lambda path: natural(path.as_posix())):
         kind = format_of(path) if path.exists() else FORMATS.get(path.suffix.lower())
         if kind not in (None, "text"):
-            entities, name = _entities(path), path.relative_to(root).as_posix()
+            entities, name = entities_of(path), path.relative_to(root).as_posix()
             by_subject[root / name.partition("/")[0]].append(
                 Entry(
                     path=path,
@@ -187,7 +275,7 @@ def _recordings(root: Path) -> tuple[list[Entry], list[Entry]]:
                     subject=entities["sub"],
                     task=entities.get("task", ""),
                     session=entities.get("ses", ""),
-                    sidecars=(*_sidecar(root, path, "events"), *_sidecar(root, path, "channels")),
+                    sidecars=_sidecars(root, path),
                     origin=name,
                 )
             )
@@ -211,7 +299,8 @@ def _in_time(folder: Path, entries: Sequence[Entry]) -> tuple[list[Entry], bool]
         if all(entry.path in times for entry in own):
             own.sort(key=lambda entry: times[entry.path])
         places = [folder / f"ses-{name}", *(entry.path for entry in own)]
-        if known := [times[place] for place in places if place in times]:
+        known = [times[place] for place in places if place in times]
+        if known:
             starts[name] = min(known)
     stages = {
         name: place
@@ -231,7 +320,7 @@ def _in_time(folder: Path, entries: Sequence[Entry]) -> tuple[list[Entry], bool]
 
 def _with_runs_as_sessions(entries: list[Entry]) -> list[Entry]:
     """Where a subject has one session of several runs, let the runs serve as sessions."""
-    runs = [_entities(entry.path).get("run", "") for entry in entries]
+    runs = [entities_of(entry.path).get("run", "") for entry in entries]
     if len({entry.session for entry in entries}) > 1 or len(set(runs) - {""}) < 2:
         return entries
     return [
@@ -240,163 +329,133 @@ def _with_runs_as_sessions(entries: list[Entry]) -> list[Entry]:
     ]
 
 
-def _entities(path: Path) -> dict[str, str]:
+def entities_of(path: Path) -> dict[str, str]:
     return dict(re.findall(r"(?:^|_)([a-z]+)-([^_]+)(?=_)", path.name))
 
 
-def _sidecar(root: Path, path: Path, suffix: str) -> list[Path]:
-    """Return the nearest table that applies to a recording, by BIDS's inheritance principle."""
-    entities = _entities(path).items()
-    for folder in path.relative_to(root).parents:
-        tables = (root / folder).glob(f"*{suffix}.tsv")
-        applying = [t for t in tables if t.name[0] != "." and _entities(t).items() <= entities]
-        if applying:
-            return [max(applying, key=lambda table: len(_entities(table)))]
-    return []
+def _sidecars(root: Path, path: Path) -> tuple[Path, ...]:
+    """Return the files that apply to a recording, by BIDS's inheritance principle.
+
+    Of each kind of table, only the nearest applies. JSON files all do, the nearest last.
+    """
+    entities = entities_of(path).items()
+    sidecars = []
+    for ending in ("events.tsv", "channels.tsv", "events.json", "eeg.json"):
+        applying = []
+        for folder in reversed(path.relative_to(root).parents):
+            files = [f for f in (root / folder).glob(f"*{ending}") if not f.name.startswith(".")]
+            files = [file for file in files if entities_of(file).items() <= entities]
+            applying += sorted(files, key=lambda file: (len(entities_of(file)), file))
+        sidecars += applying[-1:] if ending.endswith(".tsv") else filter(Path.is_file, applying)
+    return tuple(sidecars)
 
 
 def _is_events(sidecar: Path) -> bool:
     return sidecar.name.endswith("events.tsv")
 
 
-Record = dict[str, str]
-
-USUAL_COLUMNS = ("trial_type", "stim_type", "value")
-_STANDARD = ("onset", "duration", "sample", "name", "type", "status", *USUAL_COLUMNS)
-"""Columns that a spreadsheet's author may have given capitals."""
-MISSING = ("", "n/a", "nan", "NaN")
-_POINTER = re.compile(rb"/annex/objects/|(\.\./)*\.git/annex/|version https://git-lfs")
-_SAYS_NO_CLASS = re.compile(r"(?i)stim(ulus)?|response|cue|trial|event|marker|trigger")
-_NO_EVENT = re.compile(r"(?i)bad(?![a-z])|.*boundary")
-
-
-def check_fetched(file: Path) -> None:
-    """Refuse a link or a pointer that stands for a file which has not been fetched."""
-    head = b""
-    with contextlib.suppress(OSError), file.open("rb") as stream:
-        head = stream.read(80)
-    if (file.is_symlink() and not file.exists()) or _POINTER.match(head):
-        raise MindgridError(
-            f"{file} only points to content that is not here. Fetch it with `datalad get`, "
-            "`git annex get` or `git lfs pull`, or leave its subject out of `subjects`."
-        )
-
-
-def records(table: Path) -> list[Record]:
-    """Return a table's rows, by the names of their columns."""
-    check_fetched(table)
-    _, rows = next(readings(table))
-    names = [n.lower() if n.lower() in _STANDARD else n for _, row in rows[:1] for n in row]
-    return [dict(zip(names, row, strict=False)) for _, row in rows[1:]]
-
-
-def is_empty(table: Path) -> bool:
-    """Return whether a table has no row with a value."""
-    return all(cell in MISSING for row in records(table) for cell in row.values())
-
-
-def label_column(rows: Sequence[Record], named: str | None) -> str | None:
-    """Return the column that labels some events: the one named, or else the usual one."""
-    if named:
-        return next((name for name in columns(rows) if name.casefold() == named.casefold()), None)
-    return next(iter(_label_columns(rows)), None)
-
-
-def _label_columns(rows: Sequence[Record]) -> list[str]:
-    """Return the columns whose names say that they label some events, the likeliest first."""
-    filled = [
-        name for name in columns(rows) if any(row.get(name, "") not in MISSING for row in rows)
-    ]
-    alike = [
-        name
-        for name in filled
-        if (STATE.search(name) or MARKER.search(name))
-        and not ABOUT_MARKERS.search(name)
-        and name not in ("stim_file", *USUAL_COLUMNS)
-    ]
-    # Between two columns of other names, only the user can choose.
-    return [name for name in [*USUAL_COLUMNS, *alike * (len(alike) == 1)] if name in filled]
-
-
-def columns(rows: Sequence[Record]) -> list[str]:
-    """Return the columns that could label some events."""
-    names = dict.fromkeys(name for row in rows for name in row)
-    return [name for name in names if name not in ("onset", "duration", "sample", "")]
-
-
-def kinds_of_event(rows: Sequence[Record], named: str | None) -> set[tuple[str, str]]:
-    """Return each label of a table's events, with each `value` that it has, or an empty one."""
-    return {kind for kind in _kinds(rows, named) if kind[0] and not _NO_EVENT.match(kind[0])}
-
-
-def with_events(contents: Contents, table: Path, named: str | None) -> Contents:
-    """Put a table's events in the place of a file's own.
-
-    Where one trial type has several values, its events are `type/value`, as in MNE-BIDS. Those
-    and the bare values find an event in any case, so that runs agree whichever values they hold.
-    """
-    rows, contents = records(table), dataclasses.replace(contents, events=(), lost=())
-    filled = {name for row in rows for name, cell in row.items() if cell not in MISSING}
-    if in_samples := "sample" in filled and "onset" not in filled:
-        warning = "Its events.tsv has no onsets, so `sample` places the events, counted from 0."
-        contents = dataclasses.replace(contents, warnings=[*contents.warnings, warning])
-    elif rows and "onset" not in rows[0]:
-        raise MindgridError(f"{table} has no column `onset`. Separate its columns by tabs.")
-    if rows and not label_column(rows, named):
-        warning = (
-            f"Its events.tsv has no column '{named}'. {suggest(named, columns(rows))}"
-            if named
-            else "Its events.tsv has no trial_type. Name a column in recordings.label_column. "
-            + suggest("", columns(rows))
-        )
-        contents = dataclasses.replace(contents, warnings=[*contents.warnings, warning])
-    kinds = _kinds(rows, named)
-    values = defaultdict(list)
-    for label, value in kinds:
-        values[label].append(value)
-    # Values that never repeat number the trials, and are no subtypes.
-    divided = {label for label, own in values.items() if 1 < len(set(own)) < max(len(own), 5)}
-
-    events, lost, marks = [], [], []
-    for row, (label, value) in zip(rows, kinds, strict=True):
-        onset, duration = (_time(table, row, column) for column in ("onset", "duration"))
-        if in_samples and (sample := _time(table, row, "sample")) is not None:
-            onset = sample / contents.rate
-        # A mark of bad signal stays one, whichever column labels the other events.
-        mark = next((x for x in (row.get("trial_type", ""), label) if _NO_EVENT.match(x)), "")
-        if mark and onset is not None:
-            marks.append((mark, onset, duration or 0.0))
-        elif label and not mark:
-            aliases = (f"{label}/{value}", value) if value else ()
-            if value and (label in divided or _SAYS_NO_CLASS.fullmatch(label)):
-                label = f"{label}/{value}"
-            if onset is None:
-                lost.append(Event(label, 0, 0, aliases, "events.tsv gives no onset"))
-            else:
-                start, length = (round(s * contents.rate) for s in (onset, duration or 0))
-                events.append(Event(label, start, start + length, aliases, metadata=_metadata(row)))
-    if marks:
-        contents = annotated(contents, *zip(*marks, strict=True))
-    return dataclasses.replace(contents, events=[*contents.events, *events], lost=lost)
-
-
-def with_channels(contents: Contents, table: Path) -> Contents:
-    """Add a table's types and marks of bad channels to the file's own."""
-    rows, labels = records(table), contents.labels
+def _with_channels(contents: Contents, table: Path) -> Contents:
+    """Add the names, types, units and marks of bad channels in a `channels.tsv` to a file's own."""
+    rows, labels, warnings = records(table), list(contents.labels), list(contents.warnings)
     by_name = {canonical(row.get("name", "")): row for row in rows}
+    file_names = set(map(canonical, labels))
     kinds, reasons, bad = dict(contents.kinds), dict(contents.reasons), set(contents.bad_channels)
-    for i, label in enumerate(labels):
+    units, replaced = {}, []
+    for i, label in enumerate(contents.labels):
         # Names that differ from the file's are in the file's order.
         row = by_name.get(canonical(label), rows[i] if len(rows) == len(labels) else {})
+        if row.get("name", "") not in MISSING and canonical(row["name"]) not in file_names:
+            labels[i] = row["name"]
+            replaced += [f"{label} by {labels[i]}"] if is_site(label) else []
         kind = row.get("type", "").upper()
         if kind not in ("EEG", "N/A", ""):
             kinds[i] = "eog" if kind.endswith("EOG") else "other"
             reasons[i] = f"channels.tsv types it as {kind}"
-        elif kind == "EEG" and is_site(label):
+        elif kind == "EEG" and is_site(labels[i]):
             kinds[i] = "eeg"  # Converters type any channel as EEG, so an odd name stays in doubt.
         if row.get("status", "").lower() == "bad":
             bad.add(i)
-    return dataclasses.replace(contents, kinds=kinds, reasons=reasons, bad_channels=bad)
+        if microvolts_in(row.get("units", "")) and kinds.get(i) != "other":
+            units[i] = row["units"]
+    if replaced:
+        warnings.append(f"Its channels.tsv replaces the file's own {listed(replaced, 6)}.")
+    new_names = dict(zip(contents.labels, labels, strict=True))
+    return dataclasses.replace(
+        contents,
+        labels=labels,
+        units=_units(contents, units),
+        kinds=kinds,
+        reasons=reasons,
+        bad_channels=bad,
+        bad_by_channel=[
+            (new_names.get(name, name), *samples) for name, *samples in contents.bad_by_channel
+        ],  # type: ignore[misc]
+        warnings=warnings,
+    )
+
+
+def _units(contents: Contents, table_units: Mapping[int, str]) -> Sequence[str]:
+    """Take a table's units where the file has none, or where only they give EEG a possible size.
+
+    Converters often write the unit that they hold in memory, so the file's own comes first.
+    """
+    if not table_units:
+        return contents.units
+    units = list(contents.units or ["uV"] * len(contents.labels))
+    positions = sorted(table_units)
+    signals = excerpt(contents, positions)
+
+    def gives_possible_size(candidates: Sequence[str] | Mapping[int, str]) -> bool:
+        factors = np.array([[microvolts_in(candidates[i]) or 1.0] for i in positions])
+        return is_possible(typical_size(factors * signals, contents.rate))
+
+    is_file_wrong = not gives_possible_size(units) and gives_possible_size(table_units)
+    for i in positions:
+        if is_file_wrong or not microvolts_in(units[i]):
+            units[i] = table_units[i]
+    return units
+
+
+def _merged_json(sidecars: Sequence[Path], ending: str) -> dict[str, Any]:
+    """Return the keys of some JSON sidecars, of which a later one overrides an earlier one."""
+    merged: dict[str, Any] = {}
+    for file in sidecars:
+        if file.name.endswith(ending):
+            # A sidecar that is broken or has not been fetched does not make the recording useless.
+            with contextlib.suppress(ValueError, TypeError, RecursionError):
+                merged.update(json.loads(read_text(file)))
+    return merged
+
+
+def _levels(sidecars: Sequence[Path]) -> Levels:
+    """Return what `events.json` says that the values of each column stand for."""
+    levels: dict[str, dict[str, str]] = defaultdict(dict)
+    for column, about in _merged_json(sidecars, "events.json").items():
+        listing = about.get("Levels") if isinstance(about, dict) else None
+        for code, level in listing.items() if isinstance(listing, dict) else ():
+            meaning = level.get("Description", "") if isinstance(level, dict) else level
+            levels[column][label_of(code)] = tidy(str(meaning))
+    return levels
+
+
+def _with_recording_type(contents: Contents, about: Mapping[str, Any]) -> Contents:
+    """Cut a recording that `eeg.json` calls epoched into its epochs."""
+    kind, seconds = about.get("RecordingType"), about.get("EpochLength")
+    if kind not in ("epoched", "discontinuous") or contents.epoch:
+        return contents
+    if kind == "epoched" and isinstance(seconds, int | float) and 0 < seconds < 1e6:
+        length = round(seconds * contents.rate)
+        # MNE's epochs include both of their ends, and so have one sample more.
+        for epoch in (length, length + 1):
+            if epoch and contents.n_times % epoch == 0:
+                return dataclasses.replace(contents, epoch=epoch)
+    if any(0 < gap < contents.n_times for gap in contents.gaps):
+        return contents
+    warning = (
+        f"Its eeg.json says that it is {kind}, but neither the file nor an EpochLength that fits "
+        "it says where it breaks. It is read as continuous, so filters run across the breaks."
+    )
+    return dataclasses.replace(contents, warnings=[*contents.warnings, warning])
 
 
 def acquisition_times(folder: Path) -> dict[Path, datetime]:
@@ -423,32 +482,3 @@ def participants(root: Path) -> dict[str, Record]:
         if subject:
             people[subject] = {name: "" if text in MISSING else text for name, text in row.items()}
     return people
-
-
-def _metadata(row: Record) -> tuple[tuple[str, str], ...]:
-    """Return the columns of an event's row other than those that say when it happened."""
-    return tuple((name, "" if row[name] in MISSING else row[name]) for name in columns([row]))
-
-
-def _kinds(rows: Sequence[Record], named: str | None) -> list[tuple[str, str]]:
-    def cell(row: Record, column: str | None) -> str:
-        return "" if row.get(column or "", "") in MISSING or not column else label_of(row[column])
-
-    column = label_column(rows, named)
-    second = "value" if column != "value" and not named else None
-    if second and second not in (likely := _label_columns(rows)):
-        # Where the types only say `stimulus` or `response`, another column has the class.
-        types = {cell(row, column) for row in rows} - {""}
-        if all(_SAYS_NO_CLASS.fullmatch(own) or _NO_EVENT.match(own) for own in types):
-            second = next(iter(likely[1:]), None)
-    kinds = [(cell(row, column), cell(row, second)) for row in rows]
-    return [(label, value) if label else (value, "") for label, value in kinds]
-
-
-def _time(table: Path, row: Record, column: str) -> float | None:
-    if (text := row.get(column, "")) in MISSING:
-        return None
-    if (time := number(text)) is None or abs(time) > 1e12:
-        unit = "samples" if column == "sample" else "seconds"
-        raise MindgridError(f"{table}: the {column} '{text}' is no number of {unit}. Correct it.")
-    return time

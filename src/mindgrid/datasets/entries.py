@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from mindgrid.datasets.dataset import Dataset, TrialSet
 from mindgrid.datasets.labels import is_subtype
+from mindgrid.io.events import BAD
 from mindgrid.io.files import files_of
 from mindgrid.naming import natural
 from mindgrid.text import tidy
@@ -95,6 +96,12 @@ class Entries(Dataset):
         entries = [e for e in among if e.task == task or (labels and not e.task)]
         files = list(dict.fromkeys(str(file) for entry in entries for file in entry.files))
         place = {file: i for i, file in enumerate(files)}
+        # The reader needs to know which labels that begin with `bad` are tasks.
+        bad_tasks = {}
+        for label, its_task in sorted(self._labels.items()):
+            is_used = study.recordings.events or folded(its_task) in named
+            if is_used and any(map(BAD.match, label.split("/"))):
+                bad_tasks[label] = label
         rows = {}
         if self.time_source == "sheet":
             names = dict.fromkeys(entry.name for entry in among)
@@ -122,7 +129,7 @@ class Entries(Dataset):
                 ],
                 "time_source": self.time_source,
                 "rivals": rivals,
-                "reading": asdict(replace(self._study.recordings, events={})),
+                "reading": asdict(replace(self._study.recordings, events=bad_tasks)),
                 "trials": self._study.trials_per_task,
             },
         )

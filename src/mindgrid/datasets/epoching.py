@@ -1,5 +1,6 @@
 """From the entries of a sample sheet or a BIDS folder to trials."""
 
+import bisect
 import dataclasses
 import itertools
 import logging
@@ -12,6 +13,7 @@ from mindgrid.datasets.dataset import Found, Lost, Span, TrialSet
 from mindgrid.datasets.labels import matching, near_misses
 from mindgrid.datasets.selection import blocks, evenly_spaced
 from mindgrid.errors import MindgridError
+from mindgrid.io.events import IN_GAP, OUTSIDE
 from mindgrid.io.recording import Event, Recording
 from mindgrid.study.reading import Reading
 from mindgrid.text import tidy
@@ -30,7 +32,6 @@ INSTANT = 0.1
 
 NO_DURATION = "its event has no duration"
 NO_ROOM = "its interval runs beyond the signal"
-OUTSIDE = "it lies outside the signal"
 UNLISTED = "it lies outside the stretches that the sheet lists"
 REPEATED = "another event of the task is at the same instant"
 MARKED_BAD = "the file marks its signal as bad"
@@ -234,7 +235,32 @@ def _trial(wholes: Sequence[Span], event: Event, reading: Reading) -> Span | str
         high = low + epoch
     if not low <= start <= high - length:
         return NO_ROOM
-    return dataclasses.replace(whole, start=start, stop=start + length, cue=-first)
+    kept_start, kept_stop = _before_gaps(recording, event.start, start, start + length)
+    if kept_stop <= kept_start:
+        return IN_GAP
+    cue = -first - (max(kept_start - start, 0) / rate)
+    return dataclasses.replace(whole, start=kept_start, stop=kept_stop, cue=cue)
+
+
+def _before_gaps(recording: Recording, event: int, start: int, stop: int) -> tuple[int, int]:
+    """Shorten an interval that crosses a gap, so that it holds no signal from a later time.
+
+    Time stamps show how much of it follows the gap. Without them, it ends at the gap.
+    """
+    first, last = min(start, event), max(stop, event + 1)
+    gaps = recording.gaps
+    crossed = gaps[bisect.bisect_right(gaps, first) : bisect.bisect_left(gaps, last)]
+    if not crossed:
+        return start, stop
+    if recording.stamps is not None:
+        times = (recording.stamps[first:last] - recording.stamps[event]) * recording.rate
+        if (
+            times[[gap - first for gap in crossed]] > times[[gap - first - 1 for gap in crossed]]
+        ).all():
+            edges = times.searchsorted([start - event - 0.5, stop - event - 0.5])
+            return first + int(edges[0]), min(first + int(edges[1]), stop)
+    earlier = [gap for gap in crossed if gap <= event]
+    return max([start, *earlier]), min([stop, *crossed[len(earlier) :]])
 
 
 def _hopeless(found: Found, reading: Reading) -> str | None:

@@ -20,11 +20,14 @@ from mindgrid.datasets.account import SheetRow
 from mindgrid.datasets.dataset import Found, TrialSet
 from mindgrid.datasets.entries import Entries, Entry, folded, selected, spellings
 from mindgrid.datasets.epoching import ROUNDING, find_trials
+from mindgrid.datasets.event_tables import with_events_file
 from mindgrid.datasets.spreadsheets import Table, readings
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.io.files import format_of, main_file, unknown_format
-from mindgrid.io.formats import open_recording
+from mindgrid.io.formats import as_recording, open_recording, read_contents
+from mindgrid.io.recording import Recording
 from mindgrid.naming import folder_name, listed, natural
+from mindgrid.study.reading import Reading
 from mindgrid.text import number, tidy
 
 if TYPE_CHECKING:
@@ -100,10 +103,15 @@ class Sheet(Entries):
 
     @staticmethod
     def find(trial_sets: Sequence[TrialSet]) -> list[Found]:
-        return find_trials(
-            trial_sets,
-            lambda path, _, name, reading: open_recording(path, name=name, reading=reading),
-        )
+        return find_trials(trial_sets, open_listed)
+
+
+def open_listed(path: Path, sidecars: Sequence[Path], name: str, reading: Reading) -> Recording:
+    """Open a row's recording, with the events of its `events_file` if it has one."""
+    if not sidecars:
+        return open_recording(path, name=name, reading=reading)
+    contents = read_contents(path, replace(reading, label_column=None))
+    return as_recording(path, with_events_file(contents, sidecars[0], reading), name, reading)
 
 
 def _consistent(rows: Sequence[Row]) -> list[Row]:
@@ -112,6 +120,7 @@ def _consistent(rows: Sequence[Row]) -> list[Row]:
     tasks = spellings(row.entry.task for row in rows)
     sessions = spellings(row.entry.session for row in rows)
     rates = {row.entry.name: row.entry.rate for row in reversed(rows) if row.entry.rate}
+    tables = {row.entry.name: row.entry.sidecars for row in reversed(rows) if row.entry.sidecars}
     starts = {row.entry.name: row.entry.started for row in reversed(rows) if row.entry.started}
     return [
         replace(
@@ -123,6 +132,7 @@ def _consistent(rows: Sequence[Row]) -> list[Row]:
                 session=sessions[folded(entry.session)],
                 rate=entry.rate or rates.get(entry.name),
                 started=starts.get(entry.name),
+                sidecars=tables.get(entry.name, ()),
             ),
         )
         for row in rows
@@ -133,7 +143,10 @@ def _consistent(rows: Sequence[Row]) -> list[Row]:
 def _needs_labels(row: Row, study: Study) -> str:
     entry = row.entry
     try:
-        events = open_recording(entry.path, rate=entry.rate, reading=study.recordings).events
+        reading = replace(
+            study.recordings, sampling_rate=entry.rate or study.recordings.sampling_rate
+        )
+        events = open_listed(entry.path, entry.sidecars, entry.name, reading).events
     except MindgridError:
         return f"{entry.origin} has no task. Give one, or name its events in recordings.events."
     if not events:
@@ -152,6 +165,7 @@ def _needs_labels(row: Row, study: Study) -> str:
 
 COLUMNS = ("path", "subject", "task", "session", "onset", "duration", "sampling_rate")
 SYNONYMS = {
+    **dict.fromkeys(("event_file", "events_path"), "events_file"),
     **dict.fromkeys(("file", "filename", "file_name", "filepath", "file_path"), "path"),
     **dict.fromkeys(("subject_id", "participant", "participant_id"), "subject"),
     **dict.fromkeys(
@@ -252,6 +266,9 @@ def _rows(sheet: Path, titles: list[str], table: Table, delimiter: str) -> list[
         except MindgridError as error:
             started = None
             problems += error.problems
+        tables = _events_file(sheet, named)
+        if tables and not os.path.isfile(tables[0]):
+            problems.append(f"its table of events {tables[0]} does not exist. Check the path.")
         name = Path(os.path.relpath(path, sheet.parent)).as_posix()
         shown = path if Path(named["path"]).is_absolute() else name
         entry = Entry(
@@ -264,12 +281,13 @@ def _rows(sheet: Path, titles: list[str], table: Table, delimiter: str) -> list[
             duration=numbers.get("duration"),
             rate=numbers.get("sampling_rate"),
             started=started,
+            sidecars=tables,
             origin=f"{sheet.name}, row {line} ({shown})",
         )
         located = tuple(f"{sheet.name}, row {line}: {problem}" for problem in problems)
         further = {}
         for title, column in zip(titles, header, strict=True):
-            if title and column not in (*COLUMNS, "acq_time"):
+            if title and column not in (*COLUMNS, "acq_time", "events_file"):
                 further[tidy(title)] = tidy(named.get(column, ""))
         rows.append(Row(number=line, entry=entry, problems=located, further=further))
         if named["onset"] and numbers.get("onset", 0) is None:
@@ -282,6 +300,14 @@ def _rows(sheet: Path, titles: list[str], table: Table, delimiter: str) -> list[
         else row
         for row in rows
     ]
+
+
+def _events_file(sheet: Path, named: Mapping[str, str]) -> tuple[Path, ...]:
+    """Return a row's table of events, if it names one. A column `events` may also name it."""
+    text = named.get("events_file", "")
+    if not text and re.search(r"(?i)\.(tsv|csv|txt|xlsx)$", named.get("events", "")):
+        text = named["events"]
+    return () if folded(text) in MISSING else (_locate(sheet.parent, text),)
 
 
 def _lacks_its_onset(entry: Entry, onsets: Mapping[str, Sequence[float]]) -> bool:

@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import re
+import statistics
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -36,11 +37,28 @@ def readings(path: Path) -> Iterator[tuple[str, Table]]:
 
 
 def _split(path: Path, text: str, delimiter: str) -> Table:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        return [(reader.line_num, row) for row in reader]
-    except csv.Error as error:
-        raise MindgridError(f"{path}, row {reader.line_num}: {error}. Check its quotes.") from error
+    """Return the rows of a text. A quote that is never closed does not swallow those after it."""
+    lines = io.StringIO(text).readlines()
+    counts = [line.count(delimiter) for line in lines]
+    usual = statistics.mode([count for count in counts if count] or [-1])
+    rows, position = [], 0
+    while position < len(lines):
+        # A value with a line break in it leaves the next line short of delimiters.
+        is_stray = lines[position].count('"') % 2 and set(counts[position : position + 2]) <= {
+            usual
+        }
+        following = (lines[i] for i in range(position, len(lines)))
+        quoting: Any = csv.QUOTE_NONE if is_stray else csv.QUOTE_MINIMAL
+        reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True, quoting=quoting)
+        try:
+            row = next(reader)
+        except csv.Error as error:
+            raise MindgridError(
+                f"{path}, row {position + 1}: {error}. Check its quotes."
+            ) from error
+        position += reader.line_num
+        rows.append((position, row))
+    return rows
 
 
 def _filled(rows: Table) -> Table:

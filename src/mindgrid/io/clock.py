@@ -11,6 +11,7 @@ pyxdf's own dejittering is not used, because it smooths away every gap of under 
 """
 
 import bisect
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -202,6 +203,30 @@ def skipped(counter: Floats) -> list[int]:
     steps = np.diff(counter)
     wraps = (counter[:-1] == counter.max()) & (counter[1:] == counter.min())
     return (np.flatnonzero((steps != np.median(steps)) & ~wraps) + 1).tolist()
+
+
+def repeated_rows(stamps: Floats, signals: Sequence[Floats]) -> tuple[NDArray[np.bool_], list[str]]:
+    """Find the rows that a recorder wrote again, with the same stamp and the same samples.
+
+    Returns which rows are repeats, and a warning if there are any.
+    """
+    is_repeat = np.zeros(len(stamps), dtype=bool)
+    numeric = [signal for signal in signals[:8] if signal.dtype.kind in "iuf"]
+    if (np.diff(stamps) > 0).all() or not numeric:
+        return is_repeat, []
+    rows = np.column_stack([stamps, *numeric])
+    as_bytes = rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    _, firsts, inverse = np.unique(as_bytes, return_index=True, return_inverse=True)
+    original = firsts[inverse]
+    is_repeat = original < np.arange(len(stamps))
+    if len(np.unique(stamps)) < 0.99 * len(firsts):
+        # Where samples share stamps, equal rows may be chance or a flat signal. Only a whole
+        # packet that follows its original row by row counts, which takes several channels.
+        follows = np.diff(original) == 1
+        is_repeat &= (np.append(follows, False) | np.append(False, follows)) & (len(numeric) > 2)
+        is_repeat &= np.append(is_repeat[1:], False) | np.append(False, is_repeat[:-1])
+    warning = f"{is_repeat.sum()} of its {len(stamps)} rows repeat earlier ones, and are left out."
+    return is_repeat, [warning] if is_repeat.any() else []
 
 
 def nearest_samples(stamps: Floats, times: Floats, rate: float) -> tuple[Ints, NDArray[np.bool_]]:

@@ -1,155 +1,75 @@
-"""Events from the values of a marker signal, a column or a cell."""
+"""Make events from annotations, and from the values of marker signals and columns."""
 
 import dataclasses
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mindgrid.io.channels import canonical
-from mindgrid.io.contents import Contents, runs
+from mindgrid.io.contents import Contents, equal_runs
 from mindgrid.io.recording import Event
+from mindgrid.study.reading import Reading
 from mindgrid.text import tidy
 
 Column = NDArray[Any]
 
 STATE = re.compile(r"(?i)(?<![a-z])(labels?|class|task|condition|target|state)(?![a-z])")
-"""Signals in which every value is a label, 0 too."""
+"""The names of signals in which every value is a label, including 0."""
 MARKER = re.compile(
     r"(?i)mark|trig|stim|event|annotation|^status$|^elements$|(?<![a-z])"
     r"(sti|di[gn]|ttl|trg|cue)(?![a-z])"
 )
-"""Signals in which 0 stands for no event."""
+"""The names of signals in which 0 stands for no event."""
 ABOUT_MARKERS = re.compile(r"(?i)date|duration|index|latency|onset|markertype")
+"""The names of columns that describe the markers of another column, such as `Event Date`."""
+BREAK = re.compile(
+    r"(?i)(bad |edge )?boundary|(new segment|dc correction)/.*|amplifier (dis|re)connected"
+)
+"""The annotations by which EEGLAB, BrainVision, ANT and MNE mark a break in time."""
+MISSING_SIGNAL = re.compile(r"(?i)bad_acq_skip|bad_disconnection")
+BAD = re.compile(r"(?i)bad(?![a-z])")
+"""As in MNE, an annotation that begins with `bad` marks bad signal."""
+OUTSIDE, IN_GAP = "it lies outside the signal", "it falls in a gap of the signal"
 
-_CODES = re.compile(r"[\[(]? ?\d+(?: ?[:;,|+ ] ?\d+)+ ?[\])]?")
-_WORDS = re.compile(r"[^\s;,|{}\"]+(?:(?:,| ?[;|] ?)[^\s;,|{}\"]+)+")
-_ALONE = re.compile(r"\[['\"]?([^][,'\"]+)['\"]?\]")
-_NOTHING = ("-1", "-", "false", "n/a", "na", "nan", "none", "null")
+# MNE exports its annotations to BrainVision as markers of these types.
+_MARKER_TYPE = re.compile(r"(?i)^(comment|stimulus|response)/")
+_SEVERAL_CODES = re.compile(r"[\[(]? ?\d+(?: ?[:;,|+ ] ?\d+)+ ?[\])]?")
+_SEVERAL_WORDS = re.compile(r"[^\s;,|{}\"]+(?:(?:,| ?[;|] ?)[^\s;,|{}\"]+)+")
+_LIST_OF_ONE = re.compile(r"\[['\"]?([^][,'\"]+)['\"]?\]")
+_NO_MARKER = ("-1", "-", "false", "n/a", "na", "nan", "none", "null")
 """What programs write between events, where they write neither 0 nor an empty cell."""
+EDGE_SAMPLES = 2
+"""The lines of a trigger port may switch up to this many samples apart."""
 
 
 def label_of(value: object) -> str:
-    """Return an event's label, in which `1.0` is `1`."""
+    """Return a value as an event's label, in which `1.0` is `1` and NaN is empty."""
+    if isinstance(value, np.floating | float) and float(value).is_integer():
+        return str(int(value))
     text = tidy(str(value))
     return "" if text == "nan" else re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
 
 
-def labels_in(cell: object) -> list[str]:
-    """Return the labels of a cell that may hold several, as in `769:32779` or `cue;left`."""
-    text = label_of(cell)
-    if _CODES.fullmatch(text):
+def labels_in(value: object) -> list[str]:
+    """Return the labels in a value that may hold several, as `769:32779` or `cue;left` does."""
+    text = label_of(value)
+    if _SEVERAL_CODES.fullmatch(text):
         return re.findall(r"\d+", text)
-    if alone := _ALONE.fullmatch(text):  # A list of one, as Python prints it.
-        return [label_of(alone[1])]
-    if _WORDS.fullmatch(text):
+    only_item = _LIST_OF_ONE.fullmatch(text)
+    if only_item:
+        return [label_of(only_item[1])]
+    if _SEVERAL_WORDS.fullmatch(text):
         return [label_of(word) for word in re.split(r"[;,|]", text)]
     return [text] if text else []
 
 
-def states(column: Column, edges: Sequence[int] = ()) -> list[Event]:
-    """Return an event for each run of one label. A new run starts at each of `edges`."""
-    values, codes = np.unique(column, return_inverse=True)
-    labels, merged = np.unique([label_of(value) for value in values], return_inverse=True)
-    part = np.searchsorted(edges, np.arange(len(column)), "right")
-    return [
-        Event(label, start, stop)
-        for code, start, stop in runs(merged[codes] + len(labels) * part)
-        if (label := str(labels[code % len(labels)]))
-    ]
-
-
-def markers(lines: Mapping[str, Column], edges: Sequence[int] = ()) -> list[Event]:
-    """Return the events of some marker signals, by name. 0 is no event.
-
-    A line that is only ever on or off stands for one kind of event, and gives it its name.
-    """
-    found = {name: _line(column, edges) for name, column in lines.items()}
-    found = {name: events for name, events in found.items() if events}
-    events = []
-    for name, own in found.items():
-        level, *others = {event.label for event in own}
-        switched = not others and (level.isdigit() or level.casefold() == "true")
-        is_one_of_many = len(found) > 1 or re.fullmatch(r"(?i)DIN?\W*\d+", name)
-        for event in own:
-            label, aliases = event.label, event.aliases
-            if switched and is_one_of_many:
-                label, aliases = tidy(name), (*aliases, label)
-            elif switched:
-                aliases = (*aliases, canonical(name))
-            events.append(Event(label, event.start, event.stop, aliases))
-    return events
-
-
-def _line(column: Column, edges: Sequence[int]) -> list[Event]:
-    found = states(column, edges)
-    if len(found) > max(50, len(column) // 2):
-        return []  # A signal that changes at most samples holds no markers.
-    blanks = {event for event in found if event.label.casefold() in _NOTHING}
-    # A class called -1 or `none` would not fill most of the recording.
-    if sum(event.stop - event.start for event in blanks) > 2 / 3 * len(column):
-        found = [event for event in found if event not in blanks]
-    idle = _idle_code(found, len(column))
-    events = []
-    for event in found:
-        if idle:
-            # Lines that idle at all ones are pulled down, and their codes stay as they are.
-            code = int(event.label)
-            labels = [str(code ^ idle if code & idle == idle else code)]
-        else:
-            labels = labels_in(event.label)
-        aliases = () if labels == [event.label] else (event.label,)
-        events += [Event(one, event.start, event.stop, aliases) for one in labels if one != "0"]
-    return events
-
-
-def _idle_code(found: Sequence[Event], n_times: int) -> int:
-    """Return the code of a port at rest, where some unused lines are high."""
-    if not found or not all(event.label.isdecimal() for event in found):
-        return 0
-    codes = np.array([int(event.label) for event in found], dtype=object)
-    lengths = np.array([event.stop - event.start for event in found])
-    # A port reads 0 until it is switched on.
-    inner = slice(int(codes[0] == 0), len(codes) - int(codes[-1] == 0))
-    if not len(codes := codes[inner]):
-        return 0
-    lengths, common = lengths[inner], int(np.bitwise_and.reduce(codes))
-    top = int(max(codes))
-    if top in (0xFF, 0xFFFF) and _rests_at(top, codes, lengths, n_times):
-        return top
-    if common >= 8 and _rests_at(common, codes, lengths, n_times):
-        return common
-    # The buttons of a response box pull their lines down.
-    if _rests_at(0xFF00, codes, lengths, n_times):
-        return 0xFF00
-    # Codes that are held never show the port at rest, but no experiment counts from 61440 or
-    # 16128. Under a shorter row of high lines, such as 0x0F00, lie round numbers such as 4001.
-    high = common & 0xFF00
-    starts_there = f"{high:b}".startswith("1111") and min(codes) - high < 16
-    is_port = high >= 0xF000 or high in (0x3F00, 0x7F00) or starts_there
-    return high if is_port and common <= 0xFFFF else 0
-
-
-def _rests_at(code: int, codes: Column, lengths: Column, n_times: int) -> bool:
-    """Return whether a line is mostly at a code, or returns to it between several others."""
-    rests = codes == code
-    returns = (
-        rests.any() and len(set(codes)) > 2 and len(codes) > 6 and (rests[1:] | rests[:-1]).all()
-    )
-    return bool(lengths[rests].sum() > 0.8 * n_times or returns)
-
-
-BREAK = re.compile(
-    r"(?i)(bad |edge )?boundary|(new segment|dc correction)/.*|amplifier (dis|re)connected"
-)
-"""Annotations by which EEGLAB, BrainVision, ANT and MNE mark a break in time."""
-_MISSING = re.compile(r"(?i)bad_acq_skip|bad_disconnection")
-_BAD = re.compile(r"(?i)bad(?![a-z])")
-# MNE exports its annotations to BrainVision as markers of these types.
-_MARKER_TYPE = re.compile(r"(?i)^(comment|stimulus|response)/")
+def names_events(label: str) -> bool:
+    """Return whether a signal's name says that it holds events."""
+    return bool(STATE.search(label) or MARKER.search(label)) and not ABOUT_MARKERS.search(label)
 
 
 def annotated(
@@ -163,25 +83,163 @@ def annotated(
 
     `channels` holds, for each annotation, the labels of the signals that it is limited to.
     """
-    by_channel = list(contents.bad_by_channel)
     events, gaps, bad = list(contents.events), list(contents.gaps), list(contents.bad)
+    bad_annotations, by_channel = list(contents.bad_annotations), list(contents.bad_by_channel)
     for i, (label, onset, duration) in enumerate(zip(labels, onsets, durations, strict=True)):
         text = _MARKER_TYPE.sub("", label)
         start = round(onset * contents.rate)
         length = round(duration * contents.rate) if math.isfinite(duration) else 0
-        # A break is put at the sample after it, or half-way between two samples.
-        after = math.ceil(onset * contents.rate - 0.25)
+        # Programs put a break at the sample after it, or half-way between two samples.
+        after_break = math.ceil(onset * contents.rate - 0.25)
         if BREAK.fullmatch(text):
-            gaps.append(after)  # EEGLAB's duration is that of what was cut out.
-        elif _MISSING.fullmatch(text):
-            gaps += [after, after + length]
-            bad.append((after, after + length))
-        elif _BAD.match(text) and len(channels) and len(channels[i]):
+            gaps.append(after_break)  # EEGLAB's duration is that of what was cut out.
+        elif MISSING_SIGNAL.fullmatch(text):
+            gaps += [after_break, after_break + length]
+            bad.append((after_break, after_break + length))
+        elif BAD.match(text) and len(channels) and len(channels[i]):
             by_channel += [(name, start, start + length) for name in channels[i]]
-        elif _BAD.match(text):
-            bad.append((start, start + length))
+        elif BAD.match(text):
+            bad_annotations.append(Event(str(label), start, start + length))
         else:
             events.append(Event(str(label), start, start + length))
     return dataclasses.replace(
-        contents, events=events, gaps=gaps, bad=bad, bad_by_channel=by_channel
+        contents,
+        events=events,
+        gaps=gaps,
+        bad=bad,
+        bad_annotations=bad_annotations,
+        bad_by_channel=by_channel,
     )
+
+
+def is_task(label: str, other_labels: Collection[str], reading: Reading) -> bool:
+    """Return whether a label that begins with `bad` names a task, and so marks no bad signal.
+
+    It does if the study names it, or if `other_labels`, in lower case, has its `good` counterpart.
+    """
+    spellings = {tidy(label).casefold(), tidy(_MARKER_TYPE.sub("", label)).casefold()}
+    spellings |= {spelling.partition("/")[0] for spelling in spellings if BAD.match(spelling)}
+    if any(tidy(named).casefold() in spellings for named in reading.events):
+        return True
+    return label.casefold().replace("bad", "good", 1) in other_labels
+
+
+def state_events(column: Column, edges: Sequence[int] = ()) -> list[Event]:
+    """Return an event for each run of one label. A new run also starts at each of `edges`."""
+    values, value_numbers = np.unique(column, return_inverse=True)
+    labels, label_numbers = np.unique([label_of(value) for value in values], return_inverse=True)
+    segment = np.searchsorted(edges, np.arange(len(column)), "right")
+    events = []
+    for number, start, stop in equal_runs(label_numbers[value_numbers] + len(labels) * segment):
+        label = str(labels[number % len(labels)])
+        if label:
+            events.append(Event(label, start, stop))
+    return events
+
+
+def marker_events(lines: Mapping[str, Column], edges: Sequence[int] = ()) -> list[Event]:
+    """Return the events of some marker signals, which are given by name. 0 is no event.
+
+    A line that is only ever on or off stands for one kind of event, and gives it its name.
+    """
+    by_line = {name: _line_events(column, edges) for name, column in lines.items()}
+    by_line = {name: events for name, events in by_line.items() if events}
+    events = []
+    for name, line_events in by_line.items():
+        level, *other_levels = {event.label for event in line_events}
+        is_switch = not other_levels and (level.isdigit() or level.casefold() == "true")
+        is_one_of_many = len(by_line) > 1 or re.fullmatch(r"(?i)DIN?\W*\d+", name)
+        for event in line_events:
+            label, aliases = event.label, event.aliases
+            if is_switch and is_one_of_many:
+                label, aliases = tidy(name), (*aliases, label)
+            elif is_switch:
+                aliases = (*aliases, canonical(name))
+            events.append(Event(label, event.start, event.stop, aliases))
+    return events
+
+
+def _line_events(column: Column, edges: Sequence[int]) -> list[Event]:
+    runs = state_events(column, edges)
+    if len(runs) > max(50, len(column) // 2):
+        return []  # A signal that changes at most samples holds no markers.
+    blanks = {run for run in runs if run.label.casefold() in _NO_MARKER}
+    # A class called -1 or `none` would not fill most of the recording.
+    if sum(run.stop - run.start for run in blanks) > 2 / 3 * len(column):
+        runs = [run for run in runs if run not in blanks]
+    idle = 0
+    if runs and all(run.label.isdecimal() for run in runs):
+        runs = _without_edge_codes(runs)
+        idle = _idle_code(runs, len(column))
+    events = []
+    for run in runs:
+        labels = labels_in(run.label)
+        if idle and int(run.label) & idle == idle:
+            labels = [str(int(run.label) ^ idle)]
+        aliases = () if labels == [run.label] else (run.label,)
+        events += [Event(label, run.start, run.stop, aliases) for label in labels if label != "0"]
+    return events
+
+
+def _without_edge_codes(runs: Sequence[Event]) -> list[Event]:
+    """Join to the next code each one that shows only while the lines of a port are switching.
+
+    Code 3 needs two lines. If they rise one sample apart, the port reads 0, 1, 3. Such a code is
+    brief, lies between two longer ones, and has on each line the level of one of these two.
+    """
+    kept: list[Event] = []
+    brief: list[Event] = []
+    for run in runs:
+        length = run.stop - run.start
+        if kept and length == 1:
+            brief.append(run)
+            continue
+        if brief and _is_edge(kept[-1], brief, run):
+            run = dataclasses.replace(run, start=brief[0].start)
+        else:
+            kept += brief
+        kept.append(run)
+        brief = []
+    return kept + brief
+
+
+def _is_edge(before: Event, brief: Sequence[Event], after: Event) -> bool:
+    if len(brief) > EDGE_SAMPLES or after.start - before.stop != len(brief):
+        return False
+    old, new = int(before.label), int(after.label)
+    changing_lines = old ^ new
+    return all((int(run.label) ^ old) & ~changing_lines == 0 for run in brief)
+
+
+def _idle_code(runs: Sequence[Event], n_times: int) -> int:
+    """Return the code of a trigger port at rest, which is not 0 if unused lines are high."""
+    codes = np.array([int(run.label) for run in runs], dtype=object)
+    lengths = np.array([run.stop - run.start for run in runs])
+    # A port reads 0 until it is switched on.
+    switched_on = slice(int(codes[0] == 0), len(codes) - int(codes[-1] == 0))
+    codes, lengths = codes[switched_on], lengths[switched_on]
+    if not len(codes):
+        return 0
+    always_high, highest = int(np.bitwise_and.reduce(codes)), int(max(codes))
+    if highest in (0xFF, 0xFFFF) and _rests_at(highest, codes, lengths, n_times):
+        return highest
+    if always_high >= 8 and _rests_at(always_high, codes, lengths, n_times):
+        return always_high
+    # The buttons of a response box pull the lines of the high byte down.
+    if _rests_at(0xFF00, codes, lengths, n_times):
+        return 0xFF00
+    # Codes that are held never show the port at rest, but no experiment counts from 61440 or
+    # 16128. Under a shorter row of high lines, such as 0x0F00, lie round numbers such as 4001.
+    high_byte = always_high & 0xFF00
+    counts_from_it = f"{high_byte:b}".startswith("1111") and min(codes) - high_byte < 16
+    is_port = high_byte >= 0xF000 or high_byte in (0x3F00, 0x7F00) or counts_from_it
+    return high_byte if is_port and always_high <= 0xFFFF else 0
+
+
+def _rests_at(code: int, codes: Column, lengths: Column, n_times: int) -> bool:
+    """Return whether a line is mostly at a code, or returns to it between several others."""
+    at_code = codes == code
+    if lengths[at_code].sum() > 0.8 * n_times:
+        return True
+    has_several = len(set(codes)) > 2 and len(codes) > 6
+    return bool(has_several and at_code.any() and (at_code[1:] | at_code[:-1]).all())

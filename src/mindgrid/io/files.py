@@ -60,6 +60,11 @@ def format_of(path: Path) -> str | None:
     suffix = path.suffix.lower()
     if path.name == MFF_HEAD and path.parent.suffix.lower() == ".mff":
         return "EGI"
+    if suffix in (".edf", ".bdf", ".gdf"):  # Converters confuse these three endings.
+        if _head(path).startswith(b"GDF"):
+            return "GDF"
+        if suffix == ".gdf" and re.match(rb"0 {7}|\xffBIOSEMI", _head(path)):
+            return "EDF"
     for (end, name), beginning in BEGINNINGS.items():
         if suffix == end and re.match(beginning, _head(path)):
             return name
@@ -106,11 +111,13 @@ def files_of(path: Path) -> list[Path]:
             with contextlib.suppress(OSError):
                 parts = [persyst_data(path)]
         case "EEGLAB":
-            if (own := path.with_suffix(".fdt")).is_file():
-                return [path, own]
+            if path.with_suffix(".fdt").is_file():
+                return [path, path.with_suffix(".fdt")]
             # A renamed .set still names its old .fdt, which then has no .set beside it.
             loose = sorted(path.parent.glob("*.fdt"))
             parts = [file for file in loose if not file.with_suffix(".set").exists()]
+            if _header_of(path.with_suffix(".dat")) == ".set":
+                parts.append(path.with_suffix(".dat"))
         case "FIF":
             while (part := path.with_name(f"{path.stem}-{len(parts) + 1}.fif")).is_file():
                 parts.append(part)
@@ -178,7 +185,9 @@ def _head(path: Path) -> bytes:
 
 def _header_of(path: Path) -> str | None:
     """Return the ending of the header beside a `.dat` file that holds only its samples."""
-    ends = (".vhdr", ".lay") if path.suffix.lower() == ".dat" else ()
+    ends = [".vhdr", ".lay"] if path.suffix.lower() == ".dat" else []
+    if ends and not re.fullmatch(rb"[\s -~]*", _head(path)):  # Text is an export of the .set.
+        ends.append(".set")
     return next((end for end in ends if path.with_suffix(end).is_file()), None)
 
 

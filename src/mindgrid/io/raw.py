@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mindgrid.arrays import Floats
+from mindgrid.arrays import Floats, Ints
 from mindgrid.io.channels import Kind
 from mindgrid.io.contents import WHOLE, Contents, Reader, cut_short, truncated
 from mindgrid.io.events import annotated, label_of
@@ -44,11 +44,14 @@ def from_epochs(epochs: Any, label_column: str | None = None) -> Contents:
         epochs = epochs.copy().drop_bad(verbose="error")
     length, factors = len(epochs.times), _factors(epochs)
     cue = int(np.clip(round(-epochs.tmin * epochs.info["sfreq"]), 0, length - 1))
-    if labelled := epochs.metadata is not None and label_column in epochs.metadata:
+    labelled = epochs.metadata is not None and label_column in epochs.metadata
+    if labelled:
         labels = [[label_of(value)] for value in epochs.metadata[label_column]]
     else:
         names = epochs.event_id.items()
-        labels = [[name for name, own in names if own == code] for code in epochs.events[:, 2]]
+        labels = []
+        for event_code in epochs.events[:, 2]:
+            labels.append([name for name, code in names if code == event_code])
 
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
         start, stop, _ = span.indices(len(labels) * length)
@@ -68,8 +71,7 @@ def from_epochs(epochs: Any, label_column: str | None = None) -> Contents:
     rate = epochs.info["sfreq"]
     original_rate = float(np.ravel(getattr(epochs, "_raw_sfreq", rate))[0])
     starts = np.rint((epochs.events[:, 0] / original_rate + epochs.tmin) * rate).astype(int)
-    # Epochs that were joined from several recordings, or built from an array, have no such times.
-    has_times = (np.diff(epochs.events[:, 0]) > 1).all() and hasattr(epochs, "_raw_sfreq")
+    has_times = _are_real_times(starts, length, read, len(epochs.ch_names))
     contents = _described(epochs, len(labels) * length, read)
     # A trigger line also holds the events before and after an epoch's own.
     return dataclasses.replace(
@@ -80,6 +82,26 @@ def from_epochs(epochs: Any, label_column: str | None = None) -> Contents:
         start_time=epochs.info["meas_date"],
         labelled=labelled or not label_column,
     )
+
+
+def _are_real_times(starts: Ints, length: int, read: Reader, n_channels: int) -> bool:
+    """Return whether epochs start where their events say. Those made from an array do not.
+
+    Epochs that overlap by their events must then share samples, apart from their baselines.
+    """
+    shifts = np.diff(starts)
+    if (shifts <= 0).any():
+        return False
+    correlations = []
+    for epoch in np.flatnonzero(shifts < length - 8)[:5].tolist():
+        pair = read(list(range(min(n_channels, 8))), slice(epoch * length, (epoch + 2) * length))
+        end, beginning = (
+            pair[:, shifts[epoch] : length],
+            pair[:, length : 2 * length - shifts[epoch]],
+        )
+        correlations.append(np.corrcoef(np.diff(end).ravel(), np.diff(beginning).ravel())[0, 1])
+    # Resampling the epochs moves their samples against each other by a fraction of one.
+    return not correlations or bool(np.median(correlations) > 0.4)
 
 
 def _factors(data: Any) -> Floats:
@@ -108,6 +130,7 @@ def _described(data: Any, n_times: int, read: Reader) -> Contents:
         triggers=[i for i, kind in enumerate(types) if kind == "stim"],
         bad_channels=[i for i, name in enumerate(data.ch_names) if name in data.info["bads"]],
         loaded=bool(data.preload),
+        applied_scale=1e6,
     )
 
 

@@ -46,11 +46,13 @@ def read_referenced(
     return referenced
 
 
-def marked_bad(recording: Recording) -> Mask:
-    """Return which samples the file marks as bad."""
+def marked_bad(recording: Recording, channels: Sequence[str] = ()) -> Mask:
+    """Return which samples the file marks as bad on all channels, or on one of `channels`."""
     marked = np.zeros(recording.n_times, dtype=bool)
     for start, stop in recording.bad:
         marked[start:stop] = True
+    for name, start, stop in recording.bad_by_channel:
+        marked[start:stop] |= name in channels
     return marked
 
 
@@ -65,7 +67,8 @@ def _read_causally(
     recording: Recording, channels: Sequence[str], preprocess: Preprocess
 ) -> Referenced:
     """Pass the recording, chunk by chunk, through the `Cleaner` that a live decoder uses."""
-    cleaner, marked = Cleaner(recording, channels, preprocess), marked_bad(recording)
+    cleaner = Cleaner(recording, channels, preprocess)
+    marked = marked_bad(recording, cleaner.needed)
     rows = read_channels(recording, cleaner.needed)
     conditions = {name: examine(row[:], recording.rate) for name, row in rows.items()}
     masks: dict[str, Mask] = defaultdict(lambda: np.zeros(recording.n_times, dtype=bool))
@@ -138,6 +141,9 @@ def _flaws(
 ) -> list[Flaw]:
     """Return the samples of a channel that it, its reference or the file makes unusable."""
     flaws = {(start, stop, "marked bad") for start, stop in recording.bad}
+    for name, start, stop in recording.bad_by_channel:
+        if name == channel or name in reference:
+            flaws.add((start, stop, "marked bad"))
     for name in (channel, *reference):
         flaws.update((start, stop, "non-finite") for start, stop in conditions[name].non_finite)
         # A flat neighbour falsifies a Laplacian. In a common reference, a flat channel is

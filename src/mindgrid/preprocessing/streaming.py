@@ -176,7 +176,7 @@ def stream_windows(
     """Yield the sliding windows that a live decoder would get from a whole recording."""
     signal = SignalStream(recording, channels, preprocess)
     sliding = SlidingWindows(signal, window)
-    rows, marked = recording.read(signal.needed), marked_bad(recording)
+    rows, marked = recording.read(signal.needed), marked_bad(recording, signal.needed)
     for samples, follows_gap in chunks(recording):
         if follows_gap:
             signal.gap()

@@ -7,6 +7,9 @@ from mindgrid.errors import MindgridError
 from mindgrid.study.parameters import parameter
 from mindgrid.study.window import MAX_SECONDS
 
+MAX_RATE = 1e7
+"""In Hz. A higher sampling rate is a slip or a damaged header."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
@@ -31,7 +34,7 @@ class Reading:
         le=MAX_SECONDS,
     )
     sampling_rate: float | None = parameter(
-        None, "Rate in Hz of files that state none.", gt=0, le=1e7
+        None, "Rate in Hz of files that state none.", gt=0, le=MAX_RATE
     )
     unit: Literal["V", "mV", "uV"] | None = parameter(
         None,
@@ -61,6 +64,12 @@ class Reading:
         "`events.tsv`. Left out: those with a name such as `label`, `class` or `marker`.",
         text=True,
     )
+    onset_column: str | None = parameter(
+        None,
+        "The column of a sheet's `events_file` tables that holds the times. Left out: the one "
+        "with a name such as `onset` or `time`.",
+        text=True,
+    )
     signal: str | None = parameter(
         None,
         "The variable of a MAT file, or the stream of an XDF file, that holds the EEG. "
@@ -70,7 +79,8 @@ class Reading:
     entities: dict[str, str] = parameter(
         {},
         "Selects the files of a BIDS folder by the parts of their names, as in "
-        "`{task: imagery, desc: clean}`. Commas part several values, and `any` takes all.",
+        "`{task: imagery, desc: clean}`. Separate several values by commas. "
+        "`any` pools all values.",
         text=True,
     )
 

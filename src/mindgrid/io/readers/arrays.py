@@ -14,11 +14,11 @@ import numpy as np
 from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.io.contents import MAX_LOADED_BYTES, WHOLE, Contents, check_size, truncated
-from mindgrid.io.events import MARKER, STATE, Column, label_of, markers, states
+from mindgrid.io.events import MARKER, STATE, Column, label_of, marker_events, state_events
 from mindgrid.io.readers.columns import from_columns, timed
 from mindgrid.io.readers.devices import brainflow_labels
 from mindgrid.io.readers.eeglab import from_eeglab, is_eeglab
-from mindgrid.io.readers.fieldtrip import from_fieldtrip, is_fieldtrip
+from mindgrid.io.readers.fieldtrip import from_fieldtrip, nested_fieldtrip
 from mindgrid.io.readers.matlab import load_mat, scalar, text
 from mindgrid.io.recording import Event
 from mindgrid.study.reading import Reading
@@ -111,9 +111,8 @@ def read(path: Path, reading: Reading) -> Contents:
         return dataclasses.replace(contents, warnings=[*warnings, *contents.warnings])
     loaded = load_mat(path)
     known = {"": loaded, **loaded}
-    known = {
-        name: value for name, value in known.items() if is_eeglab(value) or is_fieldtrip(value)
-    }
+    known = {name: value for name, value in known.items() if is_eeglab(value)}
+    known |= nested_fieldtrip("", loaded)
     chosen = [known[name] for name in known if reading.signal in (None, name)]
     if len(chosen) > 1:
         raise _ambiguous(path, len(chosen), None, list(known))
@@ -203,7 +202,7 @@ def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) 
         contents,
         gaps=[*contents.gaps, *bounds],
         epoch=bounds[1] if is_even and not (in_runs and len(parts) == len(arrays)) else 0,
-        warnings=warnings,
+        warnings=[*warnings, *contents.warnings],
     )
     is_berlin = list(arrays) == ["cnt"] and signal.dtype == np.int16 and "nfo.fs" in variables
     return _in_tenths(contents) if is_berlin and not reading.unit else contents
@@ -407,10 +406,10 @@ def events_in(
     lists, n_times, n_epochs = label_lists(variables, wanted), bounds[-1], len(bounds) - 1
     per_sample = {name: value for name, value in lists.items() if len(value) == n_times}
     lines = {leaf(name): value for name, value in per_sample.items() if MARKER.search(leaf(name))}
-    events = markers(lines, bounds)
+    events = marker_events(lines, bounds)
     for name, value in lists.items():
         if name in per_sample:
-            events += [] if leaf(name) in lines else states(value, bounds)
+            events += [] if leaf(name) in lines else state_events(value, bounds)
         elif len(value) == n_epochs > 1:
             events += _labelled(variables, value, bounds[:-1], bounds[1:])
         elif n_epochs == 1 and (starts := _places(variables, name, rate, first, n_times)):

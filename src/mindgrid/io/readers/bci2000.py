@@ -1,98 +1,118 @@
-"""BCI2000's `.dat`. MNE reads the stored numbers, and the header gives their gains and names."""
+"""BCI2000's `.dat`: a text header, and then each sample's values and state vector.
 
-import dataclasses
+MNE's reader ignores the channels' gains and names, and takes a rate of `1.2kHz` for 1.2 Hz.
+"""
+
 import re
 from pathlib import Path
 from urllib.parse import unquote
 
-import mne
 import numpy as np
 
 from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.io.contents import (
-    MAX_LOADED_BYTES,
     WHOLE,
     Contents,
-    check_size,
+    check_binary_transfer,
     cut_short,
-    runs,
+    damaged,
+    equal_runs,
+    truncated,
 )
-from mindgrid.io.events import Column, markers
+from mindgrid.io.events import Column, marker_events
 from mindgrid.io.units import microvolts_in
 from mindgrid.study.reading import Reading
 from mindgrid.text import decode
 
 CUES = ("StimulusCode", "TargetCode")
 """The states that hold the cue, in a stimulus task and in a cursor task."""
+DTYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
+_QUANTITY = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)(\w*)")
 
 
 def read(path: Path, reading: Reading) -> Contents:
-    """Load a run. `recordings.label_column` may name any of its states."""
-    check_size(path, MAX_LOADED_BYTES // 4)
-    raw = mne.io.read_raw_bci2k(path, preload=True, verbose="error")
+    """Open a run. `recordings.label_column` may name any of its states."""
+    size = path.stat().st_size
     with path.open("rb") as file:
-        first = dict(re.findall(r"(\w+)= *(\S+)", decode(file.readline())))
+        keys = dict(re.findall(r"(\w+)= *(\S+)", decode(file.readline(1000))))
+        offset, n_channels = int(keys["HeaderLen"]), int(keys["SourceCh"])
+        if not 0 < offset < size or not 0 < 4 * n_channels < size - offset:
+            raise truncated(path, "it has no room for the header and channels that it declares")
         file.seek(0)
-        header = decode(file.read(offset := int(first["HeaderLen"])))
-    n, rate = int(first["SourceCh"]), float(raw.info["sfreq"])
+        header = decode(file.read(offset))
+    check_binary_transfer(path, offset)
+    sample = np.dtype(
+        [
+            ("signal", DTYPES[keys.get("DataFormat", "int16")], (n_channels,)),
+            ("states", np.uint8, (int(keys["StatevectorLen"]),)),
+        ]
+    )
+    n_times, leftover = divmod(size - offset, sample.itemsize)
+    stated_rate = re.search(r"\bSamplingRate= *([\d.]+(?:[eE][-+]?\d+)?) ?(k?)", header)
+    if not stated_rate:
+        raise damaged(path, "its header has no SamplingRate")
+    rate = float(stated_rate[1]) * (1000 if stated_rate[2] else 1)
+    gains = np.array([[_microvolts(x)] for x in _listed(header, "SourceChGain", n_channels)])
+    zeros = np.array([[_microvolts(x)] for x in _listed(header, "SourceChOffset", n_channels)])
+    absolute = path.absolute()
 
-    def listed(name: str, default: list[str]) -> list[str]:
-        found = re.search(rf"(?m)^\S+ \w+ {name}= *(?:\d+|\{{[^}}]*\}}) (.*?)(?://|$)", header)
-        values = found[1].split()[:n] if found and not found[0].count(f"{name}= 0 ") else []
-        return [unquote(value) for value in values] if len(values) == n else default
+    def read_signals(positions: list[int], span: slice = WHOLE, /) -> Floats:
+        stored = np.memmap(absolute, sample, "r", offset, n_times)["signal"][span, positions].T
+        centred = np.ascontiguousarray(stored) - np.nan_to_num(zeros[positions])
+        return np.asarray(centred * np.nan_to_num(gains[positions], nan=1))
 
-    gains = np.array([[_gain(gain)] for gain in listed("SourceChGain", ["nan"] * n)])
-    zeros = np.array([[_gain(zero)] for zero in listed("SourceChOffset", ["0"] * n)])
-
-    def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
-        stored = raw.get_data(positions, *span.indices(raw.n_times)[:2], verbose="error")
-        return (stored - np.nan_to_num(zeros[positions])) * np.nan_to_num(gains[positions], nan=1)
-
-    width = n * np.dtype(first.get("DataFormat", "int16")).itemsize
-    frame = width + int(first["StatevectorLen"])
-    vectors = np.memmap(path, np.uint8, "r", offset, (raw.n_times, frame))[:, width:]
-    states = {
-        name: (int(length), 8 * int(byte) + int(bit))
-        for name, length, byte, bit in re.findall(r"(?m)^(\w+) (\d+) \d+ (\d+) (\d+) *$", header)
-    }
-    if (wanted := reading.label_column) and wanted not in states:
+    vectors = np.memmap(path, sample, "r", offset, n_times)["states"]
+    states = {}
+    for name, length, byte, bit in re.findall(r"(?m)^(\w+) (\d+) \d+ (\d+) (\d+) *$", header):
+        states[name] = range(8 * int(byte) + int(bit), 8 * int(byte) + int(bit) + int(length))
+    wanted = reading.label_column
+    if wanted and wanted not in states:
         raise MindgridError(
             f"{path} has no state '{wanted}', which recordings.label_column names. "
             + suggest(wanted, states)
         )
-    cues = (
-        markers({name: _state(vectors, *states[name])})
-        for name in ([wanted] if wanted else CUES)
-        if name in states
-    )
-    contents = Contents(
-        labels=listed("ChannelNames", raw.ch_names[:n]),
+    events, starts = [], []
+    for name in [wanted] if wanted else CUES:
+        if name in states and not events:
+            events = marker_events({name: _state(vectors, states[name])})
+    if "Running" in states:
+        starts = [
+            start for is_on, start, _ in equal_runs(_state(vectors, states["Running"])) if is_on
+        ]
+    names = _listed(header, "ChannelNames", n_channels)
+    lost = "part of a sample, and whatever followed it"
+    return Contents(
+        labels=[name or f"EEG{i + 1}" for i, name in enumerate(names)],
         units=["" if np.isnan(gain) else "uV" for gain in gains.ravel()],
         rate=rate,
-        n_times=int(raw.n_times),
-        read=read,
-        events=next(filter(None, cues), []),
+        n_times=n_times,
+        read=read_signals,
+        events=events,
+        gaps=starts[1:],
         labelled=True,
-        loaded=True,
+        warnings=[cut_short(n_times / rate, lost)] if leftover else [],
     )
-    if "Running" in states:
-        restarts = [at for on, at, _ in runs(_state(vectors, *states["Running"])) if on][1:]
-        contents = dataclasses.replace(contents, gaps=restarts)
-    if (path.stat().st_size - offset) % frame:
-        warning = cut_short(raw.n_times / rate, "part of a sample, and whatever followed it")
-        contents = dataclasses.replace(contents, warnings=[warning])
-    return contents
 
 
-def _gain(text: str) -> float:
-    """Return a value in µV. It may carry a unit, as in `0.1muV`."""
-    found = re.fullmatch(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)(\w*)", text)
+def _listed(header: str, name: str, n_channels: int) -> list[str]:
+    """Return a list parameter's value for each channel, which is empty where the list has none."""
+    found = re.search(rf"(?m)^\S+ \w+ {name}= *(?:(\d+)|\{{([^}}]*)\}}) (.*?)(?://|$)", header)
+    # The parameter's default and range follow its values, and `%` is an empty value.
+    values = found[3].split()[: int(found[1] or len(found[2].split()))] if found else []
+    values = ["" if value == "%" else unquote(value) for value in values[:n_channels]]
+    return values + [""] * (n_channels - len(values))
+
+
+def _microvolts(text: str) -> float:
+    """Return a value that may carry a unit, as `0.1muV` does, or NaN if it is no number."""
+    found = _QUANTITY.fullmatch(text)
     return float(found[1]) * (microvolts_in(found[2]) or 1.0) if found else np.nan
 
 
-def _state(vectors: Column, length: int, first: int) -> Column:
+def _state(vectors: Column, bits: range) -> Column:
+    """Return a state's value at each sample, from its bits in the state vectors."""
     values = np.zeros(len(vectors), dtype=np.int64)
-    for place, bit in enumerate(range(first, first + length)):
-        values |= (vectors[:, bit // 8] >> bit % 8 & 1).astype(np.int64) << place
+    for power, bit in enumerate(bits):
+        values |= (vectors[:, bit // 8] >> bit % 8 & 1).astype(np.int64) << power
     return values

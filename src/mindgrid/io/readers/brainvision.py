@@ -20,9 +20,11 @@ from mindgrid.io.contents import (
     WHOLE,
     Contents,
     Reader,
+    check_binary_transfer,
     check_size,
     cut_short,
-    multiplexed,
+    damaged,
+    read_multiplexed,
     truncated,
 )
 from mindgrid.io.events import annotated
@@ -44,6 +46,7 @@ def read(path: Path, reading: Reading) -> Contents:
     n, interval = (number(keys.get(key, "")) for key in ("numberofchannels", "samplinginterval"))
     if not (n and interval) or keys.get("datatype", "TIMEDOMAIN") != "TIMEDOMAIN":
         raise MindgridError(f"{path} is no BrainVision header of a signal. Export it again.")
+    _check_channel_list(path, sections.get("channel infos", ""), int(n))
     data, markers = brainvision_parts(path)
     if not data.is_file():
         raise MindgridError(f"{path} needs {data.name} beside it. Copy that file too.")
@@ -70,8 +73,12 @@ def read(path: Path, reading: Reading) -> Contents:
         if any(placed.values()) and not is_site(labels[i])
     }
     text = header_text(markers) if markers.is_file() else ""
-    found = re.findall(r"(?m)^Mk\d+ *=([^,\n]*),([^,\n]*), *(\d+),? *(\d*)", text)
-    if beyond := sum(int(position) > n_times + 1 for _, _, position, _ in found):
+    found = re.findall(r"(?m)^Mk\d+ *=([^,\n]*),([^,\n]*), *(\d+),? *(\d*),? *(\d*)", text)
+    # A marker may be about one channel, which is counted from 1.
+    marked = [labels[int(channel or 0) - 1 : int(channel or 0)] for *_, channel in found]
+    found = [marker[:4] for marker in found]
+    beyond = sum(int(position) > n_times + 1 for _, _, position, _ in found)
+    if beyond:
         lost.append(f"the signal at its last {beyond} marker{'s' * (beyond > 1)}")
     warnings = [cut_short(n_times / rate, "; ".join(lost))] * bool(lost)
     if not markers.is_file() and keys.get("markerfile"):
@@ -88,14 +95,29 @@ def read(path: Path, reading: Reading) -> Contents:
         start_time=_start_time(text),
         loaded=is_text,
     )
-    if (length := int(keys.get("segmentdatapoints") or n_times)) < n_times and not lost:
-        contents = dataclasses.replace(contents, epoch=length * (n_times % length == 0))
+    length = int(keys.get("segmentdatapoints") or 0)
+    if 0 < length < n_times and n_times % length == 0 and not lost:
+        contents = dataclasses.replace(contents, epoch=length)
     return annotated(
         contents,
         [f"{kind}/{text}".replace("\\1", ",") for kind, text, _, _ in found],
         [(int(position) - 1) / rate for _, _, position, _ in found],
         [int(size or 0) / rate for *_, size in found],
+        marked,
     )
+
+
+def _check_channel_list(path: Path, section: str, n_channels: int) -> None:
+    """Refuse a header whose list of channels is cut short, or differs from its count."""
+    entries = re.findall(r"(?im)^Ch(\d+) *=(.*)", section)
+    n_listed = len({int(number) for number, _ in entries})
+    if n_listed != n_channels:
+        raise damaged(path, f"it declares {n_channels} channels, and lists {n_listed}")
+    # The last line lacks its end, and some of the fields that the line before it has.
+    if n_listed > 1 and section.endswith(entries[-1][1]):
+        before, last = (entry.partition(",")[2].strip() for _, entry in entries[-2:])
+        if last != before and before.startswith(last):
+            raise truncated(path, "it ends within the line of its last channel")
 
 
 def _start_time(markers: str) -> datetime | None:
@@ -120,14 +142,19 @@ def _binary(
     data: Path, keys: Mapping[str, str], n: int, rate: float
 ) -> tuple[Reader, int, list[str]]:
     """Return the stored numbers, how many each channel has, and what the file lacks."""
-    if (kind := keys.get("binaryformat", "INT_16")) not in DTYPES:
+    kind = keys.get("binaryformat", "INT_16")
+    if kind not in DTYPES:
         raise MindgridError(f"{data} has samples of the type {kind}. Export it as IEEE_FLOAT_32.")
     dtype = np.dtype("<>"[keys.get("usebigendianorder") == "YES"] + DTYPES[kind])
     offset = int(keys.get("dataoffset") or 0)
     size = data.stat().st_size - offset - int(keys.get("trailersize") or 0)
+    check_binary_transfer(data, offset)
     n_times, rest = divmod(size, n * dtype.itemsize)
     lost = ["part of a sample, and whatever followed it"] * bool(rest)
-    if n_times < (declared := int(keys.get("datapoints") or 0)):
+    declared = int(keys.get("datapoints") or 0)
+    if 0 < declared < n_times and keys.get("dataorientation") == "VECTORIZED":
+        raise damaged(data, f"it has {n_times} samples a channel, and its header says {declared}")
+    if n_times < declared:
         lost = [f"{(declared - n_times) / rate:g} s that its header declares"]
     is_by_channel = keys.get("dataorientation") == "VECTORIZED"
     if lost and is_by_channel:
@@ -135,7 +162,7 @@ def _binary(
 
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
         if not is_by_channel:
-            return multiplexed(data, dtype, (n_times, n), positions, span, offset)
+            return read_multiplexed(data, dtype, (n_times, n), positions, span, offset)
         stored = np.memmap(data, dtype, "r", offset, (n, n_times))
         return np.array(stored[positions, span], dtype=np.float64)
 

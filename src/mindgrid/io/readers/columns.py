@@ -14,14 +14,27 @@ from numpy.typing import NDArray
 
 from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError, suggest
-from mindgrid.io.channel_types import NAMED
+from mindgrid.io.channel_types import NOT_EEG_BY_NAME, stated_types
 from mindgrid.io.channels import Kind, is_site, kind_of
-from mindgrid.io.clock import estimate_clock, nominal, skipped
-from mindgrid.io.contents import MIN_RATE, WHOLE, Contents, runs, unknown_rate
-from mindgrid.io.events import ABOUT_MARKERS, MARKER, STATE, Column, markers, states
-from mindgrid.io.readers.devices import brainflow_labels, marked_bad, openvibe_events
+from mindgrid.io.clock import estimate_clock, nominal, repeated_rows, skipped
+from mindgrid.io.contents import MIN_RATE, WHOLE, Contents, equal_runs, unknown_rate
+from mindgrid.io.events import ABOUT_MARKERS, MARKER, STATE, Column, marker_events, state_events
+from mindgrid.io.readers.devices import (
+    brainflow_labels,
+    marked_bad,
+    openvibe_events,
+    unicorn_labels,
+)
 from mindgrid.io.recording import Event
-from mindgrid.io.triggers import LEVELS, PULSES, STEPS, is_counter, shape_of, without_noise
+from mindgrid.io.triggers import (
+    LEVELS,
+    PULSES,
+    STEPS,
+    TRIGGER_BITS,
+    is_counter,
+    shape_of,
+    without_noise,
+)
 from mindgrid.study.reading import Reading
 from mindgrid.text import tidy
 
@@ -56,14 +69,24 @@ def from_columns(
     rate: float | None = None,
     timing: Timing | None = None,
     events: Sequence[Event] = (),
+    triggers: Sequence[int] = (),
 ) -> Contents:
     """Describe columns of one length. A label is empty where the file has none.
 
     `rate` is what the file states. Where `timing` is left out, a time column gives it.
     """
-    labels = brainflow_labels(path, labels, columns) or labels
+    labels = brainflow_labels(path, labels, columns) or unicorn_labels(labels, columns) or labels
     roles = [_role(label, column) for label, column in zip(labels, columns, strict=True)]
+    for i in triggers:
+        roles[i] = "marker"
+    for i, stated_type in stated_types(labels, reading).items():
+        roles[i] = "signal" if stated_type in ("eeg", "eog") else "other"
     signals = [i for i, role in enumerate(roles) if role == "signal"]
+    warnings: list[str] = []
+    clock_columns = [columns[i] for i, role in enumerate(roles) if role == "time"]
+    if timing is None and clock_columns and clock_columns[0].dtype.kind in "iuf":
+        is_repeat, warnings = repeated_rows(clock_columns[0], [columns[i] for i in signals])
+        columns = [column[~is_repeat] for column in columns] if warnings else columns
     numbers = {i: f"CH{place}" for place, i in enumerate(signals, 1)}
     names = [label or numbers.get(i, f"Column {i + 1}") for i, label in enumerate(labels)]
     unnamed = [i for i, role in enumerate(roles) if role == "state" and not STATE.search(labels[i])]
@@ -78,12 +101,16 @@ def from_columns(
     if reading.label_column and not events:
         labelled = [_find(path, names, reading.label_column)]
         roles[labelled[0]] = "marker" if roles[labelled[0]] == "marker" else "state"
-    clean = {i: codes for i in labelled if (codes := _if_noisy(columns[i])) is not None}
+    clean = {}
+    for i in labelled:
+        codes = _trigger_codes(columns[i])
+        if codes is not None:
+            clean[i] = codes
     roles = ["marker" if i in clean else role for i, role in enumerate(roles)]
     # Two trials in a row may have one label.
     numbering = [c for n, c in zip(names, columns, strict=True) if n.lower() in ("trial", "epoch")]
-    edges = [start for column in numbering[:1] for _, start, _ in runs(column)]
-    found = [e for i in labelled if roles[i] == "state" for e in states(columns[i], edges)]
+    edges = [start for column in numbering[:1] for _, start, _ in equal_runs(column)]
+    found = [e for i in labelled if roles[i] == "state" for e in state_events(columns[i], edges)]
     lines = {names[i]: clean.get(i, columns[i]) for i in labelled if roles[i] == "marker"}
     by_name = dict(zip(names, columns, strict=True))
 
@@ -92,15 +119,15 @@ def from_columns(
         timing = timed(path, clocks, rate, reading.sampling_rate)
     counters = [columns[i] for i, role in enumerate(roles) if role == "counter"]
 
-    found += openvibe_events(by_name, lines, timing.rate) or markers(lines, edges)
+    found += openvibe_events(by_name, lines, timing.rate) or marker_events(lines, edges)
 
     kept = [i for i, column in enumerate(columns) if column.dtype.kind in "biuf"]
     sorts: dict[int, Kind] = {i: "other" for i in kept if roles[i] != "signal"}
     sorts |= kinds or {}
     why = {i: REASONS[roles[i]] for i in kept if roles[i] != "signal"}
-    why |= {i: NAMED for i in why if roles[i] == "other" and kind_of(names[i]) == "other"}
+    why |= {i: NOT_EEG_BY_NAME for i in why if roles[i] == "other" and kind_of(names[i]) == "other"}
     why |= reasons or {}
-    stated = units or [unit[1] if (unit := _UNIT_IN_NAME.search(label)) else "" for label in labels]
+    stated = units or [found[1] if found else "" for found in map(_UNIT_IN_NAME.search, labels)]
 
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
         return np.array([columns[kept[place]][span] for place in positions], dtype=np.float64)
@@ -123,6 +150,7 @@ def from_columns(
             *(gap for counter in counters for gap in skipped(counter.astype(float))),
         ],
         bad=marked_bad(by_name),
+        warnings=warnings,
         labelled=True,
         has_units=False,
         loaded=True,
@@ -160,12 +188,20 @@ def _role(label: str, column: Column) -> Role:
     return "signal"
 
 
-def _if_noisy(column: Column) -> Column | None:
-    """Return the codes of a column that holds an analogue trigger line."""
+def _trigger_codes(column: Column) -> Column | None:
+    """Return the codes of a column that holds an analogue trigger line, or BioSemi's status."""
+    with contextlib.suppress(ValueError, TypeError):
+        values = column.astype(np.float64)
+        # The status bits are never all off, and the trigger lines rest at all off or all on.
+        if (np.abs(values) > TRIGGER_BITS).all() and (np.abs(values) < 2**24).all():
+            codes = values.astype(np.int64) & TRIGGER_BITS
+            if np.isin(codes & 0xFF, (0, 0xFF)).mean() > 0.2:
+                return codes
     if 2 * np.count_nonzero(column[1:] != column[:-1]) > len(column):
         with contextlib.suppress(ValueError):
             values = np.nan_to_num(column.astype(np.float64))
-            if (shape := shape_of(values)) in (PULSES, LEVELS):
+            shape = shape_of(values)
+            if shape in (PULSES, LEVELS):
                 return without_noise(values, shape)
     return None
 
@@ -246,7 +282,7 @@ def timed(
 def _seconds(name: str, column: NDArray[Any], rate: float | None) -> tuple[Floats, float | None]:
     """Return a column's times, and the seconds in their unit if that can be told."""
     numeric = column.dtype.kind in "iuf"
-    times = column.astype(np.float64) if numeric else _times_of_day(column)
+    times = column.astype(np.float64) if numeric else times_of_day(column)
     known = np.flatnonzero(np.isfinite(times))
     if len(known) < 2:
         return times, None
@@ -254,16 +290,14 @@ def _seconds(name: str, column: NDArray[Any], rate: float | None) -> tuple[Float
     return times, _scale(name, times, rate) if numeric else 1.0
 
 
-def _times_of_day(column: NDArray[Any]) -> Floats:
+def times_of_day(column: NDArray[Any]) -> Floats:
     """Read clock times. Dates are left aside, so their order of day and month does not matter."""
-    times = np.array(
-        [
-            3600 * int(at[1] or 0) + 60 * int(at[2]) + float(at[3].replace(",", "."))
-            if (at := _CLOCK.search(text))
-            else np.nan
-            for text in column
-        ]
-    )
+    times = np.full(len(column), np.nan)
+    for i, text in enumerate(column):
+        found = _CLOCK.search(text)
+        if found:
+            hours, minutes, seconds = found[1] or 0, found[2], found[3].replace(",", ".")
+            times[i] = 3600 * int(hours) + 60 * int(minutes) + float(seconds)
     times[1:] += DAY * np.cumsum(np.diff(times) < 60 - DAY)
     return times
 

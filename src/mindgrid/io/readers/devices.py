@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mindgrid.io.contents import runs
+from mindgrid.io.contents import equal_runs
 from mindgrid.io.events import Column, label_of, labels_in
 from mindgrid.io.recording import Event
 from mindgrid.text import number
@@ -78,6 +78,17 @@ def brainflow_labels(path: Path, labels: Sequence[str], columns: Sequence[Column
     return [*above, *names, "Timestamp", "Marker Channel"]
 
 
+def unicorn_labels(labels: Sequence[str], columns: Sequence[Column]) -> list[str]:
+    """Name the 17 unnamed columns of g.tec's Unicorn, which ends with a counter and a flag."""
+    if len(columns) != 17 or any(labels) or any(c.dtype.kind not in "iuf" for c in columns):
+        return []
+    counter, is_valid = columns[15][:1000], columns[16][:1000]
+    if len(counter) < 2 or np.median(np.diff(counter)) != 1 or not np.isin(is_valid, (0, 1)).all():
+        return []
+    motion = [f"{sensor} {axis}" for sensor in ("Accelerometer", "Gyroscope") for axis in "XYZ"]
+    return [""] * 8 + [*motion, "Battery Level", "Counter", "Validation Indicator"]
+
+
 def openvibe_events(
     columns: Mapping[str, Column], lines: Mapping[str, Column], rate: float
 ) -> list[Event]:
@@ -110,7 +121,7 @@ def marked_bad(columns: Mapping[str, Column]) -> list[tuple[int, int]]:
         if column.dtype.kind not in "biuf":
             continue
         if re.fullmatch(r"(?i)(eeg\.)?interpolated", name):
-            bad += [(start, stop) for is_bad, start, stop in runs(column > 0) if is_bad]
+            bad += [(start, stop) for is_bad, start, stop in equal_runs(column > 0) if is_bad]
         elif re.fullmatch(r"(?i)validation indicator", name) and column.any():
-            bad += [(start, stop) for is_bad, start, stop in runs(column == 0) if is_bad]
+            bad += [(start, stop) for is_bad, start, stop in equal_runs(column == 0) if is_bad]
     return bad

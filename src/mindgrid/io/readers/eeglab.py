@@ -14,13 +14,22 @@ import numpy as np
 from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError
 from mindgrid.io.channels import Kind
-from mindgrid.io.contents import WHOLE, Contents, cut_short, multiplexed, truncated
+from mindgrid.io.contents import (
+    WHOLE,
+    Contents,
+    check_binary_transfer,
+    cut_short,
+    read_multiplexed,
+    truncated,
+)
 from mindgrid.io.events import BREAK, annotated, label_of
 from mindgrid.io.files import check_sources
 from mindgrid.io.readers.matlab import Struct, load_mat, scalar, structs, text
 from mindgrid.io.recording import Event
 from mindgrid.study.reading import Reading
 
+NUMERIC_BOUNDARY = -99
+"""EEGLAB's type for a boundary, where the other types are numbers."""
 OTHER_TYPES = ("ecg", "ekg", "emg", "misc", "stim", "trig", "resp", "gsr", "bio", "aux", "temp")
 NEAR_SECONDS, NEAR_SAMPLES = 0.05, 5
 """How far resampling, or correcting a trigger's delay, may move a cue from an epoch's time 0."""
@@ -30,7 +39,9 @@ def read(path: Path, reading: Reading) -> Contents:
     """Open a continuous or epoched data set."""
     variables = load_mat(path)
     eeg = variables.get("EEG", variables)
-    if not is_eeglab(eeg := eeg.get("EEG", eeg) if isinstance(eeg, Mapping) else eeg):
+    if isinstance(eeg, Mapping):
+        eeg = eeg.get("EEG", eeg)
+    if not is_eeglab(eeg):
         raise MindgridError(f"{path} is not one EEGLAB data set. Save it again with pop_saveset.")
     return from_eeglab(path, eeg, reading)
 
@@ -45,13 +56,16 @@ def from_eeglab(path: Path, eeg: Struct, reading: Reading) -> Contents:
     contents = _with_channels(_samples(path, eeg), structs(eeg.get("chanlocs")))
     listed = [e for e in structs(eeg.get("event")) if np.isfinite(scalar(e.get("latency")))]
     field, fields = "type", {key.casefold(): key for event in listed for key in event}
-    if named := fields.get((reading.label_column or "").casefold()):
+    named = fields.get((reading.label_column or "").casefold())
+    if named:
         field, contents = named, dataclasses.replace(contents, labelled=True)
     # A boundary stays one, whichever field labels the other events.
-    labels = [
-        own if BREAK.fullmatch(own := text(event.get("type"))) else text(event.get(field))
-        for event in listed
-    ]
+    labels = []
+    for event in listed:
+        kind = (
+            "boundary" if scalar(event.get("type")) == NUMERIC_BOUNDARY else text(event.get("type"))
+        )
+        labels.append(kind if BREAK.fullmatch(kind) else text(event.get(field)))
     places = [scalar(event["latency"]) - 1 for event in listed]
     if contents.epoch:
         found = list(zip(labels, places, strict=True)) or _listed_by_epoch(eeg, contents)
@@ -70,14 +84,24 @@ def _samples(path: Path, eeg: Struct) -> Contents:
     n_epochs, data = int(eeg.get("trials", 1)), eeg["data"]
     n_times, warnings = length * n_epochs, []
     if isinstance(data, str):
-        own, named = path.with_suffix(".fdt"), path.parent / Path(data).name
-        if not (source := (own if own.is_file() else named).absolute()).is_file():
-            raise MindgridError(f"{path} needs its .fdt file beside it. Copy that file too.")
+        source = path.with_suffix(".fdt")
+        if not source.is_file():  # The files may have been renamed, or be of the old kind.
+            source = (
+                path.with_suffix(".dat")
+                if data.lower().endswith(".dat")
+                else path.parent / Path(data).name
+            )
+        source = source.absolute()
+        if not source.is_file():
+            raise MindgridError(
+                f"{path} needs its {source.suffix} file beside it. Copy that file too."
+            )
         check_sources(path.with_suffix(".set"), [source])
-        held = source.stat().st_size // (4 * n)
-        if (held := held - held % length if n_epochs > 1 else held) < n_times:
-            if not held:
-                raise truncated(source, "it holds no whole sample or epoch")
+        held = _samples_held(path, source, n, n_times)
+        held -= held % length if n_epochs > 1 else 0
+        if not held:
+            raise truncated(source, "it holds no whole sample or epoch")
+        if held < n_times:
             lost = f"{(n_times - held) / rate:g} s of {source.name}, and the events in them"
             n_times, warnings = held, [cut_short(held / rate, lost)]
     else:
@@ -86,7 +110,10 @@ def _samples(path: Path, eeg: Struct) -> Contents:
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
         if not isinstance(data, str):
             return np.asarray(data[positions, span], dtype=np.float64, order="C")
-        return multiplexed(source, "<f4", (n_times, n), positions, span)
+        if source.suffix == ".dat":  # The old kind holds one whole channel after another.
+            stored = np.memmap(source, "<f4", "r", shape=(n, n_times))
+            return np.array(stored[positions, span], dtype=np.float64)
+        return read_multiplexed(source, "<f4", (n_times, n), positions, span)
 
     return Contents(
         labels=[f"EEG {i:03d}" for i in range(n)],
@@ -99,9 +126,33 @@ def _samples(path: Path, eeg: Struct) -> Contents:
     )
 
 
+def _samples_held(path: Path, source: Path, n_channels: int, n_times: int) -> int:
+    """Return the samples in a data file, unless its size shows that it is not this header's."""
+    check_binary_transfer(source)
+    size, expected = source.stat().st_size, 4 * n_channels * n_times
+    # A file that is cut short rarely has just the size that fewer channels would give it.
+    has_fewer_channels = size % (4 * n_times) == 0
+    is_cut = (
+        expected / 1000 < size < expected and not has_fewer_channels and source.suffix != ".dat"
+    )
+    if size != expected and not is_cut:
+        raise MindgridError(
+            f"{path} declares {n_channels} channels of {n_times:,} samples, which take "
+            f"{expected:,} bytes, but {source.name} has {size:,}. One of the two is damaged, or "
+            "belongs to another recording. Copy or save both again."
+        )
+    return size // (4 * n_channels)
+
+
 def _with_channels(contents: Contents, channels: Sequence[Struct]) -> Contents:
     if len(channels) != len(contents.labels):
-        return contents
+        if not channels:
+            return contents
+        warning = (
+            f"It has {len(contents.labels)} channels and names {len(channels)}, so the channels "
+            "are numbered. To name them, use recordings.channel_names."
+        )
+        return dataclasses.replace(contents, warnings=[*contents.warnings, warning])
     types = [text(channel.get("type")).casefold() for channel in channels]
     kinds: dict[int, Kind] = {}
     for i, (kind, channel) in enumerate(zip(types, channels, strict=True)):
@@ -134,12 +185,13 @@ def _at_time_zero(
     contents: Contents, eeg: Struct, found: Sequence[tuple[str, float]], reading: Reading
 ) -> Contents:
     """Give each epoch the events at its time 0. The others may be those of its neighbours."""
-    length, n_epochs = contents.epoch, int(eeg["trials"])
+    length, n_epochs = contents.epoch, contents.n_times // contents.epoch
     zero = -scalar(eeg.get("xmin", 0)) * contents.rate
     within: list[list[tuple[str, float]]] = [[] for _ in range(n_epochs)]
     for label, place in found:
         epoch = int(np.clip((place + 0.5) // length, 0, n_epochs - 1))
-        if label and not BREAK.fullmatch(label):
+        is_lost = place >= contents.n_times and n_epochs < int(eeg["trials"])
+        if label and not BREAK.fullmatch(label) and not is_lost:
             within[epoch].append((label, abs(place - epoch * length - zero)))
     cues = [[label for label, off in own if off <= 1] for own in within]
     warnings = list(contents.warnings)
@@ -152,8 +204,10 @@ def _at_time_zero(
     if any(within) and moved < n_epochs == cues.count([]) + moved:
         cues = [[min(own, key=lambda event: event[1])[0]] if own else [] for own in within]
         warnings.append("No epoch has an event at 0 s, so each is labelled by the nearest one.")
-    elif any(cues) and (n := cues.count([])):
-        warnings.append(f"{n} of its {n_epochs} epochs have no event at 0 s, and so no label.")
+    elif any(cues) and not all(cues):
+        warnings.append(
+            f"{cues.count([])} of its {n_epochs} epochs have no event at 0 s, and so no label."
+        )
 
     marks = eeg["reject"] if isinstance(eeg.get("reject"), Mapping) else {}
     rejected = {

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mindgrid.errors import MindgridError
-from mindgrid.io.contents import Contents
+from mindgrid.io.contents import Contents, damaged
 from mindgrid.io.events import label_of
 from mindgrid.io.readers.columns import Timing, from_columns
 from mindgrid.io.readers.matlab import Struct, scalar, structs, text
@@ -21,12 +21,34 @@ def is_fieldtrip(value: Any) -> bool:
     return isinstance(value, Mapping) and {"trial", "time", "label"} <= value.keys()
 
 
+def nested_fieldtrip(name: str, value: Any) -> dict[str, Struct]:
+    """Return FieldTrip's structs within cells and other structs, named as in `data.2`."""
+    if is_fieldtrip(value):
+        return {name: value}
+    found: dict[str, Struct] = {}
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            found |= nested_fieldtrip(f"{name}.{key}".lstrip("."), item)
+    elif isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
+        for number, item in enumerate(value if isinstance(value, list) else value.flat, 1):
+            found |= nested_fieldtrip(f"{name}.{number}", item)
+    return found
+
+
 def from_fieldtrip(path: Path, data: Struct, reading: Reading) -> Contents:
     """Lay the trials end to end. `recordings.label_column` counts the columns of `trialinfo`."""
     labels = [text(label) for label in np.ravel(np.array(data["label"], dtype=object))]
     trials, times = _cells(data["trial"]), _cells(data["time"])
     if len(trials) == 1 and trials[0].ndim == 3:  # Trials that were kept in one array.
         trials, times = list(trials[0]), times * len(trials[0])
+    warnings = []
+    for i, (trial, time) in enumerate(zip(trials, times, strict=True)):
+        shape = (len(labels), len(time))
+        if trial.shape == shape[::-1] != shape:
+            trials[i] = trial.T
+            warnings = ["Its trials are samples × channels, unlike FieldTrip's, and are read so."]
+        elif trial.size != shape[0] * shape[1] or (trial.ndim > 1 and trial.shape != shape):
+            raise damaged(path, f"trial {i + 1} is not {shape[0]} channels × {shape[1]} samples")
     bounds = np.cumsum([0, *map(len, times)]).tolist()
     rate = scalar(data.get("fsample"))
     if not rate > 0:
@@ -46,7 +68,7 @@ def from_fieldtrip(path: Path, data: Struct, reading: Reading) -> Contents:
         events=events,
     )
     is_even = len(trials) > 1 and len(set(map(len, times))) == 1
-    return dataclasses.replace(contents, epoch=bounds[1] if is_even else 0)
+    return dataclasses.replace(contents, epoch=bounds[1] if is_even else 0, warnings=warnings)
 
 
 def _cells(value: Any) -> list[Any]:

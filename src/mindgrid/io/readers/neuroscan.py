@@ -42,7 +42,7 @@ def read(path: Path, reading: Reading) -> Contents:
     else:
         contents = _without_table(path, end - (end - first) % (n * max(width, block)), width)
     # Every channel has a place on the screen, which MNE takes for one on the head.
-    return dataclasses.replace(contents, kinds={})
+    return dataclasses.replace(contents, kinds={}, applied_scale=1.0)
 
 
 def _open(path: Path, width: int, recount: bool = True, preload: bool = False) -> Any:

@@ -12,11 +12,19 @@ import numpy as np
 
 from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError
-from mindgrid.io.contents import WHOLE, Contents, cut_short, multiplexed
+from mindgrid.io.contents import (
+    WHOLE,
+    Contents,
+    check_binary_transfer,
+    cut_short,
+    damaged,
+    read_multiplexed,
+)
 from mindgrid.io.events import annotated
 from mindgrid.io.files import header_text, persyst_data, sections_of
 from mindgrid.study.reading import Reading
 
+DAY_SECONDS = 86_400
 DTYPES: dict[str, np.dtype] = {"0": np.dtype("<i2"), "7": np.dtype("<i4")}
 
 
@@ -30,7 +38,13 @@ def read(path: Path, reading: Reading) -> Contents:
     info = {key.lower(): value for key, value in pairs("fileinfo")}
     if info.get("datatype") not in DTYPES or not {"samplingrate", "waveformcount"} <= set(info):
         raise MindgridError(f"{path} is no Persyst layout of 16 or 32 bits. Export it again.")
-    if not (data := persyst_data(path).absolute()).is_file():
+    if info.get("filetype", "Interleaved").lower() != "interleaved":
+        raise MindgridError(
+            f"{path} has the FileType {info['filetype']}, and only Interleaved samples can be "
+            "read. Export it from Persyst as Interleaved or as EDF."
+        )
+    data = persyst_data(path).absolute()
+    if not data.is_file():
         raise MindgridError(f"{path} needs {data.name} beside it. Copy that file too.")
     n, rate, dtype = (
         int(info["waveformcount"]),
@@ -40,13 +54,18 @@ def read(path: Path, reading: Reading) -> Contents:
     offset, gain = int(info.get("headerlength", 0)), float(info.get("calibration", 1))
     n_times, rest = divmod(data.stat().st_size - offset, n * dtype.itemsize)
     names = {int(place) - 1: name for name, place in pairs("channelmap")}
+    if n < 1 or n_times < 2 or max(names, default=0) >= n:
+        raise damaged(path, f"its {n} channels do not fit its channel map or {data.name}")
+    check_binary_transfer(data, offset)
 
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
-        return gain * multiplexed(data, dtype, (n_times, n), positions, span, offset)
+        return gain * read_multiplexed(data, dtype, (n_times, n), positions, span, offset)
 
     clock = np.reshape(np.array(pairs("sampletimes"), dtype=float), (-1, 2))
     # The clock is a computer's, and is often written in whole seconds.
-    paused = np.abs(np.diff(clock[:, 1] - clock[:, 0] / rate)) > 1
+    # It counts the seconds of the day, and so starts again at midnight.
+    pauses = np.diff(clock[:, 1] - clock[:, 0] / rate)
+    paused = (np.abs(pauses) > 1) & (np.abs(pauses + DAY_SECONDS) > 1)
     contents = Contents(
         labels=[names.get(i, f"CH{i + 1}") for i in range(n)],
         units=["uV" * ("calibration" in info)] * n,

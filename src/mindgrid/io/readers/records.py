@@ -17,12 +17,15 @@ from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError
 from mindgrid.io.channel_types import sort_signals
 from mindgrid.io.channels import Kind, is_site, kind_of
-from mindgrid.io.contents import WHOLE, Contents, cut_short, truncated
-from mindgrid.io.triggers import STEPS, marks, shape_of, shapes_of
-from mindgrid.text import decode
+from mindgrid.io.contents import BLOCK_BYTES, WHOLE, Contents, cut_short, damaged, truncated
+from mindgrid.io.events import names_events
+from mindgrid.io.triggers import STEPS, find_shapes, shape_of, with_user_types
+from mindgrid.study.reading import Reading
 
 INT24 = "3u1"
-CHUNK_BYTES = 1 << 23
+TRIGGER_LABELS = ("status", "trigger")
+SECTOR_BYTES = 512
+"""Disks and transfers lose bytes in multiples of this."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -36,6 +39,18 @@ class Track:
     dtype: str
     physical: tuple[float, float]
     digital: tuple[float, float]
+
+    @property
+    def has_range(self) -> bool:
+        """Whether the header gives the limits from which the scale follows."""
+        return self.physical[0] != self.physical[1] and self.digital[0] != self.digital[1]
+
+    def is_at_limit(self, digits: NDArray[Any]) -> NDArray[np.bool_]:
+        """Return where stored numbers are at a limit. Others may lie beyond a placeholder range."""
+        limits = list(self.digital)
+        if digits.dtype.kind in "iu" and digits.itemsize > 1:
+            limits += [np.iinfo(digits.dtype).min, np.iinfo(digits.dtype).max]
+        return np.isin(digits, limits)
 
     def scaled(self, digits: NDArray[Any]) -> Floats:
         """Return stored numbers in the signal's unit."""
@@ -63,10 +78,15 @@ class Records:
         """Of one record, with a field for each track."""
         return np.dtype([(str(i), t.dtype, (t.samples,)) for i, t in enumerate(self.tracks)])
 
-    def chunks(self, first: int, last: int) -> Iterator[tuple[int, NDArray[Any]]]:
+    @property
+    def leftover_bytes(self) -> int:
+        """The bytes at the end of the file that fill no whole record."""
+        return int((self.path.stat().st_size - self.offset) % self.dtype.itemsize)
+
+    def blocks(self, first: int, last: int) -> Iterator[tuple[int, NDArray[Any]]]:
         """Yield some records at a time, with the number of the first."""
         dtype = self.dtype
-        step = max(1, CHUNK_BYTES // dtype.itemsize)
+        step = max(1, BLOCK_BYTES // dtype.itemsize)
         for at in range(first, last, step):
             count, offset = min(step, last - at), self.offset + at * dtype.itemsize
             yield at, np.fromfile(self.path, dtype, count, offset=offset)
@@ -76,28 +96,32 @@ class Records:
         start, stop, _ = span.indices(self.count * samples)
         first, last = start // samples, -(-stop // samples)
         values = np.empty((len(tracks), (last - first) * samples))
-        rows = [
-            row if (own := self.tracks[i].samples) == samples else np.empty((last - first) * own)
-            for i, row in zip(tracks, values, strict=True)
-        ]
-        for at, chunk in self.chunks(first, last):
-            missing = self._missing(chunk, samples)
+        rows = list(values)
+        for place, i in enumerate(tracks):
+            if self.tracks[i].samples != samples:  # It is read at its own rate first.
+                rows[place] = np.empty((last - first) * self.tracks[i].samples)
+        for at, block in self.blocks(first, last):
+            missing = self._missing(block, samples)
             for i, row in zip(tracks, rows, strict=True):
                 track = self.tracks[i]
-                part = row[(at - first) * track.samples :][: len(chunk) * track.samples]
-                part[:] = track.scaled(_digits(chunk[str(i)]))
-                if missing is not None and track.samples == samples and not marks(track.label):
+                part = row[(at - first) * track.samples :][: len(block) * track.samples]
+                part[:] = track.scaled(_digits(block[str(i)]))
+                if (
+                    missing is not None
+                    and track.samples == samples
+                    and not names_events(track.label)
+                ):
                     part[missing] = np.nan
         for place, (i, row) in enumerate(zip(tracks, rows, strict=True)):
             if self.tracks[i].samples != samples:
                 values[place] = _resampled(row, self.tracks[i], samples)
         return values[:, start - first * samples : stop - first * samples]
 
-    def _missing(self, chunk: NDArray[Any], samples: int) -> NDArray[np.bool_] | None:
+    def _missing(self, block: NDArray[Any], samples: int) -> NDArray[np.bool_] | None:
         if not self.marks_missing:
             return None
         ends = [
-            ((digits := _digits(chunk[str(i)])) <= track.digital[0]) | (digits >= track.digital[1])
+            track.is_at_limit(_digits(block[str(i)]))
             for i, track in enumerate(self.tracks)
             if track.samples == samples and kind_of(track.label) != "other"
         ]
@@ -114,7 +138,7 @@ def _digits(field: NDArray[Any]) -> NDArray[Any]:
 def _resampled(values: Floats, track: Track, new: int) -> Floats:
     """Bring a signal to `new` samples in a record. A trigger line keeps its codes."""
     old = track.samples
-    has_codes = marks(track.label) and np.mean(values == np.median(values)) > 0.3
+    has_codes = names_events(track.label) and np.mean(values == np.median(values)) > 0.3
     places = np.arange(len(values) // old * new) * old // new
     if not has_codes and shape_of(values) != STEPS and np.ptp(values):
         from scipy.signal import resample_poly
@@ -126,11 +150,41 @@ def _resampled(values: Floats, track: Track, new: int) -> Floats:
     return np.where(high == np.median(values), low, high)
 
 
-def header_field(header: bytes, n: int, offset: int, width: int) -> list[str]:
-    """Return one text for each of `n` signals. `offset` is the bytes of each before it."""
-    places = range(offset * n, (offset + width) * n, width)
-    cells = (header[at : at + width].split(b"\0")[0] for at in places)
-    return [(cell.decode() if cell.isascii() else decode(cell)).strip() for cell in cells]
+def check_alignment(records: Records, n_declared: int) -> None:
+    """Refuse a file whose leftover bytes come from a loss in the middle, and not at the end.
+
+    After such a loss, the last records line up with the end of the file instead of its start.
+    Where the signal shows neither, the loss of whole disk sectors is taken for such damage.
+    """
+    size, n_compared = records.path.stat().st_size, min(8, records.count // 2)
+    n_missing = records.offset + n_declared * records.dtype.itemsize - size
+
+    def mismatch(offset: int) -> float:
+        """Sum the jumps between the last records, and their difference from the first ones."""
+        _, first = next(records.blocks(0, n_compared))
+        offset += (records.count - n_compared) * records.dtype.itemsize
+        last = np.fromfile(records.path, records.dtype, n_compared, offset=offset)
+        total = 1e-9
+        for name in (str(i) for i, track in enumerate(records.tracks) if track.samples):
+            early = _digits(first[name]).astype(float)
+            late = _digits(last[name]).astype(float).reshape(n_compared, -1)
+            total += np.abs(late[1:, 0] - late[:-1, -1]).mean()
+            total += abs(late.mean() - early.mean()) + abs(late.std() - early.std())
+        return total
+
+    ratio = 1.0
+    if n_compared > 1:
+        ratio = mismatch(records.offset) / mismatch(records.offset + records.leftover_bytes)
+    # A download that breaks off ends at a whole sector too, but rarely so close to the end.
+    lost_sectors = n_missing > 0 and n_missing % SECTOR_BYTES == 0
+    lost_sectors &= size % SECTOR_BYTES > 0 or n_missing <= 8 * SECTOR_BYTES
+    if ratio > 2 or (ratio > 0.5 and lost_sectors):
+        change = f"{abs(n_missing)} bytes {'fewer' if n_missing > 0 else 'more'}"
+        raise damaged(
+            records.path,
+            f"it has {change} than its header declares, and the samples after the fault may be "
+            "in the wrong channels",
+        )
 
 
 def whole_records(records: Records, closing: bool = False) -> tuple[Records, list[str]]:
@@ -153,12 +207,17 @@ def whole_records(records: Records, closing: bool = False) -> tuple[Records, lis
         held = declared
     elif held != declared:
         warnings = [f"Its header was not closed. All {held * records.seconds:g} s in it are read."]
+    elif rest:
+        warnings = [f"It has {rest} bytes more than its header declares, which are not read."]
     return dataclasses.replace(records, count=held), warnings
 
 
-def described(records: Records, tracks: Sequence[int], triggers: Sequence[int] = ()) -> Contents:
+def contents_of(records: Records, tracks: Sequence[int], reading: Reading) -> Contents:
     """Describe some tracks, at the rate of the EEG among them."""
-    if not (tracks := [i for i in tracks if records.tracks[i].samples]):
+    empty = [records.tracks[i].label for i in tracks if not records.tracks[i].samples]
+    tracks = [i for i in tracks if records.tracks[i].samples]
+    triggers = [i for i in tracks if records.tracks[i].label.lower() in TRIGGER_LABELS]
+    if not tracks:
         raise MindgridError(
             f"{records.path} holds only annotations. List the file with the signals."
         )
@@ -178,6 +237,7 @@ def described(records: Records, tracks: Sequence[int], triggers: Sequence[int] =
             kinds=dict.fromkeys(lines, "other"),
             reasons=dict.fromkeys(lines, "it is a trigger line"),
             triggers=lines,
+            warnings=[f"Its header gives {label} no samples." for label in empty],
         )
 
     def most_common(places: Sequence[int]) -> int:
@@ -187,11 +247,13 @@ def described(records: Records, tracks: Sequence[int], triggers: Sequence[int] =
     contents = at(most_common(range(len(tracks))))
     if len(set(counts)) == 1:
         return contents
-    signals = sort_signals(dataclasses.replace(contents, shapes=shapes_of(contents)))
+    contents = with_user_types(contents, reading)
+    signals = sort_signals(dataclasses.replace(contents, shapes=find_shapes(contents)))
     eeg = [place for place, signal in enumerate(signals) if signal.kind == "eeg"]
     sites = [place for place in eeg if is_site(signals[place].label)]
     # One name may only look like a site, as O2 for oxygen does.
-    contents = at(samples := most_common(sites if len(sites) > 1 else eeg or range(len(tracks))))
+    samples = most_common(sites if len(sites) > 1 else eeg or range(len(tracks)))
+    contents = at(samples)
     reasons = {
         place: f"it is sampled at {counts[place] / records.seconds:g} Hz, unlike the EEG"
         for place in eeg

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from mindgrid.errors import MindgridError
+from mindgrid.io.channel_types import stated_types
 from mindgrid.io.channels import is_site
 from mindgrid.io.contents import Contents, check_size, truncated
 from mindgrid.io.events import MARKER, STATE, Column
@@ -203,6 +204,8 @@ def read(path: Path, reading: Reading) -> Contents:
         or not (numeric or is_site(label))
         for label, numeric in zip(layout.labels, layout.numeric, strict=True)
     ]
+    for i, stated_type in stated_types(layout.labels, reading).items():
+        textual[i] &= stated_type == "misc"  # A signal that the user types holds numbers.
     table = _table(path, layout, textual)
     signals = [i for i, is_text in enumerate(textual) if not is_text]
     losses = []

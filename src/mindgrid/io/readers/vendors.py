@@ -45,8 +45,6 @@ def read(path: Path, reading: Reading) -> Contents:
         raise MindgridError(
             f"{path} is in {kind}'s format. To read it, run `pip install {package}`."
         )
-    if kind == "ANT":
-        _check_ant(path)
     source = path.parent if path.name == MFF_HEAD else path
     mend = mended_mff if source != path else {"Curry": mended_curry, "EGI": mended_egi}.get(kind)
     with _quietly(), tempfile.TemporaryDirectory() as folder:
@@ -74,7 +72,7 @@ def read(path: Path, reading: Reading) -> Contents:
 
     # A position shows nothing here: EGI gives one to its reference, which is all zeros.
     kinds = {i: own for i, own in contents.kinds.items() if own != "eeg"}
-    opened = dataclasses.replace(contents, read=read, kinds=kinds)
+    opened = dataclasses.replace(contents, read=read, kinds=kinds, applied_scale=1.0)
     if copy:
         lost = "the rest of what its header declares, and the events there"
         warning = cut_short(opened.n_times / opened.rate, lost)
@@ -88,16 +86,6 @@ def read(path: Path, reading: Reading) -> Contents:
     if kind == "Nicolet":
         return shortened(path, opened, path.stat().st_size // (2 * len(opened.labels)))
     return readable(path, opened)
-
-
-def _check_ant(path: Path) -> None:
-    """Refuse a file that is cut short, on which ANT's library would crash the process."""
-    with path.open("rb") as file:
-        head = file.read(12)
-    width = 8 if head.startswith(b"RF64") else 4
-    declared = int.from_bytes(head[4 : 4 + width], "little")
-    if not 4 < declared <= path.stat().st_size - 4 - width:
-        raise truncated(path, "the list of its channels and blocks, at its end, is missing")
 
 
 def _egi(contents: Contents, reading: Reading, is_folder: bool) -> Contents:

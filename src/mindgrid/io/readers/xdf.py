@@ -5,8 +5,8 @@ import dataclasses
 import io
 import json
 import logging
-import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -18,15 +18,16 @@ import pyxdf
 from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.io.channels import is_site, kind_of
-from mindgrid.io.clock import estimate_clock, nominal
+from mindgrid.io.clock import estimate_clock, nearest_samples, nominal, repeated_rows
 from mindgrid.io.contents import (
     MAX_LOADED_BYTES,
     Contents,
     check_size,
     cut_short,
+    damaged,
     truncated,
 )
-from mindgrid.io.events import MARKER, label_of, labels_in
+from mindgrid.io.events import IN_GAP, MARKER, OUTSIDE, label_of, labels_in
 from mindgrid.io.readers.columns import Timing, from_columns
 from mindgrid.io.recording import Event
 from mindgrid.study.reading import Reading
@@ -34,24 +35,34 @@ from mindgrid.text import number, tidy
 
 Stream = dict[str, Any]
 
-OUTSIDE, IN_GAP = "it lies outside the signal", "it falls in a gap of the signal"
+STREAM_HEADER, SAMPLES = 2, 3
+"""The tags of two kinds of chunk."""
+VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "float32": 4, "int64": 8, "double64": 8}
 
 
 def read(path: Path, reading: Reading) -> Contents:
     """Load the EEG stream, with each marker at its nearest sample."""
     check_size(path, MAX_LOADED_BYTES)
-    is_cut = (whole := _whole_chunks(path)) < path.stat().st_size
-    with path.open("rb") as file:
-        source = io.BytesIO(file.read(whole)) if is_cut else path
+    source, is_cut, has_bad_chunk = _sound_chunks(path)
     streams, is_damaged = _load(source)
+    is_damaged |= has_bad_chunk
+    if is_damaged and all(map(_holds_markers, streams)):
+        raise damaged(path, "none of its samples can be read")
     if is_cut and all(map(_holds_markers, streams)):
         raise truncated(path, "it ends within its first samples")
     signal = _signal(path, streams, reading.signal)
-    clock, samples = estimate_clock(signal["time_stamps"]), signal["time_series"]
+    stamps, samples = signal["time_stamps"], signal["time_series"]
+    is_repeat, repeats = repeated_rows(stamps, list(samples.T))
+    if repeats:
+        stamps, samples = stamps[~is_repeat], samples[~is_repeat]
+    if not (np.abs(stamps) < 1e11).all():
+        raise damaged(path, "some of its time stamps are no times")
+    clock = estimate_clock(stamps)
     measured, times = clock.rate, clock.times
     rate = float(_field(signal["info"], "nominal_srate")) or nominal(measured)
     warnings = [cut_short(len(times) / rate, "its last chunk, and whatever followed")] * is_cut
     warnings += ["Part of it is damaged. Lost: the samples and markers there."] * is_damaged
+    warnings += repeats
     if abs(measured - rate) > 0.05 * rate:
         warnings.append(
             f"It states {rate:g} Hz, which is used. Its timestamps give {measured:.4g}."
@@ -66,12 +77,18 @@ def read(path: Path, reading: Reading) -> Contents:
     others = [i for i, kind in enumerate(types) if kind.casefold() not in ("", "eeg", "exg")]
     if len(set(types)) == 1 and kind_of(types[0]) == "eeg":
         others = []  # A word such as `signal` on every channel tells none from another.
+    columns = list(samples.T)
+    for i, channel in enumerate(channels):
+        factor = number(_field(channel, "scaling_factor"))
+        if factor and factor != 1 and not MARKER.search(f"{labels[i]} {types[i]}"):
+            columns[i] = factor * columns[i].astype(np.float64)
     contents = from_columns(
         path,
         dataclasses.replace(reading, label_column=None) if events else reading,
         labels=labels,
         units=[_field(channel, "unit") for channel in channels],
-        columns=list(samples.T),
+        columns=columns,
+        triggers=[i for i in others if MARKER.search(types[i])],
         kinds={i: "eog" if "eog" in types[i].casefold() else "other" for i in others},
         reasons={i: f"the stream types it as {types[i]}" for i in others},
         timing=Timing(rate, clock.gaps.tolist(), times),
@@ -97,23 +114,67 @@ def _load(source: Path | io.BytesIO) -> tuple[list[Stream], bool]:
     return [each for each in streams if len(each["time_stamps"])], max(levels) >= logging.ERROR
 
 
-def _whole_chunks(path: Path) -> int:
-    """Return the bytes up to the end of the last chunk that is whole."""
-    size = path.stat().st_size
+def _sound_chunks(path: Path) -> tuple[Path | io.BytesIO, bool, bool]:
+    """Return what pyxdf can safely load, whether the end is cut, and whether a chunk is damaged.
+
+    pyxdf allocates memory for whatever count a chunk states, so the counts are checked first.
+    """
+    size, kept, has_bad_chunk = path.stat().st_size, [(0, 4)], False
+    sample_bytes: dict[bytes, tuple[int, bool]] = {}
     with path.open("rb") as file:
         if file.read(4) != b"XDF:":
             raise MindgridError(f"{path} is not in the format that its name says. Export it again.")
         end = file.tell()
-        while width := file.read(1):
-            if width[0] not in (1, 4, 8):
-                if width.strip(b"\0") or file.read().strip(b"\0"):  # A crash leaves zeros.
+        while end < size:
+            width = file.read(1)[0]
+            if width not in (1, 4, 8):
+                if width or file.read().strip(b"\0"):  # A crash leaves zeros.
                     raise MindgridError(f"{path} is damaged at byte {end}. Copy it again.")
                 break
-            length = int.from_bytes(file.read(width[0]), "little")
-            if not length or file.tell() + length > size:
+            length = int.from_bytes(file.read(width), "little")
+            start, stop = end, file.tell() + length
+            if not length or stop > size:
                 break
-            end = file.seek(length, os.SEEK_CUR)
-    return end
+            head = file.read(min(length, 15))
+            tag, stream = int.from_bytes(head[:2], "little"), head[2:6]
+            if tag == STREAM_HEADER:
+                sample_bytes[stream] = _sample_bytes(path, head[6:] + file.read(length - len(head)))
+            if tag == SAMPLES and not _count_fits(head, length, sample_bytes.get(stream)):
+                has_bad_chunk = True
+            else:
+                kept.append((start, stop))
+            end = file.seek(stop)
+        if end == size and not has_bad_chunk:
+            return path, False, False
+        copy = io.BytesIO()
+        for start, stop in kept:
+            file.seek(start)
+            copy.write(file.read(stop - start))
+    copy.seek(0)
+    return copy, end < size, has_bad_chunk
+
+
+def _sample_bytes(path: Path, header: bytes) -> tuple[int, bool]:
+    """Return the bytes of a stream's sample, and whether they are exact. Text takes more."""
+    fields = dict(
+        re.findall(r"<(channel_count|channel_format)>\s*(\w+)", header.decode("latin-1"))[::-1]
+    )
+    n_channels = int(fields.get("channel_count", 0))
+    if n_channels > max(path.stat().st_size, 10_000):
+        raise damaged(path, f"a stream declares {n_channels:,} channels, which it cannot hold")
+    value_bytes = VALUE_BYTES.get(fields.get("channel_format", ""))
+    return n_channels * (value_bytes or 2), value_bytes is not None
+
+
+def _count_fits(head: bytes, length: int, sample_bytes: tuple[int, bool] | None) -> bool:
+    """Return whether a chunk has the size that its count of samples gives it."""
+    if sample_bytes is None or len(head) < 8 or head[6] not in (1, 4, 8):
+        return False
+    count = int.from_bytes(head[7 : 7 + head[6]], "little")
+    # Each sample has a flag, and may have a time stamp of 8 bytes.
+    stamp_bytes = length - 7 - head[6] - count * (1 + sample_bytes[0])
+    is_exact = stamp_bytes % 8 == 0 and stamp_bytes <= 8 * count
+    return stamp_bytes >= 0 and (is_exact or not sample_bytes[1])
 
 
 def _field(element: Any, name: str) -> Any:
@@ -139,9 +200,8 @@ def _holds_markers(stream: Stream) -> bool:
 
 def _signal(path: Path, streams: Sequence[Stream], wanted: str | None) -> Stream:
     signals = [s for s in streams if not _holds_markers(s) and len(s["time_stamps"]) > 1]
-    names = [_field(stream["info"], "name") for stream in signals]
     if wanted:
-        found = [s for s, name in zip(signals, names, strict=True) if tidy(name) == tidy(wanted)]
+        found = [s for s in signals if tidy(wanted) in _selectors(s)]
     else:
         typed = [s for s in signals if _field(s["info"], "type").casefold() == "eeg"]
         placed = [s for s in signals if any(is_site(_field(c, "label")) for c in _channels(s))]
@@ -151,10 +211,21 @@ def _signal(path: Path, streams: Sequence[Stream], wanted: str | None) -> Stream
     if not signals:
         raise MindgridError(f"{path} holds no stream of samples. List the file with the EEG.")
     what = f"named '{wanted}'" if wanted else "that could be the EEG"
+    # Each stream is offered under the plainest selector that no other stream has.
+    counts = Counter(selector for stream in signals for selector in set(_selectors(stream)))
+    names = [min(_selectors(stream), key=counts.__getitem__) for stream in signals]
     raise MindgridError(
         f"{path} has {len(found) or 'no'} streams {what}. Name one as recordings.signal. "
-        + suggest(wanted or "", names)
+        + suggest("" if found else wanted or "", names)
     )
+
+
+def _selectors(stream: Stream) -> list[str]:
+    """Return the values of `recordings.signal` that pick a stream: `amp`, `amp/host` and so on."""
+    info = stream["info"]
+    name = tidy(_field(info, "name"))
+    details = [_field(info, "hostname"), _field(info, "source_id"), f"stream{info['stream_id']}"]
+    return [name, *(f"{name}/{tidy(detail)}" for detail in details if detail)]
 
 
 def _events(
@@ -166,7 +237,7 @@ def _events(
     rate: float,
 ) -> list[Event]:
     """Return the markers of some streams. Those with no place in the signal are rejected."""
-    times, events, known = np.maximum.accumulate(times), [], list(columns)
+    events, known = [], list(columns)
     for stream in streams:
         name = _field(stream["info"], "name")
         names = [_field(one, "label") or str(n) for n, one in enumerate(_channels(stream), 1)]
@@ -174,12 +245,13 @@ def _events(
         fields = [fields_of(values, names) for _, values in stamped]
         known += [name, *dict.fromkeys(key for own in fields for key in own)]
         labels = labels_of(fields, None if wanted and is_field(name, wanted) else wanted)
-        for (time, values), own in zip(stamped, labels, strict=True):
-            after = int(np.clip(np.searchsorted(times, time), 1, len(times) - 1))
-            sample = min(after - 1, after, key=lambda i: abs(times[i] - time))
-            reason = IN_GAP if times[0] < time < times[-1] else OUTSIDE
-            reason *= bool(abs(times[sample] - time) >= max(0.1, 1 / rate))
-            for label, alias in own:
+        onsets = np.array([time for time, _ in stamped])
+        samples, is_covered = nearest_samples(times, onsets, rate)
+        for i, (time, values) in enumerate(stamped):
+            sample, reason = int(samples[i]), ""
+            if not is_covered[i]:
+                reason = IN_GAP if times[0] < time < times[-1] else OUTSIDE
+            for label, alias in labels[i]:
                 aliases = tuple(sorted({alias, label_of(values[0])} - {label, "", f"1={label}"}))
                 events.append(Event(label, sample, sample, aliases, reason))
     if wanted and not any(is_field(one, wanted) for one in known):
@@ -202,11 +274,18 @@ def _markers(stream: Stream) -> Iterator[tuple[float, Sequence[Any]]]:
 
 
 def _losses(lost: Sequence[Event], n_events: int) -> Iterator[str]:
-    if n := sum(event.rejected == OUTSIDE for event in lost):
-        cause = " They may be on another clock than the EEG." * (n == n_events)
-        yield f"{n} of its {n_events} markers lie outside the signal, and are left out.{cause}"
-    if n := sum(event.rejected == IN_GAP for event in lost):
-        yield f"{n} of its {n_events} markers fall in gaps of the signal, and are left out."
+    counts = Counter(event.rejected for event in lost)
+    if counts[OUTSIDE]:
+        cause = " They may be on another clock than the EEG." if counts[OUTSIDE] == n_events else ""
+        yield (
+            f"{counts[OUTSIDE]} of its {n_events} markers lie outside the signal, and are left "
+            f"out.{cause}"
+        )
+    if counts[IN_GAP]:
+        yield (
+            f"{counts[IN_GAP]} of its {n_events} markers fall in gaps of the signal, and are left "
+            "out."
+        )
 
 
 Fields = dict[str, str]

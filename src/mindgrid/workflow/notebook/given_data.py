@@ -16,12 +16,10 @@ import mne
 import numpy as np
 
 from mindgrid.datasets.entries import folded
-from mindgrid.datasets.epoching import ROUNDING
 from mindgrid.errors import MindgridError
 from mindgrid.io.contents import Contents
 from mindgrid.io.events import label_of
 from mindgrid.io.raw import from_epochs, from_raw
-from mindgrid.io.units import microvolts_in
 from mindgrid.naming import folder_name, listed, natural, slug
 from mindgrid.storage import atomically, write_bytes
 from mindgrid.study.reading import Reading
@@ -108,7 +106,6 @@ def _unpacked(
             value = value.copy().load_data()
     if not len(value):
         raise MindgridError(f"{where} has no epochs left. Its drop_log says why.")
-    _check_apart(value, where, reading, whole=bool(task))
     yield _Given(where, subject, session, task, value, from_epochs(value, reading.label_column))
 
 
@@ -139,11 +136,12 @@ def _as_epochs(trials: Any, labels: Any, where: str, reading: Reading) -> Any:
     texts = [label_of(label) for label in labels.tolist()]
     if not all(texts):
         raise MindgridError(f"{where}: trial {texts.index('')} has no label. Leave it out.")
-    unit = reading.unit or ("V" if np.nanmedian(trials.std(axis=2)) < LARGEST_VOLTS else "uV")
+    # The reader applies a stated unit to the stored numbers. Otherwise they must be volts.
+    is_microvolts = not reading.unit and not np.nanmedian(trials.std(axis=2)) < LARGEST_VOLTS
     codes = {text: code for code, text in enumerate(sorted(set(texts)), 1)}
     events = [[place * trials.shape[2], 0, codes[text]] for place, text in enumerate(texts)]
     return mne.EpochsArray(
-        trials.astype(np.float64) * ((microvolts_in(unit) or 1) / 1e6),
+        trials.astype(np.float64) * (1e-6 if is_microvolts else 1),
         mne.create_info(list(channels), reading.sampling_rate, "eeg"),
         np.array(events),
         event_id=codes,
@@ -159,26 +157,6 @@ def _check_axes(given: _Given, window: float) -> None:
             f"{given.where} has trials of {n_channels} channels and {n_times} samples, which is "
             "less than a window. Give them the shape (n_trials, n_channels, n_times)."
         )
-
-
-def _check_apart(epochs: Any, where: str, reading: Reading, *, whole: bool) -> None:
-    """Refuse epochs whose trials share samples, which would be on both sides of a split."""
-    rate, n_times = epochs.info["sfreq"], len(epochs.times)
-    start, stop = reading.interval or (max(0, epochs.tmin), epochs.tmin + n_times / rate)
-    length = n_times if whole else min(n_times, (stop - start) * rate)
-    # Events count the samples of the recording, whose rate the epochs may no longer have.
-    shifts = np.diff(epochs.events[:, 0]) * rate / np.ravel(epochs._raw_sfreq)[0]
-    for place in np.flatnonzero((shifts > 0) & (shifts < length - max(2, ROUNDING * rate))):
-        # Epochs that were made from an array have made-up events, so the samples must agree too.
-        one, other = epochs.get_data(item=slice(place, place + 2), verbose="error")
-        shift = round(shifts[place])
-        tail, head = np.diff(one[:, shift:]), np.diff(other[:, : n_times - shift])
-        if np.square(tail - head).sum() < 1e-6 * np.square(tail).sum():
-            raise MindgridError(
-                f"{where}: epochs {place} and {place + 1} share samples, which a split would "
-                "both train and test on. Give whole trials that do not overlap: the config's "
-                "`window` cuts them into windows."
-            )
 
 
 def _tasks(given: list[_Given]) -> tuple[str, ...]:
