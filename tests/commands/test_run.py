@@ -25,7 +25,7 @@ def handed(tmp_path, monkeypatch):
     monkeypatch.setenv(CONFIG_FILES, "")
     monkeypatch.setattr(sys, "argv", [])
     monkeypatch.setattr(run.runpy, "run_module", lambda name: None)
-    monkeypatch.setattr(run.pool, "start", lambda whole_study: None)
+    monkeypatch.setattr(run.pool, "start", lambda: None)
 
     def call(command):
         run.launch(command.split())
@@ -73,7 +73,7 @@ def test_dotted_keys_replace_one_value_of_a_section(handed):
         ("explain", "in its `analyses`"),
         ("seed=1", "give --config seed=1"),
         ("--config subjects=[1, 2]", "Put a value that has spaces in quotes"),
-        ("--config window..length=2", "is no key"),
+        ("--config window..length=2", "is not a key"),
         ("--config window.length=[&a,*a]", "is a YAML alias"),
         ("--batch all=1/2", "--batch runs=1/3"),
         ("--cores two", "--cores takes a number"),

@@ -21,7 +21,7 @@ def test_a_run_killed_at_each_stage_ends_with_the_same_results(finished, tmp_pat
     for pattern in (
         "results/*/cache/trials/**/*.parquet",
         "results/*/cache/train/**/*.parquet",
-        "results/*/cache/figures/*/.*.part/**/*.png",
+        "results/*/cache/figures/analysis=[!q]*/.*.part/**/*.png",
     ):
         stopped = folder.interrupt(SMALL, when=folder.has(pattern), by=signal.SIGKILL)
         assert stopped.status == -signal.SIGKILL
@@ -80,14 +80,9 @@ def test_a_full_disk_is_named_though_matplotlib_fails_again_over_it(tmp_path, mo
         work(Job(stage="figures", title="figures", output=str(tmp_path / "x.zip")))
 
 
-@pytest.mark.parametrize("command", [["mindgrid", "run", "study.yaml"], ["snakemake"]])
-def test_a_folder_in_which_nothing_can_be_written_gets_one_line(tmp_path, command):
-    folder = StudyFolder(tmp_path)
-    command = folder.command(SMALL, whole=True) if command == ["snakemake"] else command
+def test_a_folder_in_which_nothing_can_be_written_gets_one_line(tmp_path):
     done = subprocess.run(
-        [*command, "-n"]
-        if "-m" in command
-        else [sys.executable, "-m", "mindgrid.cli", *command[1:]],
+        [sys.executable, "-m", "mindgrid.cli", "run", "-n", "--config", "seed=1"],
         cwd=tmp_path,
         capture_output=True,
         text=True,

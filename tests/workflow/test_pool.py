@@ -39,7 +39,7 @@ def run(job):
 SNAKEMAKE = f"""
 import os, shlex, sys
 from mindgrid.workflow.local import pool
-pool.start(whole_study=False)
+pool.start(())
 print(os.environ["{POOL_ADDRESS}"], shlex.join(pool.COMMAND), sep="\\n", flush=True)
 sys.stdin.read()
 """

@@ -52,7 +52,7 @@ def test_the_scheduler_sets_no_timers_unless_the_user_limits_its_rate(tmp_path):
 
 def test_only_one_file_reaches_into_snakemake():
     reached = {
-        file.name: set(re.findall(r"(?<![\w./])workflow\.(?!rst)(\w+)", file.read_text()))
+        file.name: set(re.findall(r"(?<![\w./])workflow\.(?!rst|md)(\w+)", file.read_text()))
         for file in [ROOT / "Snakefile", *ROOT.glob("workflow/**/*.smk")]
     }
     declared = (ROOT / "workflow/rules/internals.smk").read_text()

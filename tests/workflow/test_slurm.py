@@ -239,7 +239,7 @@ def test_a_submission_that_slurm_ends_is_explained_and_retried(
 @pytest.mark.parametrize(
     ("overrides", "n_jobs", "expected"),
     [
-        ([], 120, {"signals": 4, "training": 24, "summary": 1}),
+        ([], 100, {"signals": 4, "training": 24, "summary": 1}),
         (["jobs_by=[subject,features,classifier,fold]"], 600, {"signals": 4, "training": 24}),
     ],
 )

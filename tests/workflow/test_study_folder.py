@@ -76,7 +76,7 @@ def test_a_truncated_model_and_an_emptied_table_are_made_again(folder):
     before = model.read_bytes(), table.read_bytes()
     model.write_bytes(before[0][:100])
     table.write_text("")
-    redone = folder.run(TINY, MODELS, whole=True)
+    redone = folder.run(TINY, "models", whole=True)
     assert (model.read_bytes(), table.read_bytes()) == before and redone.trained.empty
     assert load_model(model).recipe.subject == "1"
     # It might as well have been the user's own edit.

@@ -67,8 +67,6 @@ def plan_of(subfolder=""):
     download = session.needs_download(subfolder)
     if download:
         checkpoints.download.get(key=Path(download.output).stem)
-    if not session.folder.exists():
-        start_pool()  # There is surely work, and the pool can import while the plan is made.
     plan = session.plan(subfolder, purpose(), forced_rules())
     size_groups(plan)
     if runs_locally():
@@ -76,13 +74,13 @@ def plan_of(subfolder=""):
     return plan
 
 
-def start_pool():
+def start_pool(stages=()):
     if purpose() == "run" and runs_locally() and not under_conda():
-        pool.start(whole_study=is_main())
+        pool.start(stages)
 
 
 def before_first_job():
-    start_pool()
+    start_pool(session.expected_stages())
     if runs_locally():
         lift_default_rate_limit()
     watch_submissions()

@@ -1,4 +1,4 @@
-"""Free the cache that no study uses."""
+"""Delete the cached files that no study uses."""
 
 import argparse
 from pathlib import Path
@@ -19,19 +19,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the folder of results (default: results)",
     )
     parser.add_argument(
-        "-n", "--dry-run", action="store_true", help="say what would go, and delete nothing"
+        "-n", "--dry-run", action="store_true", help="say what would be deleted, and delete nothing"
     )
 
 
 def main(arguments: argparse.Namespace) -> None:
-    """Delete what the last run of no study needed, and say how much that is."""
+    """Delete the files that no study needed in its last run, and say how large they were."""
     results = arguments.results
     if not results.is_dir():
         raise MindgridError(
             f"there is no folder {results} here. Run this where you run your studies, or give "
             "their folder of results."
         )
-    # Every list of uses is read before anything goes.
+    # Nothing is deleted until every study's list of the files that it uses has been read.
     found = {cache: list(unused(cache)) for cache in sorted(results.glob(f"*/{CACHE}/"))}
     if not found and any((folder / CACHE).is_dir() for folder in (results, results / "..")):
         raise MindgridError(
@@ -42,9 +42,9 @@ def main(arguments: argparse.Namespace) -> None:
         sizes: dict[str, list[int]] = {}
         for file in files:
             sizes.setdefault(file.relative_to(cache).parts[0], []).append(file.stat().st_size)
-        for stage, own in sizes.items():
-            print(f"{cache / stage}: {len(own):,} unused files, {_size(sum(own))}")
-            total += sum(own)
+        for stage, stage_sizes in sizes.items():
+            print(f"{cache / stage}: {len(stage_sizes):,} unused files, {_size(sum(stage_sizes))}")
+            total += sum(stage_sizes)
         if not arguments.dry_run:
             with writing(cache):
                 free(cache, files)

@@ -19,9 +19,9 @@ from mindgrid.workflow.machine import check_writable
 
 STUDIES = Path("config", "studies")
 TARGETS = {
-    "all": "the study: its runs, tables, figures and report (the default)",
+    "all": "the study: its fits, tables, figures and report (the default)",
     "models": "the study, and a model for each subject, for `mindgrid predict`",
-    "runs": "the trainings alone, which --batch runs=1/3 divides into parts",
+    "runs": "the fits alone, which --batch runs=1/3 divides into parts",
     **dict.fromkeys(TARGET_ANALYSES, "this analysis alone, with no training"),
 }
 _SWITCHES = {
@@ -36,40 +36,43 @@ _TAKE_YAML = ("--workflow-profile", "--report-metadata")
 
 def launch(argv: Sequence[str]) -> int:
     """Run Snakemake on the packaged workflow, in this process. Returns its exit status."""
-    own, others = _parse(argv)
-    files = [word for word in own.words if _is_config(word)]
-    # --configfile takes every word up to the next option, and so a target that follows the file.
-    files = [w for w in own.configfile if "." in w or Path(w).is_file()] + files
-    targets = [word for word in [*own.configfile, *own.words] if word not in files]
+    arguments, for_snakemake = _parse(argv)
+    # --configfile takes every word up to the next option, and so also a target after the file.
+    files = [word for word in arguments.configfile if "." in word or Path(word).is_file()]
+    files += filter(_is_config, arguments.words)
+    targets = [word for word in [*arguments.configfile, *arguments.words] if word not in files]
     for target in targets:
         _check_target(target)
-    _check_batch(others)
-    elsewhere = _gives(others, "--directory", "-d")
-    if not (files or own.config or DEFAULT_CONFIG.is_file() or elsewhere or "--version" in others):
-        raise _no_study()
-
-    command = [*map(os.path.normpath, targets), "--snakefile", SNAKEFILE, *_default_options()]
-    remote = own.profile or os.environ.get("SNAKEMAKE_PROFILE")
-    remote = remote or _gives(others, "--executor", "-e")
-    if own.cores or not (remote or _gives(others, "--jobs", "-j")):
-        command += ["--cores", own.cores or "all"]
-    for profile in own.profile:
-        command += ["--profile", str(_or_shipped(profile))]
-    if own.config:
-        command += ["--config", *map(_nested, own.config)]
-
-    if not elsewhere:
+    _check_batch(for_snakemake)
+    if not _gives(for_snakemake, "--directory", "-d", "--version"):
+        if not (files or arguments.config or DEFAULT_CONFIG.is_file()):
+            raise _no_study()
         check_writable(Path(".snakemake"))
 
+    is_remote = bool(arguments.profile or os.environ.get("SNAKEMAKE_PROFILE"))
+    is_remote = is_remote or _gives(for_snakemake, "--executor", "-e")
+    command = [*map(os.path.normpath, targets), "--snakefile", SNAKEFILE, *_default_options()]
+    if arguments.cores or not (is_remote or _gives(for_snakemake, "--jobs", "-j")):
+        command += ["--cores", arguments.cores or "all"]
+    for profile in arguments.profile:
+        command += ["--profile", str(_or_shipped(profile))]
+    if arguments.config:
+        command += ["--config", *map(_nested, arguments.config)]
+
     # With no results there is surely work, and the pool can import while Snakemake starts.
-    if not (remote or others or Path("results").exists() or {"-n", "--unlock"} & {*own.switches}):
-        pool.start(whole_study=True)
+    may_run_nothing = for_snakemake or {"-n", "--unlock"} & {*arguments.switches}
+    if not (is_remote or may_run_nothing or Path("results").exists()):
+        pool.start()
+    return _run_snakemake([*command, *arguments.switches, *for_snakemake], files)
+
+
+def _run_snakemake(command: Sequence[str], config_files: Sequence[str]) -> int:
     from mindgrid.workflow.events import listener
     from mindgrid.workflow.snakemake_config import CONFIG_FILES
 
-    os.environ[CONFIG_FILES] = "\n".join(str(_or_shipped(file).absolute()) for file in files)
+    os.environ[CONFIG_FILES] = "\n".join(str(_or_shipped(file).absolute()) for file in config_files)
     listener().hides_preamble = True
-    sys.argv = ["snakemake", *command, *own.switches, *others]
+    sys.argv = ["snakemake", *command]
     try:
         runpy.run_module("snakemake")
     except SystemExit as ending:
@@ -141,7 +144,7 @@ def _parse(argv: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
     argv = list(argv)
     end = argv.index("--") if "--" in argv else len(argv)
     parser = _parser()
-    known = {name for action in parser._actions for name in action.option_strings}
+    known = set(parser._option_string_actions)
     # Only Snakemake knows how many values its options take, so each keeps the words after it.
     ours, others, studies, is_ours = [], [], [], True
     for before, word in zip(["", *argv], argv[:end], strict=False):
@@ -153,19 +156,19 @@ def _parse(argv: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
             studies.append(word)
         else:
             others.append(word)
-    own, words = parser.parse_known_args(ours)
-    if own.cores and not re.fullmatch(r"[1-9]\d*|all", own.cores):
-        raise MindgridError(f"--cores takes a number from 1, or `all`, not '{own.cores}'.")
-    for word in [word for word in own.config if "=" not in word]:
+    arguments, words = parser.parse_known_args(ours)
+    if arguments.cores and not re.fullmatch(r"[1-9]\d*|all", arguments.cores):
+        raise MindgridError(f"--cores takes a number from 1, or `all`, not '{arguments.cores}'.")
+    for word in [word for word in arguments.config if "=" not in word]:
         if not (word in TARGETS or _is_config(word)):
             raise MindgridError(
                 f"--config takes KEY=VALUE, not '{word}'. Put a value that has spaces in quotes, "
                 "as in 'subjects=[1, 2]'."
             )
-        own.config.remove(word)
+        arguments.config.remove(word)
         words.append(word)
-    own.words = [*words, *studies, *argv[end + 1 :]]
-    return own, others
+    arguments.words = [*words, *studies, *argv[end + 1 :]]
+    return arguments, others
 
 
 def _is_config(word: str) -> bool:
@@ -178,17 +181,18 @@ def _check_target(word: str) -> None:
         return
     studies = [*Path().glob("*.y*ml"), *Path("config").rglob("*.y*ml")]
     studies += [file.relative_to(ROOT) for file in (ROOT / STUDIES).glob("*.yaml")]
+    same_name = [file for file in studies if file.stem == Path(word).name]
     if "=" in word:
         hint = f"To change a value of the study, give --config {word}."
     elif Path(word, DEFAULT_CONFIG).is_file():
         hint = "To run the study in that folder, go there first."
-    elif same := [file for file in studies if file.stem == Path(word).name]:
-        hint = f"Did you mean '{same[0]}'?"
+    elif same_name:
+        hint = f"Did you mean '{same_name[0]}'?"
     elif word in TABLES["analysis"]:
         hint = "That analysis runs with the study, if it is a standard one or in its `analyses`."
     else:
         hint = suggest(word, TARGETS)
-    raise MindgridError(f"'{word}' is no target, and no study's .yaml file. {hint}")
+    raise MindgridError(f"'{word}' is neither a target nor a study's .yaml file. {hint}")
 
 
 def _check_batch(options: Sequence[str]) -> None:
@@ -206,7 +210,7 @@ def _nested(entry: str) -> str:
     key, _, text = entry.partition("=")
     first, *inner = (part.strip() for part in key.split("."))
     if not re.fullmatch(r"[a-zA-Z_][\w-]*\w", first) or "" in inner:
-        raise MindgridError(f"--config: '{key}' is no key. Write it as in window.length=2.")
+        raise MindgridError(f"--config: '{key}' is not a key. Write it as in window.length=2.")
     if not inner:
         return f"{first}={text}"
     try:

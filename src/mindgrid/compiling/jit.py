@@ -1,4 +1,4 @@
-"""How a kernel is compiled where a job may import Numba. `native` is for those that may not."""
+"""Compiles kernels with Numba and its own cache. `native` does so for jobs that avoid Numba."""
 
 import hashlib
 from collections.abc import Callable

@@ -73,8 +73,8 @@ def _bind(prototype: Any, address: int, owner: object) -> Callable[..., Any]:
 
 
 def _cache_folder() -> Path:
-    if folder := os.environ.get("NUMBA_CACHE_DIR"):
-        return Path(folder) / "mindgrid"
+    if os.environ.get("NUMBA_CACHE_DIR"):
+        return Path(os.environ["NUMBA_CACHE_DIR"]) / "mindgrid"
     # Unlike `Path.home`, this does not raise for a user without a home folder.
     home = os.path.expanduser("~")  # noqa: PTH111
     return Path(os.environ.get("XDG_CACHE_HOME") or Path(home, ".cache")) / "mindgrid"

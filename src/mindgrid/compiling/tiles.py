@@ -5,6 +5,7 @@ and becomes one vector instruction a register, with a·b + c fused. Nothing is r
 result depends on neither alignment nor the optimiser. Indices are not checked.
 """
 
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -29,7 +30,7 @@ class Tile(types.Type):
 
     def __init__(self, rows: int, vectors: int) -> None:
         self.rows, self.vectors = rows, vectors
-        self.places = [(row, vector) for row in range(rows) for vector in range(vectors)]
+        self.places = list(itertools.product(range(rows), range(vectors)))
         super().__init__(f"Tile({rows}, {vectors})")
 
 
@@ -87,7 +88,9 @@ def stack(_: Any, upper: Any, lower: Any) -> Any:
     """Return one tile above another."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        registers = [each for tile in arguments for each in cgutils.unpack_tuple(builder, tile)]
+        registers = []
+        for tile in arguments:
+            registers += cgutils.unpack_tuple(builder, tile)
         return cgutils.pack_array(builder, registers)
 
     return Tile(upper.rows + lower.rows, upper.vectors)(upper, lower), generate
@@ -99,10 +102,11 @@ def total(_: Any, tile: Any, row: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         vector = builder.extract_value(arguments[0], row.literal_value)
-        half = LANES
-        while half := half // 2:
+        half = LANES // 2
+        while half:
             partners = _lane_numbers([lane ^ half for lane in range(LANES)])
             vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, partners))
+            half //= 2
         return builder.extract_element(vector, cgutils.int32_t(0))
 
     return types.float32(tile, row), generate
@@ -172,10 +176,10 @@ def _define(function: Callable[..., Any], instruction: Callable[..., Any]) -> No
             return builder.extract_value(value, place)
 
         operands = list(zip(signature.args, arguments, strict=True))
-        results = [
-            instruction(builder, *(register(*operand, *place) for operand in operands))
-            for place in signature.return_type.places
-        ]
+        results = []
+        for place in signature.return_type.places:
+            registers = [register(*operand, *place) for operand in operands]
+            results.append(instruction(builder, *registers))
         return cgutils.pack_array(builder, results)
 
     type_callable(function)(lambda _: broadcast)

@@ -1,4 +1,4 @@
-"""Where machine code may be kept: whoever can write it can run anything as the user."""
+"""Checks that cached machine code is private. Whoever can write it can run code as the user."""
 
 import os
 import stat
@@ -9,8 +9,8 @@ def is_private(path: Path) -> bool:
     """Say whether only this user and root can change what is at a path, which need not exist."""
     if os.name != "posix":
         return True
-    # A link's own folder decides where it leads, so both ways are followed.
-    return all(map(_is_private_way, {path.absolute(), Path(os.path.realpath(path))}))
+    # A link's own folder decides where it leads, so the link and its target are both checked.
+    return all(map(_is_private_path, {path.absolute(), Path(os.path.realpath(path))}))
 
 
 def make_private(folder: Path) -> bool:
@@ -24,7 +24,7 @@ def make_private(folder: Path) -> bool:
     return is_private(folder) and os.access(folder, os.W_OK)
 
 
-def _is_private_way(path: Path) -> bool:
+def _is_private_path(path: Path) -> bool:
     is_shared = False
     for step in (*reversed(path.parents), path):
         try:

@@ -28,7 +28,7 @@ _loaded: dict[str, set[Path]] = {}
 AFTER_RUNNING: ContextVar[Callable[["OwnCode", int], None] | None] = ContextVar(
     "after", default=None
 )
-"""Is told of each call of a user's code, and of how many files that code has loaded so far."""
+"""Is called after each call of a user's code, with the number of files that it has loaded."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +52,7 @@ class OwnCode(Method):
             )
 
     def missing(self) -> str | None:
-        """Say that the module cannot be found, if so."""
+        """Return a message if the module cannot be found."""
         importlib.invalidate_caches()
         folder, module, _ = self._parts()
         if _files_of(module, folder):
@@ -87,21 +87,23 @@ class OwnCode(Method):
         found: set[Path] = set()
         waiting = [*self.user_files(), *_loaded.get(self._parts()[1], ())]
         while waiting:
-            if (file := waiting.pop()) not in found:
-                tracing.note(file, found)
-                # A module that something else had imported before was not loaded again.
-                waiting += (
-                    _modules_named_in(file, self.home) if is_own(file) and file in found else ()
-                )
+            file = waiting.pop()
+            if file in found:
+                continue
+            tracing.note(file, found)
+            # The trace misses a module that something else had imported earlier.
+            if is_own(file) and file in found:
+                waiting += _modules_named_in(file, self.home)
         return found
 
     def checksums(self) -> tuple[str, ...]:
-        """Return what tells one state of `user_files` from another, wherever they lie."""
+        """Return the checksums of `user_files`, in an order that does not depend on their paths."""
         return tuple(sorted(map(sha256, self.user_files())))
 
     def target(self) -> Any:
-        """Import what `path` names, as its files now stand."""
-        if problem := self.missing():
+        """Import what `path` names. If its files were edited, they are imported again."""
+        problem = self.missing()
+        if problem:
             raise MindgridError(problem)
         folder, module, name = self._parts()
         _forget_if_changed(module, list(filter(is_own, self.user_files())))
@@ -118,7 +120,8 @@ class OwnCode(Method):
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
         """Let the user's code import its neighbours, and report what it raises with its line."""
-        sys.path.insert(0, folder := str(self.home))
+        folder = str(self.home)
+        sys.path.insert(0, folder)
         loaded = _loaded.setdefault(self._parts()[1], set())
         n_before = len(loaded)
         try:
@@ -128,8 +131,10 @@ class OwnCode(Method):
             raise
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
-            own = [frame for frame in frames if is_own(Path(frame.filename))]
-            line = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+            line = ""
+            for frame in frames:  # The last of the user's lines is the one to show.
+                if is_own(Path(frame.filename)):
+                    line = f" ({Path(frame.filename).name}, line {frame.lineno})"
             raise MindgridError(
                 f"{self.path} raised {type(error).__name__}{line}: {error}"
             ) from error
@@ -138,8 +143,9 @@ class OwnCode(Method):
                 sys.path.remove(folder)
             if len(loaded) > n_before:
                 _remove_bytecode(loaded)
-        if tell := AFTER_RUNNING.get():
-            tell(self, len(loaded))
+        callback = AFTER_RUNNING.get()
+        if callback:
+            callback(self, len(loaded))
 
     def _parts(self) -> tuple[Path, str, str]:
         """Return the folder that is searched first, the module, and the name in it."""
@@ -214,13 +220,16 @@ def _forget_if_changed(module: str, files: list[Path]) -> None:
     if _imported.get(module) != checksums:
         # A module of the same name may have come from another study's folder.
         names = {file.name for file in files}
-        alike = [file for own in _imported.values() for file in own if file.name in names]
+        alike: list[Path] = []
+        for earlier_files in _imported.values():
+            alike += [file for file in earlier_files if file.name in names]
         _forget([*files, *alike, *filter(is_own, _loaded.get(module, ()))])
         _loaded.get(module, set()).clear()
         _imported[module] = checksums
 
 
 def _forget(files: list[Path]) -> None:
+    """Remove the modules of some files from `sys.modules`, so that they are imported again."""
     _remove_bytecode(files)
     stale = set(filter(is_own, files))
     for name, each in list(sys.modules.items()):

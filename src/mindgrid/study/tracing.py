@@ -1,4 +1,4 @@
-"""Which files a user's code really loads, however it finds them."""
+"""Records which files a user's code loads, whether by `import`, `runpy`, `exec` or its path."""
 
 import contextlib
 import functools
@@ -14,16 +14,16 @@ from mindgrid.storage import sha256
 _SITES = ("site-packages", "dist-packages")
 
 checksums: dict[Path, str] = {}
-"""Of each file of the user's, at the time it was loaded."""
+"""The checksum of each of the user's files, at the time when it was loaded."""
 _added: set[str] = set()
-"""What users' code has left on `sys.path`."""
+"""The entries that users' code has added to `sys.path`."""
 _traces: list[set[Path]] = []
 
 
 @contextlib.contextmanager
 def tracing(loaded: set[Path]) -> Iterator[None]:
     """Add to `loaded` the code that is run or read from outside Python's library and mindgrid."""
-    _listen()
+    _add_audit_hook()
     before = set(sys.path)
     _traces.append(loaded)
     try:
@@ -38,12 +38,12 @@ def note(file: Path, loaded: set[Path]) -> None:
     if not _is_shipped(file) and file.is_file():
         loaded.add(file)
         if not library_of(file) and file not in checksums:
-            checksums[file] = ""  # Reading the file for its checksum is heard too.
+            checksums[file] = ""  # Otherwise opening it for its checksum would note it again.
             checksums[file] = sha256(file)
 
 
 def usual_path() -> list[str]:
-    """Return `sys.path` as a process has it that has run none of the user's code."""
+    """Return `sys.path` without the entries that the user's code has added."""
     return [entry for entry in sys.path if entry not in _added]
 
 
@@ -99,6 +99,7 @@ def _absolute(folders: tuple[str, ...], current: Path) -> set[Path]:
 
 
 def _is_shipped(file: Path) -> bool:
+    """Say whether a file belongs to Python's standard library or to mindgrid."""
     standard = file.is_relative_to(_standard_library()) and set(_SITES).isdisjoint(file.parts)
     return standard or file.is_relative_to(PACKAGE)
 
@@ -109,12 +110,12 @@ def _standard_library() -> str:
 
 
 @functools.cache
-def _listen() -> None:
+def _add_audit_hook() -> None:
     # Unlike `sys.modules`, this also shows `runpy`, `exec` and modules loaded by their path.
-    sys.addaudithook(_hear)
+    sys.addaudithook(_on_audit_event)
 
 
-def _hear(event: str, arguments: tuple[Any, ...]) -> None:
+def _on_audit_event(event: str, arguments: tuple[Any, ...]) -> None:
     if not _traces:
         return
     if event == "exec":

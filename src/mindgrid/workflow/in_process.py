@@ -167,7 +167,8 @@ def _in_pool(jobs: Sequence[Job], cores: int) -> Generator[Job, None, None]:
     variables = {**os.environ, **pool.environment(), "PYTHONPATH": search_path}
     waiting, unmade = list(jobs), {job.output for job in jobs}
     running: dict[Future[int], tuple[Job, subprocess.Popen[bytes]]] = {}
-    with pool.running(variables) as address, ThreadPoolExecutor(cores) as threads:
+    stages = {job.stage for job in jobs}
+    with pool.running(variables, stages) as address, ThreadPoolExecutor(cores) as threads:
         variables[client.POOL_ADDRESS] = address
         try:
             while waiting or running:

@@ -1,4 +1,4 @@
-"""What jobs may use of the machine."""
+"""The threads, memory and disk that jobs may use on this machine."""
 
 import contextlib
 import itertools
@@ -22,6 +22,9 @@ ONE_THREAD = {
 }
 """Every job has one thread, because sums that are divided among threads round differently."""
 
+USABLE_MEMORY_SHARE = 0.8
+"""The rest of the free memory is left for Snakemake and for the user's other programs."""
+
 
 def job_environment() -> dict[str, str]:
     """Return the environment variables that jobs need, apart from `ONE_THREAD`."""
@@ -39,14 +42,14 @@ def job_environment() -> dict[str, str]:
 def check_writable(folder: Path) -> None:
     """Raise an error that names the cause if no file can be written in a folder."""
     existing = next(each for each in (folder, *folder.absolute().parents) if each.exists())
-    with writing(existing.absolute()), tempfile.TemporaryFile(dir=existing, buffering=0) as probe:
+    with writing(existing.absolute()), tempfile.TemporaryFile(dir=existing) as probe:
         probe.write(bytes(4096))
 
 
 def usable_memory_mb() -> int:
     """Return the megabytes that local jobs may take together: most of what is free now."""
     limits = [psutil.virtual_memory().available, *cgroup_limits()]
-    return max(1, int(0.8 * min(limits) / 1e6))
+    return max(1, int(USABLE_MEMORY_SHARE * min(limits) / 1e6))
 
 
 def cgroup_limits(process: Path = Path("/proc/self")) -> Iterator[int]:
@@ -57,8 +60,10 @@ def cgroup_limits(process: Path = Path("/proc/self")) -> Iterator[int]:
     except OSError:
         return
     # Version 2 has one hierarchy, with no name. Version 1 has one for each controller.
-    entries = (line.split(":", 2) for line in lines)
-    groups = {name: Path(path) for _, names, path in entries for name in names.split(",")}
+    groups = {}
+    for line in lines:
+        _, controllers, path = line.split(":", 2)
+        groups.update(dict.fromkeys(controllers.split(","), Path(path)))
     for mount in mounts:
         fields = mount.split()
         kind, top, folder = fields[-3], Path(fields[3]), Path(fields[4])
@@ -84,5 +89,7 @@ def _kernel_folder() -> str:
         Path(".snakemake", "kernels"),
         Path(tempfile.gettempdir(), f"mindgrid-kernels-{os.getuid()}"),
     ]
-    usable = (Path(f).absolute() for f in folders if f and make_private(Path(f).absolute()))
-    return str(next(usable, ""))
+    for folder in filter(None, folders):
+        if make_private(Path(folder).absolute()):
+            return str(Path(folder).absolute())
+    return ""

@@ -229,6 +229,13 @@ class Session:
         """Return the jobs of a plan that Snakemake may run."""
         return list(plan.jobs.values()) if self.is_forced else plan.pending(models=True)
 
+    def expected_stages(self) -> set[str]:
+        """Return the stages that must run for the outputs that the targets need."""
+        stages: set[str] = set()
+        for plan in self.plans.values():
+            stages.update(job.stage for job in plan.pending_for(self._requested & plan.jobs.keys()))
+        return stages
+
     @exits_on_error
     def succeed(self, start: str) -> None:
         """Tidy the cache and print the findings, with paths as seen from the folder `start`."""

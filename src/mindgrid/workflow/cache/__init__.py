@@ -1,1 +1,1 @@
-"""Results that are named by their keys, and shared between studies."""
+"""The cache under `results/<dataset>/cache`: its keys, its paths and its file formats."""

@@ -1,4 +1,4 @@
-"""What planning learnt about input files, kept so that the next plan need not read them again."""
+"""Remembers the checksums of recordings, so that the next plan need not read them again."""
 
 import time
 from pathlib import Path
@@ -13,11 +13,12 @@ _SETTLED_NS = 3_000_000_000
 
 
 class Checksums(Memo):
-    """SHA-256 of recordings. Touching a file reruns nothing; replacing it always does."""
+    """The SHA-256 of recordings. A file that is only touched keeps its checksum, and its keys."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.used: dict[str, str] = {}
+        """The checksums that this plan has asked for."""
 
     def of(self, file: str) -> str:
         """Return a file's checksum."""

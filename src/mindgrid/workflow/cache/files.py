@@ -28,7 +28,8 @@ _TRIAL_SCHEMA = pa.schema(
 )
 
 MOST_COLUMNS = 256
-"""More features share one column: Parquet takes 50 µs for each, and a covariance has thousands."""
+"""With more features than this, all are stored in one column. Parquet takes 50 µs for each column,
+and a covariance matrix has thousands of features."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +39,7 @@ class FeatureSet:
     subject: str
     task: str
     slots: Sequence[Slot]
-    """One for each trial, dropped or not."""
+    """Where and when each trial was recorded, including the trials whose windows were dropped."""
     layout: Layout
     columns: tuple[str, ...]
     index: Index
@@ -48,14 +49,15 @@ class FeatureSet:
 def comparison_of(places: Sequence[Place], n_tasks: int) -> Comparison:
     """Join the feature sets of one subject's tasks, and any of other subjects after them."""
     sets = [read_features(file)[key] for key, file in places]
+    subjects_sets = sets[:n_tasks]
     return Comparison(
         subject=sets[0].subject,
-        tasks=tuple(own.task for own in sets[:n_tasks]),
+        tasks=tuple(each.task for each in subjects_sets),
         values=np.concatenate([each.values for each in sets]),
         columns=sets[0].columns,
         index=np.concatenate([each.index for each in sets]),
         layout=sets[0].layout,
-        design=Design.of({own.task: own.slots for own in sets[:n_tasks]}, sets[0].layout.seconds),
+        design=Design.of({each.task: each.slots for each in subjects_sets}, sets[0].layout.seconds),
     )
 
 
@@ -81,7 +83,7 @@ def write_features(path: Path, sets: Mapping[str, FeatureSet], about: Mapping[st
 
 @lru_cache(maxsize=2)
 def read_features(file: str) -> dict[str, FeatureSet]:
-    """Invert `write_features`."""
+    """Return the feature sets in a file of `write_features`, by their keys."""
     table, about = parquet.read(Path(file))
     index = np.empty(len(table), INDEX)
     for name, column in zip(_INDEX_NAMES, table.columns, strict=False):
@@ -144,7 +146,7 @@ def _trial_tables(sets: Mapping[str, Trials]) -> Iterator[pa.Table]:
 
 @lru_cache(maxsize=1)
 def read_trials(file: str) -> dict[str, Trials]:
-    """Invert `write_trials`. The signals of a large file stay on disk until they are used."""
+    """Return the trial sets in a file by their keys. Large signals stay on disk until used."""
     tables, about = parquet.read_parts(Path(file))
     scratch = Scratch(Path(file).stat().st_size // np.dtype(np.float64).itemsize)
     rows = _trial_rows(tables)
@@ -189,10 +191,12 @@ def _reshaped(row: Row, shape: tuple[int, ...]) -> Floats:
 
 
 def _without(value: Any, *names: str) -> dict[str, Any]:
+    """Return the fields of a dataclass, apart from some."""
     return {f.name: getattr(value, f.name) for f in fields(value) if f.name not in names}
 
 
 def _tupled(value: Any) -> Any:
+    """Turn the lists of a JSON value back into the tuples that were stored."""
     if isinstance(value, dict):
         return {key: _tupled(item) for key, item in value.items()}
     return tuple(map(_tupled, value)) if isinstance(value, list) else value

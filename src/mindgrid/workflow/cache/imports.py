@@ -1,9 +1,11 @@
-"""What users' code was seen to load, beyond what reading it shows.
+"""Tracks the files and libraries that users' code loads while it runs.
 
-Only running the code tells, and by then its results have their keys. So the first job that meets a
-file or a library records its state, and a key takes in just those whose state has since changed.
-The records lie in a folder of a random name, which is in the key too: if they are lost, nothing
-that relied on them is taken for current.
+Reading the code's import statements finds only some of them. The rest are known only once the code
+has run, and by then its results already have their keys. So the first job that sees a file or a
+library records its state, and later keys include each one whose state differs from that record.
+
+The records lie in a folder with a random name, which is part of the key too. If they are lost, the
+name changes, and no result that relied on them is taken to be up to date.
 """
 
 import contextlib
@@ -27,18 +29,18 @@ _LIBRARY = "library:"
 
 
 class Imports:
-    """The records of one cache, as a plan finds them."""
+    """The records in one cache, as they were when planning began."""
 
     def __init__(self, cache: Path) -> None:
         known = sorted((cache / "imports").glob("[!.]*/"))
         self._folder = known[0] if known else cache / "imports" / _next_name()
         self._planned: dict[str, tuple[str, dict[str, str]]] = {}
-        """By import path: the folder of the code's records, and their states now."""
+        """For each piece of code: the folder of its records, and the present state of each."""
         self._keys: dict[str, str] = {}
 
     @contextlib.contextmanager
     def in_keys(self) -> Iterator[None]:
-        """Have `method_key` take in the records."""
+        """Let `method_key` include the records in its keys."""
         token = LOADED.set(self._key)
         try:
             yield
@@ -50,7 +52,7 @@ class Imports:
         return self._planned
 
     def save(self) -> None:
-        """Make the folder's name last, if a key holds it."""
+        """Create the records' folder if any key depends on its name."""
         if self._planned:
             with writing(self._folder):
                 self._folder.mkdir(parents=True, exist_ok=True)
@@ -97,17 +99,20 @@ def libraries_loaded(job: Job) -> dict[str, str]:
 
 
 def _record(code: OwnCode, folder: Path, planned: dict[str, str]) -> None:
+    """Record what is new, and fail if a file differs from the one that the keys were made from."""
     loaded = {file: tracing.library_of(file) for file in code.loaded_files()}
     for library in set(filter(None, loaded.values())):
-        path = folder / digest(name := _LIBRARY + library)
+        name = _LIBRARY + library
+        path = folder / digest(name)
         if path.exists():
             continue
-        if distributions := _distributions(library):
+        distributions = _distributions(library)
+        if distributions:
             record = {"name": name, "distributions": distributions}
             _write(path, record | {"first": _state(record, code.home)})
-        else:  # With no version to go by, its files count.
+        else:  # A library without a version is tracked by its files.
             loaded |= {file: None for file in loaded if loaded[file] == library}
-    for file in (file for file, library in loaded.items() if not library):
+    for file in [file for file, library in loaded.items() if not library]:
         name = os.path.relpath(file, code.home)
         path, state = folder / digest(name), file_key(file)
         edited_since_loading = tracing.checksums.get(file) not in (None, sha256(file))
@@ -118,6 +123,7 @@ def _record(code: OwnCode, folder: Path, planned: dict[str, str]) -> None:
 
 
 def _state(record: dict[str, Any], home: Path) -> str:
+    """Return a library's installed version, or the hash of a file."""
     if "distributions" in record:
         return " ".join(map(version, record["distributions"]))
     try:

@@ -1,4 +1,4 @@
-"""Where a cached file lies: its coordinates in the grid, and then its key."""
+"""The path of a cached file: its place in the grid, for people to read, and then its key."""
 
 import re
 import unicodedata
@@ -19,11 +19,12 @@ PATTERNS = {
     "report": "{key}.zip",
     "models": "{key}.zip",
 }
-"""Under `cache/<stage>/`. The rules spell out the same patterns."""
+"""The paths under `cache/<stage>/`. The rules spell out the same patterns."""
 
 EVERY = "all"
-"""Stands for an axis along which a job's runs differ."""
+"""The value of a wildcard in which a job's fits differ."""
 LONGEST = 40
+"""A wildcard is cut to this many characters, since a file name may have only 255 bytes."""
 
 
 def path_of(stage: str, coordinates: Mapping[str, str], key: str) -> str:
@@ -32,7 +33,7 @@ def path_of(stage: str, coordinates: Mapping[str, str], key: str) -> str:
 
 
 def key_of(file: str) -> str:
-    """Invert `path_of`, for the key."""
+    """Return the key in a cached file's name."""
     return file.rpartition("/")[2].split(".")[-2]
 
 
@@ -42,5 +43,6 @@ def wildcard(label: str) -> str:
     Two labels may get the same text. The key keeps their files apart.
     """
     letters = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode()
-    values = re.sub(r"(?<=\d)\.(?=\d)", "p", re.sub(r"\w+=(?!true|false)", "", letters))
+    values = re.sub(r"\w+=(?!true|false)", "", letters)  # Only a switch needs its name.
+    values = re.sub(r"(?<=\d)\.(?=\d)", "p", values)  # 0.5 becomes 0p5.
     return re.sub(r"[^a-z0-9_]+", "-", values.lower())[:LONGEST].strip("-") or "x"

@@ -1,4 +1,4 @@
-"""From a job's description back to the recordings."""
+"""Opens the recordings that a job's description names."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -19,7 +19,7 @@ def trial_sets_of(work: Mapping[str, Any]) -> list[TrialSet]:
 
 
 def spans_of(work: Mapping[str, Any]) -> list[list[Span]]:
-    """Open their files, and return each set's trials, without the `excluded` channels."""
+    """Open the trial sets' files, and return each set's trials without the excluded channels."""
     with readers_silenced():
         spans = registry.load("datasets", work["dataset"]).spans(trial_sets_of(work))
     return excluding(spans, work["excluded"])
@@ -27,7 +27,7 @@ def spans_of(work: Mapping[str, Any]) -> list[list[Span]]:
 
 @contextmanager
 def readers_silenced() -> Iterator[None]:
-    """Keep the readers' warnings out of the log. Every plan repeats them, from its outlines."""
+    """Keep the readers' warnings out of the log. The plan remembers and prints them itself."""
     logger = logging.getLogger("mindgrid.io")
     level = logger.level
     logger.setLevel(logging.ERROR)

@@ -1,4 +1,4 @@
-"""`Results`, read from the cache."""
+"""Gives analyses a study's fits, trials and features, by reading them from the cache."""
 
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
@@ -29,21 +29,27 @@ COLUMNS = (
     *VIEW,
     *("auc", "kappa", "pipeline", "dataset"),
 )
+"""The columns of `runs.parquet`."""
 _STORED = [
     *("key", "subject", "tasks", "features", "classifier", "split", "fold", "n_train", "n_test"),
     *("accuracy", "balanced_accuracy", "n_classes", "details", "auc", "kappa"),
 ]
+"""The columns that are read from the files of the training jobs."""
 
 
 class CachedResults:
-    """See `Results`. `work` is what the plan wrote into the job's description."""
+    """Implements `Results`, which documents the methods.
+
+    `work` is what the plan wrote into the job's description. Under `subjects` it lists each
+    subject's trial sets, and for each view the key and the file of their trials and features.
+    """
 
     def __init__(self, study: Study, work: Mapping[str, Any]) -> None:
         self.study = study
         self.simulated: bool = work["simulated"]
         self._catalogue = work["subjects"]
         self.accounts = work.get("accounts", {})
-        self._placed = work.get("runs", [])
+        self._fit_locations = work.get("runs", [])
         self._subject_tables = work.get("subject_tables", [])
         self._views = {tuple(view.labels.values()): view for view in study.views}
         self._spans = lru_cache(maxsize=1)(lambda subject: spans_of(self._catalogue[subject]))
@@ -53,15 +59,15 @@ class CachedResults:
 
     @cached_property
     def subjects(self) -> tuple[str, ...]:
-        return tuple(self.runs["subject"].unique() if self._placed else self._catalogue)
+        return tuple(self.runs["subject"].unique() if self._fit_locations else self._catalogue)
 
     @cached_property
     def runs(self) -> pd.DataFrame:
-        return self._all.loc[~self._all["extra"], list(COLUMNS)]
+        return self._all_fits.loc[~self._all_fits["extra"], list(COLUMNS)]
 
     @cached_property
     def extra_runs(self) -> pd.DataFrame:
-        return self._all.loc[self._all["extra"], list(COLUMNS)]
+        return self._all_fits.loc[self._all_fits["extra"], list(COLUMNS)]
 
     def task_names(self, tasks: str) -> tuple[str, ...]:
         return self._task_names[tasks]
@@ -73,7 +79,7 @@ class CachedResults:
         return self._views[tuple(row[axis] for axis in VIEW)]
 
     def trials(self, subject: str, view: View | None = None) -> list[Trials]:
-        return [read_trials(file)[key] for key, file in self._in(subject, view)["trials"]]
+        return [read_trials(file)[key] for key, file in self._view_entry(subject, view)["trials"]]
 
     def windows(self, subject: str, view: View | None = None) -> list[Windows]:
         view = view or self.views(subject)[0]
@@ -95,30 +101,36 @@ class CachedResults:
 
     def feature_places(self, row: Row) -> list[list[str]]:
         """Return the key and the file of the features of each of a row's tasks."""
-        entry = self._in(row["subject"], self.view(row))
-        sets = self._sets(row["subject"], row["tasks"])
-        return [entry["features"][row["features"]][entry["sets"].index(number)] for number in sets]
+        return self._feature_places(row["subject"], row["tasks"], self.view(row), row["features"])
 
     def files_of(self, subject: str) -> set[str]:
         """Return the paths of a subject's recordings, as the study spelled them."""
-        return {file for each in self._catalogue[subject]["sets"] for file in each["files"]}
+        files: set[str] = set()
+        for trial_set in self._catalogue[subject]["sets"]:
+            files.update(trial_set["files"])
+        return files
 
     def training(self, row: Row) -> Comparison:
-        own = self._in(row["subject"], self.view(row))["pooled"]
-        labels = [row[axis] for axis in ("tasks", "features", "classifier", "split")]
-        places = next((places for cell, places in own if cell == labels), None)
-        n_tasks = len(self.task_names(row["tasks"]))
-        return comparison_of(places, n_tasks) if places else self.comparison(row)
+        row_labels = [row[axis] for axis in ("tasks", "features", "classifier", "split")]
+        # `pooled` lists the fits that also read the features of other people.
+        for labels, places in self._view_entry(row["subject"], self.view(row))["pooled"]:
+            if labels == row_labels:
+                return comparison_of(places, len(self.task_names(row["tasks"])))
+        return self.comparison(row)
 
     def subject_tables(self, analysis: str) -> dict[str, pd.DataFrame]:
-        frames: dict[str, list[pd.DataFrame]] = {}
-        for _, key, file in (each for each in self._subject_tables if each[0] == analysis):
-            for table in next(s for s in self._sections(file) if s.name == key).tables:
-                frames.setdefault(table.name, []).append(table.frame)
-        return {name: pd.concat(own, ignore_index=True) for name, own in frames.items()}
+        frames_by_name: dict[str, list[pd.DataFrame]] = {}
+        for name, key, file in self._subject_tables:
+            if name == analysis:
+                section = next(each for each in self._sections(file) if each.name == key)
+                for table in section.tables:
+                    frames_by_name.setdefault(table.name, []).append(table.frame)
+        return {
+            name: pd.concat(frames, ignore_index=True) for name, frames in frames_by_name.items()
+        }
 
     def predictions(self, runs: pd.DataFrame) -> pd.DataFrame:
-        rows = self._all.loc[runs.index]
+        rows = self._all_fits.loc[runs.index]
         # File by file, so that each is read once.
         stored = {
             run: self._scores(file)[key]
@@ -144,47 +156,59 @@ class CachedResults:
 
     def _trial_places(self, row: Row) -> list[tuple[str, str]]:
         """Return the key and the file of the trials of each of a row's tasks."""
-        entry = self._in(row["subject"], self.view(row))
+        entry = self._view_entry(row["subject"], self.view(row))
         numbers = self._sets(row["subject"], row["tasks"])
         return [entry["trials"][entry["sets"].index(number)] for number in numbers]
 
-    def _in(self, subject: str, view: View | None) -> dict[str, Any]:
+    def _view_entry(self, subject: str, view: View | None) -> dict[str, Any]:
+        """Return where a subject's trials and features are in a view, by default the widest."""
         return self._catalogue[subject]["views"][self.views(subject).index(view) if view else 0]
 
     def _sets(self, subject: str, tasks: str) -> list[int]:
+        """Return the positions, among a subject's trial sets, of those that a comparison uses."""
         comparisons = self._catalogue[subject]["comparisons"]
         return next(sets for names, sets in comparisons if tasks_label(names) == tasks)
 
+    def _feature_places(self, subject: str, tasks: str, view: View, features: str) -> list[Any]:
+        entry, numbers = self._view_entry(subject, view), self._sets(subject, tasks)
+        return [entry["features"][features][entry["sets"].index(number)] for number in numbers]
+
     def _read_comparison(self, subject: str, tasks: str, view: View, features: str) -> Comparison:
-        entry, sets = self._in(subject, view), self._sets(subject, tasks)
-        places = [entry["features"][features][entry["sets"].index(number)] for number in sets]
-        return comparison_of(places, len(sets))
+        places = self._feature_places(subject, tasks, view, features)
+        return comparison_of(places, len(places))
 
     @cached_property
     def _task_names(self) -> dict[str, tuple[str, ...]]:
-        entries = self._catalogue.values()
-        return {tasks_label(t): tuple(t) for entry in entries for t, _ in entry["comparisons"]}
+        names_by_label = {}
+        for entry in self._catalogue.values():
+            for names, _ in entry["comparisons"]:
+                names_by_label[tasks_label(names)] = tuple(names)
+        return names_by_label
 
     @cached_property
-    def _all(self) -> pd.DataFrame:
-        wanted = pd.DataFrame(self._placed, columns=["key", "file", "extra", "view"])
+    def _all_fits(self) -> pd.DataFrame:
+        """Every fit, with the study's own first and those that only an analysis asked for last."""
+        wanted = pd.DataFrame(self._fit_locations, columns=["key", "file", "extra", "view"])
         wanted = wanted.sort_values("extra", kind="stable")
         tables = [parquet.read(Path(file), _STORED)[0] for file in wanted["file"].unique()]
         stored = pa.concat_tables(tables).to_pandas().drop_duplicates("key")
         frame = wanted.merge(stored, on="key", how="left", validate="many_to_one")
 
         classifiers = {classifier.label: classifier for classifier in self.study.classifiers}
-        units = {label: getattr(c, "hidden_units", None) for label, c in classifiers.items()}
+        hidden_units = {label: getattr(c, "hidden_units", None) for label, c in classifiers.items()}
         families = {label: c.label_without("hidden_units") for label, c in classifiers.items()}
         leaky = [split.label for split in self.study.splits if getattr(split, "leaky", False)]
-        views = {axis: [view.labels[axis] for view in self.study.views] for axis in VIEW}
+        view_columns = {}
+        for axis in VIEW:
+            labels = np.array([view.labels[axis] for view in self.study.views], object)
+            view_columns[axis] = labels[frame["view"]]
         pairs = list(zip(frame["features"], frame["classifier"], strict=True))
         pipeline_names = {pair: self.study.pipeline_name(*pair) for pair in set(pairs)}
         return frame.assign(
             pipeline=[pipeline_names[pair] for pair in pairs],
             dataset=self.study.dataset,
-            **{axis: np.array(labels, object)[frame["view"]] for axis, labels in views.items()},
-            hidden_units=frame["classifier"].map(units).astype("Int64"),
+            **view_columns,
+            hidden_units=frame["classifier"].map(hidden_units).astype("Int64"),
             leaky=frame["split"].isin(leaky),
             simulated=self.simulated,
             feature_method=_method(frame["features"]),
@@ -195,4 +219,5 @@ class CachedResults:
 
 
 def _method(labels: pd.Series) -> pd.Series:
+    """Turn labels such as `burg(order=6)` into the names of their methods."""
     return labels.map({label: label.partition("(")[0] for label in labels.unique()})

@@ -1,8 +1,8 @@
 """One stage's cache: which file holds each item, and which jobs must make the rest.
 
-An item (a trial set, its features, a run) is known by its key. A job makes a batch of items, and
-its output is named by their keys. So a file is never stale, only unused, and how items were
-batched never decides whether they are redone.
+An item is a trial set, its features, or one fit, and is known by its key. A job makes a batch of
+items, and its output is named by a hash of their keys. A file can therefore be unused, but never
+out of date. An item that some file already holds is not made again, however it was batched.
 """
 
 import contextlib
@@ -28,7 +28,7 @@ class StageCache:
         suffix = Path(PATTERNS[folder.name]).suffix
         self._existing = {file.as_posix() for file in folder.rglob(f"[!.]*{suffix}")}
         self.holder: dict[str, str] = {}
-        """Item → the file that holds it, or will."""
+        """For each item, the file that holds it or that a job will write it to."""
         self.jobs: dict[str, Job] = {}
 
     def place(
@@ -72,11 +72,14 @@ class StageCache:
 
     @cached_property
     def _index(self) -> dict[str, list[str]]:
+        """For each item in the cache, the files that hold it."""
         index: dict[str, list[str]] = {}
         for file in sorted(self._existing):
             # Without its description a file's items are unknown, and are made again.
             with contextlib.suppress(MindgridError):
                 items = Job.load(description_of(file)).items
-                for item in items if digest(sorted(items)) == key_of(file) else ():
+                if digest(sorted(items)) != key_of(file):
+                    continue
+                for item in items:
                     index.setdefault(item, []).append(file)
         return index

@@ -1,6 +1,6 @@
 """Jobs under `--sdm conda`, whose Python has the libraries but not mindgrid.
 
-Run as a script, it lends that Python this copy of mindgrid and nothing beside it, and does a job.
+Run as a script, this module imports its own copy of mindgrid into that Python, and does a job.
 """
 
 import importlib.metadata
@@ -25,7 +25,9 @@ def environment() -> str:
     from mindgrid.storage import write_bytes
 
     declared = yaml.safe_load((ROOT / "envs" / "environment.yaml").read_text())["dependencies"]
-    ranges = [line for entry in declared for line in _lines(entry)]
+    ranges: list[str] = []
+    for entry in declared:
+        ranges += [entry] if isinstance(entry, str) else entry["pip"]
     names = {re.split("[<>=]", line)[0] for line in ranges} | {"moabb"}
     pins = [_pin(name) for name in sorted(names - {"pip"}) if not name.startswith("snakemake")]
     python = "python={}.{}".format(*sys.version_info)
@@ -39,10 +41,6 @@ def environment() -> str:
     return str(path)
 
 
-def _lines(entry: str | dict[str, list[str]]) -> list[str]:
-    return [entry] if isinstance(entry, str) else entry["pip"]
-
-
 def _pin(name: str) -> str:
     try:
         return f"{name}=={importlib.metadata.version(name)}"
@@ -50,15 +48,15 @@ def _pin(name: str) -> str:
         return ""
 
 
-def _lend_package() -> None:
-    # Its parent folder on the path would bring along all the libraries that are installed there.
-    first = Path(__file__).parents[2] / "__init__.py"
-    spec = importlib.util.spec_from_file_location("mindgrid", first)
+def _import_mindgrid() -> None:
+    # Putting its parent folder on `sys.path` would also expose every library installed there.
+    init_file = Path(__file__).parents[2] / "__init__.py"
+    spec = importlib.util.spec_from_file_location("mindgrid", init_file)
     assert spec and spec.loader
     sys.modules["mindgrid"] = package = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(package)
 
 
 if __name__ == "__main__":
-    _lend_package()
+    _import_mindgrid()
     runpy.run_module("mindgrid.workflow.worker", run_name="__main__")

@@ -7,14 +7,13 @@ be used, because they take no work from a rule's shell command.
 
 import atexit
 import contextlib
-import functools
 import os
 import shutil
 import signal
 import socket
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 from mindgrid.workflow.local import client
@@ -26,16 +25,16 @@ WORKER = (sys.executable, "-P", "-m", "mindgrid.workflow.worker")
 COMMAND = (sys.executable, "-I", "-S", client.__file__, *WORKER)
 """The same, but a process of the pool does the job if a pool is running."""
 
-USUAL_MODULES = (
-    "mindgrid.workflow.stages.trials",
-    "scipy.signal",
-    "mindgrid.workflow.stages.tables",
-    "mindgrid.workflow.stages.figures",
-    "seaborn",
-    "matplotlib.backends.backend_pdf",
-    "mindgrid.workflow.stages.report",
-)
-"""What nearly every study needs, in that order. The server imports them while no job waits."""
+EARLY_IMPORTS = {
+    "trials": ("mindgrid.workflow.stages.trials", "scipy.signal"),
+    "tables": ("mindgrid.workflow.stages.tables",),
+    "figures": ("mindgrid.workflow.stages.figures", "seaborn", "matplotlib.backends.backend_pdf"),
+    "report": ("mindgrid.workflow.stages.report",),
+}
+"""The slow imports of some stages. The pool does them ahead of time, while no job is waiting."""
+
+_started_by: set[int] = set()
+"""The processes that have called `start`."""
 
 
 def environment() -> dict[str, str]:
@@ -44,11 +43,11 @@ def environment() -> dict[str, str]:
 
 
 @contextlib.contextmanager
-def running(variables: Mapping[str, str], *, whole_study: bool = True) -> Iterator[str]:
+def running(variables: Mapping[str, str], stages: Collection[str]) -> Iterator[str]:
     """Run a pool with some environment variables, and yield its address.
 
-    The address is empty if no pool can run here. Each job then gets a new process. For a
-    `whole_study`, the pool imports ahead of time what the tables and figures will need.
+    The address is empty if no pool can run here. Each job then gets a new process. `stages`
+    are those of the jobs that are expected.
     """
     with contextlib.ExitStack() as stack:
         address = ""
@@ -57,30 +56,32 @@ def running(variables: Mapping[str, str], *, whole_study: bool = True) -> Iterat
             with contextlib.suppress(OSError):
                 folder = tempfile.mkdtemp(prefix="mindgrid-")  # Only its owner may enter it.
                 stack.callback(shutil.rmtree, folder, ignore_errors=True)
-                stack.callback(_stop, _spawn(Path(folder, "socket"), variables, whole_study))
+                stack.callback(_stop, _spawn(Path(folder, "socket"), variables, stages))
                 address = str(Path(folder, "socket"))
         yield address
 
 
-@functools.cache
-def start(*, whole_study: bool) -> None:
-    """Run a pool until this process ends, for the jobs that this process starts."""
-    stack = contextlib.ExitStack()
-    atexit.register(stack.close)
-    address = stack.enter_context(running(os.environ, whole_study=whole_study))
-    os.environ[client.POOL_ADDRESS] = address
+def start(stages: Collection[str] = tuple(EARLY_IMPORTS)) -> None:
+    """Run one pool until this process ends, for the jobs that this process starts."""
+    if os.getpid() not in _started_by:
+        _started_by.add(os.getpid())
+        stack = contextlib.ExitStack()
+        atexit.register(stack.close)
+        os.environ[client.POOL_ADDRESS] = stack.enter_context(running(os.environ, stages))
 
 
-def _spawn(address: Path, variables: Mapping[str, str], whole_study: bool) -> int:
+def _spawn(address: Path, variables: Mapping[str, str], stages: Collection[str]) -> int:
     """Start the server with a listening socket as its standard input. Returns its process id."""
     command = [sys.executable, "-P", "-m", f"{__package__}.server", str(os.getpid())]
+    for stage, modules in EARLY_IMPORTS.items():
+        command += modules if stage in stages else ()
     # Jobs can queue at the socket from now on, while the server is still starting.
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(str(address))
         listener.listen(socket.SOMAXCONN)
         return os.posix_spawn(
             sys.executable,
-            [*command, *USUAL_MODULES] if whole_study else command,
+            command,
             {**variables, **environment()},
             file_actions=[
                 (os.POSIX_SPAWN_DUP2, listener.fileno(), 0),

@@ -1,1 +1,1 @@
-"""Studies in Python: data that is in memory, jobs on several cores, and results as objects."""
+"""Studies from Python: data that is given in memory, and the results as an object."""

@@ -1,7 +1,7 @@
 """The features and the predictions of a finished study's windows, read from the cache.
 
-It goes by what the study's folder recorded, and makes no key and no plan. So it reads the results
-of other releases too, and those whose recordings or own code are elsewhere.
+It follows the paths that the study's folder recorded, and computes no key. It can therefore read
+the results of earlier releases, and results whose recordings or user code are no longer at hand.
 """
 
 from collections.abc import Mapping
@@ -22,19 +22,23 @@ _INDEX = list(INDEX.names or ())
 
 
 class CachedWindows:
-    """`work` describes the job that wrote `runs`, whose rows the methods take."""
+    """`work` describes the job that wrote `runs.parquet`. The methods take rows of that table."""
 
     def __init__(self, cache: Path, work: Mapping[str, Any]) -> None:
         self._cache, self._work, self._subjects = cache, work, work["subjects"]
         # The first release has one view, and does not number it.
-        own = [(key, file, *view, 0) for key, file, extra, *view in work["runs"] if not extra]
-        self._runs = [run[:3] for run in own]
+        self._runs = []
+        for key, file, is_extra, *view in work["runs"]:
+            if not is_extra:
+                self._runs.append((key, file, view[0] if view else 0))
         self._scores = lru_cache(maxsize=8)(lambda file: read_scores(self._path(file)))
         self._windows = lru_cache(maxsize=8)(self._read_windows)
 
     def features(self, runs: pd.DataFrame) -> pd.DataFrame:
         """Return the windows that some runs trained or tested on, each once."""
-        places = dict.fromkeys(p for run in runs.itertuples() for p in self._sets(run)[1])
+        places: dict[tuple[str, str], None] = {}
+        for run in runs.itertuples():
+            places.update(dict.fromkeys(self._sets(run)[1]))
         return pd.concat([self._windows(*place, None) for place in places], ignore_index=True)
 
     def predictions(self, runs: pd.DataFrame) -> pd.DataFrame:
@@ -47,7 +51,8 @@ class CachedWindows:
             test, scores = self._scores(file)[key]
             scores = scores.reshape(len(test), -1)
             columns = {"run": run.Index, "predicted": np.array(tasks)[scores.argmax(axis=1)]}
-            columns |= {f"score_{task}": own for task, own in zip(tasks, scores.T, strict=True)}
+            for number, task in enumerate(tasks):
+                columns[f"score_{task}"] = scores[:, number]
             frames.append(windows.take(test).assign(**columns))
         return pd.concat(frames, ignore_index=True)
 

@@ -1,4 +1,4 @@
-"""A study's folder as an object."""
+"""Opens a study's folder, for use in a script or a notebook."""
 
 from __future__ import annotations
 
@@ -14,10 +14,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mindgrid import parquet
+from mindgrid.analysis.analysis import Finding
 from mindgrid.analysis.section import Section, read_sections
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.naming import listed
 from mindgrid.study.view import VIEW
+from mindgrid.workflow.cache.usage import CACHE
 from mindgrid.workflow.job import CAPTIONS, OUTPUTS, SECTIONS, description_of
 from mindgrid.workflow.notebook.cached_windows import CachedWindows
 from mindgrid.workflow.outputs.marks import out_of_date
@@ -30,7 +32,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 MOST_FIGURES = 12
-"""In a notebook, which stores each one."""
+"""The number of figures shown in a notebook, whose file stores every one of them."""
 _LABELS = ("tasks", *VIEW, "features", "classifier", "split", "fold", "simulated")
 _METHODS = {
     "features": "feature_method",
@@ -41,52 +43,130 @@ _KINDS = ("headline", "answer", "caution")
 
 
 def load_results(folder: str | Path) -> StudyResults:
-    """Open `results/<dataset>/<study>`, as this release or an earlier one wrote it."""
+    """Open a study's results, as this release or an earlier one wrote them.
+
+    Parameters
+    ----------
+    folder : str | Path
+        The study's folder, ``results/<dataset>/<study>``.
+
+    Returns
+    -------
+    results : StudyResults
+        The study's fits, tables, figures and findings.
+
+    Examples
+    --------
+    >>> from mindgrid import load_results, run_study
+    >>> config = {
+    ...     "study": "example", "subjects": [1], "tasks": ["baseline", "counting"],
+    ...     "trials_per_task": 4, "features": ["burg"], "classifiers": ["lda"],
+    ...     "splits": [{"method": "by_trial", "folds": 2}],
+    ... }
+    >>> results = load_results(run_study(config, models=True, progress=False))
+    >>> results.findings[0]
+    'SIMULATED data.'
+    """
     folder = Path(folder).expanduser()
     if not _is_study(folder):
-        patterns = ("*", "*/*", "results/*/*")
-        below = sorted(str(f) for pattern in patterns for f in folder.glob(pattern) if _is_study(f))
-        hint = f"Give one of {listed(below)}." if below else "Give results/<dataset>/<study>."
+        studies: list[str] = []
+        for pattern in ("*", "*/*", "results/*/*"):
+            studies += map(str, filter(_is_study, folder.glob(pattern)))
+        hint = "Give results/<dataset>/<study>."
+        if studies:
+            hint = f"Give one of {listed(sorted(studies))}."
         raise MindgridError(f"{folder} holds no study's results. {hint}")
     return StudyResults(folder.absolute())
 
 
 def _is_study(folder: Path) -> bool:
+    if folder.name == CACHE:  # It has a folder `tables` too.
+        return False
     return (folder / OUTPUTS["collect"]).is_file() or (folder / OUTPUTS["tables"]).is_dir()
 
 
 class StudyResults:
-    """What a study found. In a notebook it shows its findings and figures."""
+    """What a study found. In a notebook, it shows its findings and figures.
+
+    Attributes
+    ----------
+    folder : Path
+        The study's folder.
+    runs : DataFrame
+        One row for each fit, as in ``runs.parquet``. An analysis that ran alone has none.
+    config : dict
+        The study's config, with every default filled in.
+    tables : dict of DataFrame
+        The tables, by the names of their files in ``tables/``.
+    figures : dict of Path
+        The PNG file of each figure, by its name.
+    findings : list of str
+        Sentences that say what the data is, the verdict, the other answers, and the cautions.
+
+    Examples
+    --------
+    >>> from mindgrid import load_results, run_study
+    >>> config = {
+    ...     "study": "example", "subjects": [1], "tasks": ["baseline", "counting"],
+    ...     "trials_per_task": 4, "features": ["burg"], "classifiers": ["lda"],
+    ...     "splits": [{"method": "by_trial", "folds": 2}],
+    ... }
+    >>> results = load_results(run_study(config, models=True, progress=False))
+    >>> list(results.tables["recommendation"]["subject"])
+    ['1']
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.runs = pd.DataFrame()
-        """One row per run. An analysis that ran alone has none."""
         self._about: dict[str, Any] = {}
-        if (file := folder / OUTPUTS["collect"]).is_file():
-            table, self._about = parquet.read(file)
-            self.runs = table.to_pandas()
+        if (folder / OUTPUTS["collect"]).is_file():
+            runs, self._about = parquet.read(folder / OUTPUTS["collect"])
+            self.runs = runs.to_pandas()
         self.config: dict[str, Any] = self._about.get("provenance", {}).get("config", {})
-        """The study's, with every default filled in."""
 
-        tables, sections = folder / OUTPUTS["tables"], self._sections()
-        self.tables: dict[str, pd.DataFrame] = {
-            table.name: table.frame for section in sections for table in section.tables
-        } or {file.stem: _read_csv(file) for file in sorted(tables.glob("*.csv"))}
-        found = [finding for section in sections for finding in section.findings]
-        self.findings: list[str] = self._notices() + [
-            "Caution: " * (finding.kind == "caution") + finding.text
-            for finding in sorted(found, key=lambda finding: _KINDS.index(finding.kind))
-        ]
-        """Sentences: what the data is, the verdict, the answers, and the cautions."""
+        self.tables: dict[str, pd.DataFrame] = {}
+        findings: list[Finding] = []
+        for section in self._sections():
+            self.tables.update({table.name: table.frame for table in section.tables})
+            findings += section.findings
+        if not self.tables:
+            files = sorted((folder / OUTPUTS["tables"]).glob("*.csv"))
+            self.tables = {file.stem: _read_csv(file) for file in files}
+        self.findings: list[str] = self._notices()
+        for finding in sorted(findings, key=lambda finding: _KINDS.index(finding.kind)):
+            prefix = "Caution: " if finding.kind == "caution" else ""
+            self.findings.append(prefix + finding.text)
         self.figures: dict[str, Path] = {
             file.stem: file for file in sorted((folder / OUTPUTS["figures"]).glob("*.png"))
         }
 
     def predictions(self, **labels: Any) -> pd.DataFrame:
-        """Return a row for each test window of each run, or of the runs with some labels.
+        """Return the prediction for each test window of each fit.
 
-        `labels` are columns of `runs`, as in `subject="3", features="burg"`.
+        Parameters
+        ----------
+        **labels : str | int
+            Values of columns of ``runs``, as in ``subject="3", features="burg"``. Only the fits
+            that have them all are returned. A method's name stands for all of its settings.
+
+        Returns
+        -------
+        predictions : DataFrame
+            One row for each test window. ``run`` is the fit's row in ``runs``, ``task`` is the true
+            class, and ``predicted`` is the predicted one. Each class has a column ``score_<task>``.
+
+        Examples
+        --------
+        >>> from mindgrid import load_results, run_study
+        >>> config = {
+        ...     "study": "example", "subjects": [1], "tasks": ["baseline", "counting"],
+        ...     "trials_per_task": 4, "features": ["burg"], "classifiers": ["lda"],
+        ...     "splits": [{"method": "by_trial", "folds": 2}],
+        ... }
+        >>> results = load_results(run_study(config, models=True, progress=False))
+        >>> sorted(results.predictions(fold=0)["task"].unique())
+        ['baseline', 'counting']
         """
         runs = self._runs_with(labels)
         windows = self._windows.predictions(runs)
@@ -97,15 +177,40 @@ class StudyResults:
     def features(
         self, subject: str | int, method: str | None = None, **labels: Any
     ) -> pd.DataFrame:
-        """Return a row for each of a subject's windows: where it came from, then its features.
+        """Return the features of each of a subject's windows.
 
-        `method` is a name or a label of `runs["features"]`. `labels` choose among other axes.
+        Parameters
+        ----------
+        subject : str | int
+            The subject's name.
+        method : str | None
+            A feature method's name, or its label in ``runs["features"]``. It is needed only if the
+            study has several.
+        **labels : str | int
+            Values of other columns of ``runs``, such as ``window``, if the study has several.
+
+        Returns
+        -------
+        features : DataFrame
+            One row for each window: its task, trial, recording and onset, and then its features.
+
+        Examples
+        --------
+        >>> from mindgrid import load_results, run_study
+        >>> config = {
+        ...     "study": "example", "subjects": [1], "tasks": ["baseline", "counting"],
+        ...     "trials_per_task": 4, "features": ["burg"], "classifiers": ["lda"],
+        ...     "splits": [{"method": "by_trial", "folds": 2}],
+        ... }
+        >>> results = load_results(run_study(config, models=True, progress=False))
+        >>> "C3_a1" in results.features(1, "burg")
+        True
         """
-        runs = self._runs_with(
-            {"subject": subject} | ({"features": method} if method else {}) | labels
-        )
-        for axis in (axis for axis in ("features", *VIEW) if axis in runs):
-            if len(values := runs[axis].unique()) > 1:
+        chosen = {"subject": subject, "features": method} if method else {"subject": subject}
+        runs = self._runs_with(chosen | labels)
+        for axis in ("features", *VIEW):
+            values = runs[axis].unique() if axis in runs else []
+            if len(values) > 1:
                 raise MindgridError(
                     f"subject {subject} has features for {len(values)} values of `{axis}`. Choose "
                     f"one: {', '.join(f'{axis}={value!r}' for value in values)}."
@@ -113,7 +218,32 @@ class StudyResults:
         return self._windows.features(runs)
 
     def model(self, subject: str | int | None = None, *, trust: Collection[str] = ()) -> Model:
-        """Open a subject's saved model, as `load_model` does."""
+        """Open a subject's saved model.
+
+        Parameters
+        ----------
+        subject : str | int | None
+            The subject's name. It may be left out if the study has only one model.
+        trust : collection of str
+            The import paths of your own code that the model may run, as for `load_model`.
+
+        Returns
+        -------
+        model : Model
+            The subject's recommended pipeline, fitted to all of their data.
+
+        Examples
+        --------
+        >>> from mindgrid import load_results, run_study
+        >>> config = {
+        ...     "study": "example", "subjects": [1], "tasks": ["baseline", "counting"],
+        ...     "trials_per_task": 4, "features": ["burg"], "classifiers": ["lda"],
+        ...     "splits": [{"method": "by_trial", "folds": 2}],
+        ... }
+        >>> results = load_results(run_study(config, models=True, progress=False))
+        >>> results.model(1).recipe.tasks
+        ('baseline', 'counting')
+        """
         from mindgrid.models.archive import find_model, load_model
 
         name = None if subject is None else str(subject)
@@ -126,36 +256,41 @@ class StudyResults:
         parts = [f"<p><b>{html.escape(self._heading())}</b></p>"]
         parts += [f"<p>{html.escape(finding)}</p>" for finding in self.findings]
         figures = self.folder / OUTPUTS["figures"]
-        described = _read_json(figures / CAPTIONS) or []
-        shown = [own for own in described if own["shown"] and (figures / own["file"]).is_file()]
-        shown.sort(key=lambda own: own["subject"] is not None)
-        for place, own in enumerate(shown[:MOST_FIGURES]):
-            image = base64.b64encode((figures / own["file"]).read_bytes()).decode()
-            title, caption = html.escape(own["title"]), html.escape(own["caption"])
+        captions = _read_json(figures / CAPTIONS) or []
+        shown = [each for each in captions if each["shown"] and (figures / each["file"]).is_file()]
+        shown.sort(key=lambda figure: figure["subject"] is not None)  # The group's come first.
+        for place, figure in enumerate(shown[:MOST_FIGURES]):
+            image = base64.b64encode((figures / figure["file"]).read_bytes()).decode()
+            title, caption = html.escape(figure["title"]), html.escape(figure["caption"])
+            details = "<details open>" if place == 0 else "<details>"
             parts.append(
-                f"<details{' open' * (place == 0)}><summary>{title}</summary>"
-                f'<img alt="{title}" width="{96 * own["inches"]:.0f}" style="max-width: 100%" '
+                f"{details}<summary>{title}</summary>"
+                f'<img alt="{title}" width="{96 * figure["inches"]:.0f}" style="max-width: 100%" '
                 f'src="data:image/png;base64,{image}"><p>{caption}</p></details>'
             )
         # A notebook would set the text between two dollar signs as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def _heading(self) -> str:
-        sizes = f"{len(self.runs):,} runs, {len(self.tables)} tables, {len(self.figures)} figures"
+        sizes = f"{len(self.runs):,} fits, {len(self.tables)} tables, {len(self.figures)} figures"
         return f"Study {self.folder.name}: {sizes}"
 
     def _sections(self) -> list[Section]:
-        if (file := self.folder / OUTPUTS["tables"] / SECTIONS).is_file():
+        file = self.folder / OUTPUTS["tables"] / SECTIONS
+        if file.is_file():
             return read_sections(file)
         logger.warning("%s is missing, so the study's findings are not known.", file)
         return []
 
     def _notices(self) -> list[str]:
         about = self._about or self._description("tables").get("work", {})
-        simulated = about.get("provenance", about).get("simulated")
-        incomplete = "INCOMPLETE: only some of the study's runs have finished."
-        lines = ["SIMULATED data."] * bool(simulated) + [incomplete] * bool(about.get("incomplete"))
-        if stale := out_of_date(self.folder):
+        lines = []
+        if about.get("provenance", about).get("simulated"):
+            lines.append("SIMULATED data.")
+        if about.get("incomplete"):
+            lines.append("INCOMPLETE: only some of the study's fits have finished.")
+        stale = out_of_date(self.folder)
+        if stale:
             lines.append(f"OUT OF DATE: {listed(stale)}. The study has changed: run it again.")
             logger.warning("%s: %s", self.folder, lines[-1])
         return lines

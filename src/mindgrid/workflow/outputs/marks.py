@@ -1,4 +1,4 @@
-"""How an output that no longer matches its study says so, to someone who only opens the folder."""
+"""Marks an output as out of date, so that someone who only opens the folder can see it."""
 
 from pathlib import Path
 
@@ -16,12 +16,15 @@ _BANNER = (
 
 
 def mark(output: Path, *, stale: bool) -> None:
-    """Put a note beside an output, and a banner in it if it is a page. Or take them away."""
+    """Add or remove the note beside an output, and the banner at the top of a report."""
     if output.suffix == ".html" and output.is_file():
-        page = without_banner(found := output.read_bytes())
-        at = page.find(b">", page.find(b"<body")) + 1
-        if (wanted := page[:at] + _BANNER * stale + page[at:]) != found:
-            write_bytes(output, wanted)
+        found = output.read_bytes()
+        page = without_banner(found)
+        if stale:
+            body_start = page.find(b">", page.find(b"<body")) + 1
+            page = page[:body_start] + _BANNER + page[body_start:]
+        if page != found:
+            write_bytes(output, page)
     if stale and not is_marked(output):
         write_bytes(_note_of(output), f"{output.name} is {_TEXT}\n".encode())
     elif is_marked(output) and not stale:

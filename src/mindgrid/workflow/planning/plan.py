@@ -1,7 +1,7 @@
 """Every job of a study, and which of them are out of date."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -136,6 +136,10 @@ class Plan:
 
     def pending(self, *, models: bool = False) -> list[Job]:
         """Return the jobs that the study's outputs wait for, each after those that it needs."""
+        return self.pending_for(self.goals(models=models and self._is_complete))
+
+    def pending_for(self, outputs: Iterable[str]) -> list[Job]:
+        """Return the jobs that some outputs wait for, each after those that it needs."""
         ordered: dict[str, Job] = {}
 
         def visit(output: str) -> None:
@@ -144,7 +148,7 @@ class Plan:
                     visit(needed)
                 ordered[output] = self.jobs[output]
 
-        for output in self.goals(models=models and self._is_complete):
+        for output in outputs:
             visit(output)
         return list(ordered.values())
 

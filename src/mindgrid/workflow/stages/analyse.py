@@ -1,5 +1,6 @@
-"""Do an analysis that needs no runs."""
+"""Do an analysis that needs no fits, such as the quality check."""
 
+from itertools import chain
 from pathlib import Path
 
 from mindgrid.analysis.section import Section, write_sections
@@ -10,25 +11,22 @@ from mindgrid.workflow.job import Job
 
 
 def run(job: Job) -> None:
-    """Write its section. It sees only the settings that are part of its key."""
+    """Write the analysis's tables and findings. It sees only the settings that are in its key."""
     work = job.work
     analysis = from_plain(work["analysis"])
-    own = {subject: from_plain(views) for subject, views in work["views"].items()}
-    seen = [view for views in own.values() for view in views]
+    views_by_subject = {subject: from_plain(views) for subject, views in work["views"].items()}
+    seen = list(chain.from_iterable(views_by_subject.values()))
     study = Study(
         channels={view.channel_set: view.channels for view in seen},
         preprocess=tuple(dict.fromkeys(view.preprocess for view in seen)),
         window=tuple(dict.fromkeys(view.window for view in seen)),
     )
-    subjects = {
-        subject: {
-            "views": [
-                {"view": study.views.index(view), "trials": places}
-                for view, places in zip(own[subject], trials, strict=True)
-            ]
-        }
-        for subject, trials in work["trials"].items()
-    }
+    subjects = {}
+    for subject, views in views_by_subject.items():
+        entries = []
+        for view, trials in zip(views, work["trials"][subject], strict=True):
+            entries.append({"view": study.views.index(view), "trials": trials})
+        subjects[subject] = {"views": entries}
     results = CachedResults(study, {"subjects": subjects, "simulated": work["simulated"]})
     section = Section.of(analysis, analysis.run(results))
     write_sections(Path(job.output), [section], {"provenance": work})

@@ -1,4 +1,4 @@
-"""Do the work that analyses have with one subject, once that subject's runs are there."""
+"""Do the part of some analyses that concerns one subject, once that subject's fits are done."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,14 +10,12 @@ from mindgrid.workflow.job import Job
 
 
 def run(job: Job) -> None:
-    """Write a section for each analysis, under its item's key."""
+    """Write the tables of each analysis, named by their cache key."""
     work = job.work
     results = CachedResults(from_plain(work["study"]), work)
     (subject,) = work["subjects"]
-    sections = [
-        replace(
-            Section.of(analysis, analysis.run_subject(results, subject, work["part"])), name=item
-        )
-        for item, analysis in zip(job.items, from_plain(work["analyses"]), strict=True)
-    ]
+    sections = []
+    for key, analysis in zip(job.items, from_plain(work["analyses"]), strict=True):
+        section = Section.of(analysis, analysis.run_subject(results, subject, work["part"]))
+        sections.append(replace(section, name=key))
     write_sections(Path(job.output), sections, {"provenance": {"analyses": work["analyses"]}})

@@ -14,11 +14,13 @@ def run(job: Job) -> None:
     """Write the trials of each of the job's trial sets and settings."""
     work = job.work
     sets = trial_sets_of(work)
-    task_spans = [(each.task, own) for each, own in zip(sets, spans_of(work), strict=True)]
+    task_spans = [(each.task, spans) for each, spans in zip(sets, spans_of(work), strict=True)]
     loaded = load_settings(sets[0].subject, task_spans, from_plain(work["settings"]))
     if work["dataset"] != "simulated":
         refuse_copies(fingerprint_trials(sets[0].subject, task_spans))
     trials = [loaded[setting][number] for setting, number in work["places"]]
-    checksums = {file: job.watched[file] for each in sets for file in each.files}
+    checksums = {}
+    for trial_set in sets:
+        checksums.update({file: job.watched[file] for file in trial_set.files})
     about = {"provenance": work | {"checksums": checksums}}
     write_trials(Path(job.output), dict(zip(job.items, trials, strict=True)), about)
