@@ -34,7 +34,7 @@ from mindgrid.workflow.job import Job, description_of
 from mindgrid.workflow.local import client, pool
 
 _SAFE_TO_FORK = {
-    *("jinja2", "llvmlite", "matplotlib", "mindgrid", "mne", "numba", "numpy", "pandas", "PIL"),
+    *("jinja2", "llvmlite", "matplotlib", "mne", "numba", "numpy", "pandas", "PIL"),
     *("pyarrow", "pyriemann", "scipy", "seaborn", "sklearn"),
 }
 """These packages start no thread when they are imported. Users' code is never imported here."""
@@ -251,11 +251,14 @@ def _preload_for(request: Request) -> int:
 
 @functools.cache
 def _preload_with_imports(module: str) -> int:
-    """Import a module, and those that it imports inside its functions."""
+    """Import a module, and the libraries that it would import inside its functions.
+
+    mindgrid's own modules are not imported ahead in this way, because some compile code on import.
+    """
     from mindgrid.workflow.cache.keys import imported_by
 
-    names = [module, *sorted(imported_by(module))]
-    return max(_preload(name) for name in names if name.partition(".")[0] in _SAFE_TO_FORK)
+    libraries = [name for name in imported_by(module) if name.partition(".")[0] in _SAFE_TO_FORK]
+    return max(map(_preload, [module, *sorted(libraries)]))
 
 
 @functools.cache
