@@ -8,12 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import entropy
+from toy_results import found
 
 from mindgrid.analysis.pairs import Pairs
 from mindgrid.analysis.papers.palaniappan_2007 import Palaniappan2007, published
 from mindgrid.analysis.section import Section
 from mindgrid.analysis.transfer_rate import TransferRate, bits_per_decision
 from mindgrid.report.drawing import draw_section
+from mindgrid.report.table_layout import printed_table
 from mindgrid.study.study import Study
 
 METHODS = [
@@ -56,14 +58,14 @@ def results_of_the_paper(dataset="keirn_aunon"):
         for units, offset in zip(SIZES[cell.classifier], [-3, -1, 0, 0.5, 3.5], strict=True)
     ]
     runs = pd.DataFrame(rows).assign(split="random_halves", n_classes=2, classifier_family="mlp")
-    runs = runs.assign(**Study().views[0].labels)
+    runs = runs.assign(leaky=True, **Study().views[0].labels)
     return SimpleNamespace(
         runs=runs, study=Study(dataset=dataset), task_names=lambda tasks: tasks.split(" vs ")
     )
 
 
 def tables_of(analysis, results):
-    return {table.name: table.frame for table in analysis.run(results)}
+    return found(analysis, results)[0]
 
 
 @pytest.fixture(scope="module")
@@ -110,6 +112,14 @@ def test_views_are_kept_apart(tables):
     assert set(both["subject_1"]["best_method"]) == {"burg(order=6), mlp 20-100, length=0.5", ""}
     for name in ("accuracy_summary", "pair_heat_map", "hidden_units"):
         assert len(both[name]) == 2 * len(tables[name])
+
+
+def test_the_findings_and_the_printed_table_name_the_papers_best():
+    section = Section.of(Pairs(), Pairs().run(results_of_the_paper()))
+    assert "subject 1 (83.1%)" in section.findings[-1].text
+    first = printed_table(section.tables[0]).columns[1]
+    assert first.full_heading == "Burg AR, order 6: perceptron, 20–100 hidden units"
+    assert [cell for cell in first.cells if "†" in cell] == ["*†83.08"]
 
 
 def test_published_cells_stand_beside_ours_on_their_data_set_only():

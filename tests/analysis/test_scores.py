@@ -89,7 +89,7 @@ def test_the_paired_tests_agree_with_scipy(results, section):
 def test_the_sentence_names_the_best_and_the_runner_up(results, section):
     means = 100 * by_subject(results, "balanced_accuracy").mean().sort_values(ascending=False)
     (finding,) = section.findings
-    assert f"{means.index[0]}: {means.iloc[0]:.1f}%" in finding.text
+    assert f"is {means.index[0]}, with a balanced accuracy of {means.iloc[0]:.1f}%" in finding.text
     assert f"the runner-up, {means.index[1]}," in finding.text
     assert f"{means.iloc[0] - means.iloc[1]:.1f} points" in finding.text
 
@@ -99,7 +99,7 @@ def test_the_sentence_names_the_best_and_the_runner_up(results, section):
     [
         ("holds across subjects", "It beats B, by 3.0 points (95% CI 1.0 to 5.0), which is sig"),
         ("holds for these subjects", "(95% CI −2.0 to 8.0). That is significant in these record"),
-        ("not significant", "is not significant (Wilcoxon's test, p = 0.20)"),
+        ("not significant", "is not significant by Wilcoxon's test (p = 0.20)"),
         ("none: leaky split", "does not show it to be better, because the split leaks"),
         ("none: decoding is doubtful", "does not show it to be better, because decoding is doubt"),
     ],

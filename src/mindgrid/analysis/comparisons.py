@@ -14,7 +14,7 @@ from mindgrid.analysis.pairs import is_hidden_units_grid, with_groups
 from mindgrid.analysis.recommendation.group import group_verdict
 from mindgrid.analysis.recommendation.testable import testable
 from mindgrid.analysis.recommendation.verdict import NOT_SHOWN, SUPPORTED, verdicts
-from mindgrid.analysis.wording import p_text
+from mindgrid.analysis.wording import p_text, short_names
 from mindgrid.evaluation.results import varying_views
 from mindgrid.stats.contrasts import Contrast, Scores, contrasts
 from mindgrid.stats.significance import averaged, holm, paired, wilcoxon
@@ -38,7 +38,7 @@ FEWEST_FOR_D = 5
 """With fewer subjects, Cohen's d divides by a standard deviation that is itself mostly noise."""
 FEWEST_FOR_WILCOXON = 6
 """With fewer subjects, the two-sided signed-rank test cannot reach p < 0.05."""
-MOST_DIFFERENCES_SAID = 6
+MOST_DIFFERENCES_SAID = 4
 
 TEST_COLUMNS = (
     *("difference_points", "low_points", "high_points"),
@@ -128,19 +128,20 @@ def _uses_random_halves(study: Study) -> bool:
 
 
 def _t_test_finding(t_tests: pd.DataFrame, alpha: float) -> Finding:
-    significant = t_tests[t_tests["p"] < alpha].nlargest(MOST_DIFFERENCES_SAID, "difference_points")
-    phrases = [
-        f"{value_name(row.axis, row.higher)} scores {row.difference_points:.1f} points more than "
-        f"{value_name(row.axis, row.lower)} ({p_text(row.p)})"
-        for row in significant.itertuples()
+    significant = t_tests[t_tests["p"] < alpha]
+    sentences = [
+        f"The paper's paired t-tests, whose p-values are too small, find {len(significant)} of "
+        f"{len(t_tests)} differences significant."
     ]
-    text = (
-        f"By the paper's paired t-tests, whose p-values are too small, "
-        f"{(t_tests['p'] < alpha).sum()} of {len(t_tests)} differences are significant"
-    )
-    return Finding(
-        "answer", f"{text}: {'; '.join(phrases)}." if phrases else f"{text}.", "paired_t_tests"
-    )
+    for row in significant.nlargest(MOST_DIFFERENCES_SAID, "difference_points").itertuples():
+        names = {label: value_name(row.axis, label) for label in (row.higher, row.lower)}
+        if row.axis in ("features", "classifier"):
+            names = short_names(names)
+        sentences.append(
+            f"Accuracy is {row.difference_points:.1f} points higher with {names[row.higher]} than "
+            f"with {names[row.lower]} ({p_text(row.p)})."
+        )
+    return Finding("answer", " ".join(sentences), about="paired_t_tests")
 
 
 def alpha_of_comparisons(study: Study) -> float:
@@ -169,20 +170,18 @@ def difference_sentence(test: Mapping[str, Any], rival: str, alpha: float) -> st
     size = f"{test['difference_points']:.1f} points"
     if not np.isnan(low):
         size += f" ({100 * (1 - alpha):g}% CI {low:z.1f} to {high:z.1f})".replace("-", "−")
-    over_folds = f"corrected t-test, {p_text(test['corrected_p_holm'])}"
-    over_subjects = f"Wilcoxon's test, {p_text(test['wilcoxon_p_holm'])}"
+    over_folds = f"by the corrected t-test ({p_text(test['corrected_p_holm'])})"
+    over_subjects = f"by Wilcoxon's test ({p_text(test['wilcoxon_p_holm'])})"
     if verdict == ACROSS_SUBJECTS:
-        return (
-            f"It beats {rival}, by {size}, which is significant across subjects ({over_subjects})."
-        )
+        return f"It beats {rival}, by {size}, which is significant across subjects {over_subjects}."
     if verdict == THESE_SUBJECTS:
         return (
-            f"It beats {rival}, by {size}. That is significant in these recordings ({over_folds}), "
+            f"It beats {rival}, by {size}. That is significant in these recordings {over_folds}, "
             "but it is not shown to hold for other people."
         )
     if verdict == NOT_SIGNIFICANT:
         evidence = over_subjects if by_subjects else over_folds
-        return f"Its lead over {rival}, is {size} and is not significant ({evidence})."
+        return f"Its lead over {rival}, is {size}, which is not significant {evidence}."
     reason = {LEAKY: "the split leaks", TOO_FEW_FOLDS: "there are too few folds for a test"}.get(
         verdict, verdict.removeprefix("none: ")
     )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mindgrid.analysis.analysis import Analysis, Finding, Table
+from mindgrid.analysis.wording import short_names, splits_text, subjects_text
 from mindgrid.evaluation.results import varying_views
 from mindgrid.naming import listed, natural, slug
 from mindgrid.study.plain_names import plain_name, subject_name, value_name
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
 
 LARGEST_SMALL_NETWORK = 10
 """The paper pools networks of 2 to 10 hidden units, and those of 20 to 100."""
-MOST_SUBJECTS_SAID = 4
+MOST_TASKS_SAID = 4
 OPTIMISTIC = "Maxima and best choices are picked on the test data, so they are optimistic."
 
 _SETTING = ["subject", "split", "n_classes"]
@@ -140,7 +141,7 @@ class Pairs(Analysis):
                 name=name,
                 title=f"{subject_name(subject)}: accuracy by tasks and method",
                 caption=(
-                    f"{caption} Tested on {plain_name(split)}. * Best method of its row. "
+                    f"{caption} Tested on {splits_text([split])}. * Best method of its row. "
                     f"† Best tasks of its column. {OPTIMISTIC}"
                 ),
                 frame=_as_in_paper(rows),
@@ -264,25 +265,24 @@ def _grid_findings(runs: pd.DataFrame, accuracies: pd.DataFrame) -> Iterator[Fin
     yield Finding(
         "answer",
         f"Mean accuracy ranges from {by_size.min():.1f}% with {by_size.idxmin()} hidden units to "
-        f"{by_size.max():.1f}% with {by_size.idxmax()}, tested on {plain_name(split)} (chance is "
-        f"{100 / n_classes:.3g}%).",
+        f"{by_size.max():.1f}% with {by_size.idxmax()}, tested on {splits_text([split])}. "
+        f"Chance is {100 / n_classes:.3g}%.",
         about="hidden_units",
     )
     by_features = 100 * runs.groupby("features")["balanced_accuracy"].mean()
     if len(by_features) > 1:
+        names = short_names(by_features.index)
         ranked = by_features.sort_values(ascending=False).items()
-        phrases = [f"{accuracy:.1f}% with {plain_name(label)}" for label, accuracy in ranked]
-        yield Finding("answer", f"By features, it is {'; '.join(phrases)}.", about="hidden_units")
+        phrases = [f"{accuracy:.1f}% with {names[label]}" for label, accuracy in ranked]
+        yield Finding("answer", f"Mean accuracy is {listed(phrases)}.", about="hidden_units")
     if accuracies["tasks"].nunique() > 1:
-        best = accuracies.loc[
-            accuracies.groupby("subject", sort=False)["accuracy_percent"].idxmax()
-        ]
-        phrases = [
-            f"{row.tasks} for {subject_name(row.subject, capital=False)} "
-            f"({row.accuracy_percent:.1f}%)"
-            for row in best.itertuples()
-        ]
-        named = listed(phrases, MOST_SUBJECTS_SAID)
+        of_subject = accuracies.groupby("subject", sort=False)["accuracy_percent"]
+        phrases = []
+        for tasks, rows in accuracies.loc[of_subject.idxmax()].groupby("tasks", sort=False):
+            low, high = rows["accuracy_percent"].agg(["min", "max"])
+            reached = f"{low:.1f}%" if len(rows) == 1 else f"{low:.1f} to {high:.1f}%"
+            phrases.append(f"{tasks} for {subjects_text(list(rows['subject']))} ({reached})")
+        named = listed(phrases, MOST_TASKS_SAID)
         text = f"With each subject's best method, the best tasks are {named}."
         yield Finding("answer", text, about="hidden_units")
 

@@ -19,6 +19,7 @@ from mindgrid.analysis.comparisons import (
     testable_runs,
     with_verdicts,
 )
+from mindgrid.analysis.pairs import is_hidden_units_grid
 from mindgrid.analysis.recommendation.nested import ranked_splits
 from mindgrid.analysis.wording import splits_text
 from mindgrid.evaluation.results import varying_views
@@ -214,6 +215,8 @@ def _tests_between_pipelines(results: Results, runs: pd.DataFrame) -> Iterator[T
     yield _table_of_tests(frame, alpha, lists_all_pairs=pairs == all_pairs)
     if not has_rivals:
         return  # Only settings were compared, and the analysis `axes` says which is best.
+    if runs["leaky"].any() and is_hidden_units_grid(runs):
+        return  # The analysis `pairs` sums up such a grid, and no test could name a winner.
     best, runner_up = ranking.index[:2]
     if len(complete) > 1:
         whose = f"(SD {complete[best].std():.1f}) over {len(complete)} subjects"
@@ -221,7 +224,7 @@ def _tests_between_pipelines(results: Results, runs: pd.DataFrame) -> Iterator[T
         whose = f"for {subject_name(complete.index[0], capital=False)}"
     yield Finding(
         "answer",
-        f"Of {len(ranking)} pipelines, the highest balanced accuracy is that of {best}: "
+        f"The best of {len(ranking)} pipelines is {best}, with a balanced accuracy of "
         f"{ranking.iloc[0]:.1f}% {whose}. "
         + difference_sentence(accuracy.iloc[0].to_dict(), f"the runner-up, {runner_up}", alpha),
         about="scores",

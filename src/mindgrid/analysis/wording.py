@@ -36,3 +36,13 @@ def p_text(p: float) -> str:
 def signed(value: float, decimals: int = 1) -> str:
     """Write a number that may be negative, with a true minus sign."""
     return f"{value:z.{decimals}f}".replace("-", "−")
+
+
+def short_names(labels: Iterable[str]) -> dict[str, str]:
+    """Name some alternatives in words, leaving out whatever they all share, such as "order 6"."""
+    phrases = {label: plain_name(label).split(", ") for label in labels}
+    shared = set.intersection(*map(set, phrases.values())) if len(phrases) > 1 else set()
+    return {
+        label: ", ".join([phrase for phrase in words if phrase not in shared] or words)
+        for label, words in phrases.items()
+    }

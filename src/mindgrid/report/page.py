@@ -2,6 +2,7 @@
 
 import base64
 import io
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
@@ -96,7 +97,10 @@ def page_table(table: Table) -> dict[str, Any]:
     parts = []
     for columns in divide_columns(printed.columns, PAGE_EM):
         rows = list(zip(*(column.cells for column in columns), strict=True))
-        parts.append({"columns": columns, "rows": rows})
+        grouped = itertools.groupby(column.group for column in columns)
+        groups = [(group, len(list(members))) for group, members in grouped]
+        has_groups = any(column.group for column in columns)
+        parts.append({"groups": groups if has_groups else [], "columns": columns, "rows": rows})
     return {
         "name": table.name,
         "subject": table.subject,

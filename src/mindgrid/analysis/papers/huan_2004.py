@@ -31,6 +31,7 @@ _PUBLISHED = (
 
 _PRINTED = {
     "average_percent": "Average (%)",
+    "coefficient_of_variation": "CV",
     "maximum_percent": "Maximum (%)",
     "best_tasks": "Best tasks",
     "times_best": "Times best",
@@ -114,7 +115,8 @@ class Huan2004(Analysis):
                 name=f"huan_2004_{method}",
                 title=f"Each feature set over a subject's sets of tasks: {plain_name(method)}",
                 caption=(
-                    "Balanced accuracy, averaged over hidden sizes and folds first. Times best "
+                    "Balanced accuracy, averaged over hidden sizes and folds first. CV is the "
+                    "coefficient of variation. Times best "
                     "counts the sets of tasks on which no other feature set beat it. "
                     f"{OPTIMISTIC}{note}"
                 ),

@@ -36,7 +36,7 @@ for (const block of document.querySelectorAll("details.table")) {
   const bodies = [...block.querySelectorAll("tbody")];
   const rows = [...bodies[0].rows].map((_, place) => bodies.map((body) => body.rows[place]));
   block.querySelectorAll("thead").forEach((head, part) => {
-    for (const heading of head.querySelectorAll("th")) {
+    for (const heading of head.lastElementChild.cells) {
       heading.addEventListener("click", () => sortBy(heading, part, rows, bodies));
     }
   });
