@@ -118,7 +118,7 @@ def test_the_findings_and_the_printed_table_name_the_papers_best():
     section = Section.of(Pairs(), Pairs().run(results_of_the_paper()))
     assert "subject 1 (83.1%)" in section.findings[-1].text
     first = printed_table(section.tables[0]).columns[1]
-    assert first.full_heading == "Burg AR, order 6: perceptron, 20–100 hidden units"
+    assert first.full_heading == "Burg AR, order 6: 20–100 hidden units"
     assert [cell for cell in first.cells if "†" in cell] == ["*†83.08"]
 
 

@@ -132,6 +132,9 @@ class Pairs(Analysis):
         has_several_tasks = accuracies["tasks"].nunique() > 1
         has_several_methods = _method_labels(accuracies).nunique() > 1
         has_several_settings = runs["split"].nunique() > 1 or runs["n_classes"].nunique() > 1
+        # The headings leave out what all classifiers share, so the title says it.
+        families = runs["classifier_family"].unique()
+        family = f" ({plain_name(families[0])})" if is_grid and len(families) == 1 else ""
 
         for (subject, split, n_classes), rows in accuracies.groupby(_SETTING, sort=False):
             name = f"subject_{slug(subject)}"
@@ -139,7 +142,7 @@ class Pairs(Analysis):
                 name += f"_{slug(split)}_{n_classes}_classes"
             yield Table(
                 name=name,
-                title=f"{subject_name(subject)}: accuracy by tasks and method",
+                title=f"{subject_name(subject)}: accuracy by tasks and method{family}",
                 caption=(
                     f"{caption} Tested on {splits_text([split])}. * Best method of its row. "
                     f"† Best tasks of its column. {OPTIMISTIC}"
@@ -162,7 +165,7 @@ class Pairs(Analysis):
             title="Each method over a subject's sets of tasks",
             caption=f"The coefficient of variation is the SD divided by the average. {OPTIMISTIC}",
             frame=summary(accuracies),
-            shown=has_several_tasks,
+            shown=has_several_tasks and not has_several_methods,
         )
         yield Table(
             name="best_methods",
@@ -209,6 +212,7 @@ def _as_printed(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
     import pandas as pd
 
     wide, foot = _tasks_by_methods(rows)
+    classifiers = short_names(foot["classifier"])
     best_of_row = wide.idxmax(axis=1)
     columns = {"tasks": [*wide.index, *_FOOT.values()]}
     for method, row in foot.iterrows():
@@ -221,7 +225,7 @@ def _as_printed(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
 
         name = results.study.pipeline_name(row["features"], row["classifier"])
         if name == f"{row['features']} + {row['classifier']}":
-            name = f"{plain_name(row['features'])}\n{plain_name(row['classifier'])}"
+            name = f"{plain_name(row['features'])}\n{classifiers[row['classifier']]}"
         views = [value_name(axis, row[axis]) for axis in views_in(rows)]
         columns["; ".join([name, *views])] = cells
     return pd.DataFrame(columns)

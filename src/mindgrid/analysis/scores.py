@@ -21,8 +21,9 @@ from mindgrid.analysis.comparisons import (
 )
 from mindgrid.analysis.pairs import is_hidden_units_grid
 from mindgrid.analysis.recommendation.nested import ranked_splits
-from mindgrid.analysis.wording import splits_text
+from mindgrid.analysis.wording import signed, splits_text
 from mindgrid.evaluation.results import varying_views
+from mindgrid.naming import natural
 from mindgrid.stats.contrasts import Contrast
 from mindgrid.stats.contrasts import Scores as MatchedScores
 from mindgrid.study.plain_names import pipeline_name, plain_name, subject_name, value_name
@@ -148,7 +149,7 @@ def score_tables(scores: pd.DataFrame, split: str) -> Iterator[Table]:
 
 
 def _number(value: float, decimals: int) -> str:
-    return "" if np.isnan(value) else f"{value:z.{decimals}f}".replace("-", "−")
+    return "" if np.isnan(value) else signed(value, decimals)
 
 
 def _mean_and_sd(mean: float, sd: float, decimals: int) -> str:
@@ -297,7 +298,7 @@ def _tuned_parameters(results: Results, runs: pd.DataFrame) -> Iterator[Table]:
 
     printed = pd.DataFrame(index=pd.Index(counts["subject"].unique(), name="subject"))
     for pipeline, rows in counts.groupby(pipeline_labels(counts, views), sort=False):
-        for (tuned, candidate), name in names.items():
+        for (tuned, candidate), name in sorted(names.items(), key=lambda item: natural(item[1])):
             if tuned == rows["classifier"].iloc[0]:
                 folds = rows["n_folds"].where(rows["chosen"] == candidate, 0)
                 by_subject = folds.groupby(rows["subject"]).sum()

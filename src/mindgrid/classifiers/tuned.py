@@ -8,7 +8,6 @@ from mindgrid.arrays import Fitted, Floats, Ints, part_of, prefixed
 from mindgrid.classifiers.classifier import Classifier, Examples
 from mindgrid.classifiers.combination import Combination, for_member
 from mindgrid.features.feature import Layout
-from mindgrid.naming import listed
 from mindgrid.study.parameters import parameter
 
 CHOSEN_PREFIX = "of_"
@@ -81,8 +80,8 @@ class Tuned(Combination):
         return chosen.details(part_of(fitted, CHOSEN_PREFIX)) | {"chosen": chosen.label}
 
     def describe(self) -> str:
-        candidates = listed([candidate.label for candidate in self.of])
+        candidates = "; ".join(candidate.describe() for candidate in self.of)
         return (
-            f"the best of {candidates}, by {self.folds}-fold cross-validation within each "
-            "training part"
+            f"whichever of these did best in {self.folds}-fold cross-validation within each "
+            f"training part: {candidates}"
         )

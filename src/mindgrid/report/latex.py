@@ -30,7 +30,7 @@ _GREEK = {
 _ESCAPES = str.maketrans(
     {symbol: f"\\{symbol}" for symbol in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": "$<$", ">": "$>$", "|": "$|$", "\n": " ", "`": "'", '"': "''"}
+    | {"<": "$<$", ">": "$>$", "|": "$|$", "\n": " ", "`": "", '"': "''"}
     # After \\, a row that began with one of these would be read as its argument.
     | {"[": "{[}", "]": "{]}", "*": "{*}"}
     | {"µ": r"$\mu$", "×": r"$\times$", "−": "$-$", "±": r"$\pm$", "²": "$^2$", "°": r"$^\circ$"}
@@ -59,13 +59,13 @@ def as_latex(table: PrintedTable, name: str, notices: Sequence[str]) -> str:
 
     if sum(map(_n_lines, parts)) > MOST_LINES_IN_FLOAT:
         return "\n".join([*_long_table(parts, caption), ""])
-    environment = "table" if fits_column else "table*"
+    environment, room = ("table", None) if fits_column else ("table*", PAGE_EM)
     lines = [r"% Needs \usepackage{booktabs}.", rf"\begin{{{environment}}}[tp]", caption]
-    lines += [r"\smallskip\centering" + _FONT]
+    lines += [r"\medskip\centering" + _FONT]
     for part in parts:
         if part is not parts[0]:
             lines.append(r"\par\medskip")
-        lines += [rf"\begin{{tabular}}{_alignment(part)}", *_head(part), *_body(part)]
+        lines += [rf"\begin{{tabular}}{_alignment(part)}", *_head(part, room), *_body(part, room)]
         lines.append(r"\end{tabular}")
     return "\n".join([*lines, rf"\end{{{environment}}}", ""])
 
@@ -83,8 +83,8 @@ def _long_table(parts: Sequence[Sequence[Column]], caption: str) -> list[str]:
             lines.append(r"\addtocounter{table}{-1}")
         lines.append(rf"\begin{{longtable}}{_alignment(part)}")
         if part is parts[0]:
-            lines += [rf"{caption} \\", *_head(part), r"\endfirsthead"]
-        lines += [*_head(part), r"\endhead", *_body(part), r"\end{longtable}"]
+            lines += [rf"{caption} \\", *_head(part, PAGE_EM), r"\endfirsthead"]
+        lines += [*_head(part, PAGE_EM), r"\endhead", *_body(part, PAGE_EM), r"\end{longtable}"]
     return [*lines, r"\endgroup\afterlongtable"]
 
 
@@ -108,13 +108,13 @@ def _alignment(columns: Sequence[Column]) -> str:
     return "{@{}" + "".join("r" if column.is_numeric else "l" for column in columns) + "@{}}"
 
 
-def _head(columns: Sequence[Column]) -> list[str]:
+def _head(columns: Sequence[Column], room: float | None) -> list[str]:
     lines = [r"\toprule"]
     if any(column.group for column in columns):
         cells, rules, first = [], [], 1
         for group, grouped in itertools.groupby(columns, lambda column: column.group):
             members = list(grouped)
-            text = _box(group, total_width(members), "b", r"\centering")
+            text = _box(group, total_width(members), room, "b", r"\centering")
             is_last = first + len(members) > len(columns)
             cells.append(
                 rf"\multicolumn{{{len(members)}}}{{c{'@{}' if is_last else ''}}}{{{text}}}"
@@ -124,30 +124,35 @@ def _head(columns: Sequence[Column]) -> list[str]:
             first += len(members)
         lines += [" & ".join(cells) + r" \\", "".join(rules)]
     headings = [
-        _box(c.heading, c.width, "b", r"\raggedleft" if c.is_numeric else r"\raggedright")
+        _box(c.heading, c.width, room, "b", r"\raggedleft" if c.is_numeric else r"\raggedright")
         for c in columns
     ]
     return [*lines, " & ".join(headings) + r" \\", r"\midrule"]
 
 
-def _body(columns: Sequence[Column]) -> list[str]:
+def _body(columns: Sequence[Column], room: float | None) -> list[str]:
     lines = []
     for row in zip(*(column.cells for column in columns), strict=True):
         if row[0] in ("Mean", "Average") and lines:
             lines.append(r"\midrule")
         cells = [
-            _box(cell, c.width, "t", r"\raggedright") for cell, c in zip(row, columns, strict=True)
+            _box(cell, c.width, room, "t", r"\raggedright")
+            for cell, c in zip(row, columns, strict=True)
         ]
         lines.append(" & ".join(cells) + r" \\")
     return [*lines, r"\bottomrule"]
 
 
-def _box(text: str, width: float, anchor: str, alignment: str) -> str:
-    """Return a cell's text, in a box that wraps it if it is wider than its column."""
+def _box(text: str, width: float, room: float | None, anchor: str, alignment: str) -> str:
+    """Return a cell's text, in a box that wraps it if it is wider than its column.
+
+    In a table that was laid out for `room` em, the box grows with the page, and so wraps less.
+    """
     if text_width(text) <= width + 1e-6:
         return escape(text)
     words = []
     for word in re.split(r"(\s+)", text):
         is_too_wide = len(word) > LONGEST_WORD and text_width(word) > width
         words.append(r"\allowbreak{}".join(map(escape, word)) if is_too_wide else escape(word))
-    return rf"\parbox[{anchor}]{{{width:.2f}em}}{{{alignment}\strut {''.join(words)}\strut}}"
+    size = rf"{width / room:.3f}\linewidth" if room else f"{width:.2f}em"
+    return rf"\parbox[{anchor}]{{{size}}}{{{alignment}\strut {''.join(words)}\strut}}"
