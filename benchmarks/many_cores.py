@@ -1,4 +1,4 @@
-"""What more cores would give: a finished study's jobs, with their measured times, dealt again."""
+"""What more cores would give: a finished study's jobs, with their measured times, scheduled anew."""
 
 import base64
 import heapq
@@ -15,7 +15,7 @@ MANY = 32
 METHOD = (
     "A model, not a measurement. Each job takes as long as it did in the run, and starts once its "
     "inputs and a core are free. Snakemake's start and end stay serial, and so does its CPU time "
-    "for each job. Memory bandwidth is left out, and so is the figures' use of more cores."
+    "for each job. Memory bandwidth is left out, and so is the time that more workers take to start."
 )
 
 
@@ -34,10 +34,13 @@ def modelled(name: str, folder: Path, cost: Cost) -> Iterator[Measurement]:
     first, last = min(j.start for j in jobs.values()), max(j.end for j in jobs.values())
     around = cost.seconds - (last - first)
     dispatch = max(0, cost.own_seconds - around) / len(jobs)
-    own, many, endless = (around + makespan(jobs, n, dispatch) for n in (CORES, MANY, len(jobs)))
+    measured, many, endless = (
+        around + makespan(jobs, n, dispatch) for n in (CORES, MANY, len(jobs))
+    )
     for what, value, unit in [
-        (f"the model on {CORES} cores, over the measured time", own / cost.seconds, "×"),
+        (f"the model on {CORES} cores, over the measured time", measured / cost.seconds, "×"),
         (f"modelled on {MANY} cores ({len(jobs)} jobs; {cost.seconds:.0f} s measured)", many, "s"),
+        (f"modelled speed on {MANY} cores, over that on {CORES}", measured / many, "×"),
         ("modelled with a core for every job", endless, "s"),
     ]:
         yield Measurement(what=f"{name}: {what}", value=value, unit=unit, method=METHOD)

@@ -4,12 +4,19 @@
 # made it: recordings, parameters and code. A cached file can therefore be unused, but never out of
 # date. Its job runs if the file is missing, and modification times play no part.
 
+import atexit
+import gc
 import os
 import shlex
 import sys
 from pathlib import Path
 
 check_internals()
+
+# Collecting garbage among Snakemake's many objects, at its start and exit, takes about 0.6 s. That
+# is 7% of a small study, and a quarter of a run that finds nothing to do.
+gc.set_threshold(50_000)
+atexit.register(gc.freeze)
 
 # A checkout runs its own source, whichever copy of mindgrid is installed.
 SOURCE = Path(str(workflow.current_basedir)).parent.parent / "src"
