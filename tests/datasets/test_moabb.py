@@ -15,6 +15,9 @@ from own_data import QUICK, select, spans
 from mindgrid.datasets.moabb import is_stacked
 from mindgrid.errors import MindgridError
 from mindgrid.io.recording import Event
+from mindgrid.project import ROOT
+from mindgrid.study.config import load_study
+from mindgrid.workflow.in_process import TRAINING, results_of, run_stages
 
 DOWNLOAD = """
 import json, sys
@@ -128,6 +131,19 @@ def test_ssvep_tasks_are_named_by_their_frequencies(folder):
     assert {task: len(trials) for (_, task), trials in found.items()} == dict.fromkeys(
         ["13", "17", "rest"], 40
     )
+
+
+@pytest.mark.parametrize(
+    ("study", "name", "tasks"),
+    [("evoked", "FakeP300", "NonTarget vs Target"), ("ssvep", "FakeSSVEP", "13 vs 17 vs rest")],
+)
+def test_the_shipped_study_trains_on_a_set_of_its_paradigm(folder, study, name, tasks):
+    changes = {"dataset": f"moabb:{name}", "data_dir": str(folder / "resources"), "subjects": [1]}
+    changes |= {"trials_per_task": 12, "splits": ["by_session"]}
+    loaded = load_study([ROOT / f"config/studies/{study}.yaml"], changes)
+    runs = results_of(run_stages(loaded, folder / "results", TRAINING)).runs
+    assert set(runs["tasks"]) == {tasks}
+    assert runs["auc"].between(0.1, 0.9).all()  # The fake sets hold only noise.
 
 
 @pytest.mark.parametrize(

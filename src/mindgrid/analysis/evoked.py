@@ -257,7 +257,7 @@ def seconds_between_stimuli(trial_sets: Sequence[Trials]) -> float:
         for trial in trials.trials:
             if trial.order_known:
                 onsets.setdefault(trial.recording, []).append(trial.onset + trial.cue)
-    gaps = []
+    gaps: list[float] = []
     for in_recording in onsets.values():
         gaps.extend(np.diff(np.unique(in_recording)))
     if gaps:

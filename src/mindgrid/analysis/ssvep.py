@@ -141,7 +141,7 @@ class Ssvep(Analysis):
                 if estimate.empty:
                     continue
                 delay = max(float(np.median(shorter.index["time"])), 0.0)
-                row = {"features": feature.label, "classifier": classifier.label}
+                row: dict[str, object] = {"features": feature.label, "classifier": classifier.label}
                 row |= {"window_seconds": float(seconds), "n_classes": n_classes}
                 row |= dict(
                     estimate.iloc[0][["accuracy_percent", "low_percent", "high_percent", "p"]]

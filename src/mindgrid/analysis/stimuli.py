@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from itertools import chain
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def aligned_epochs(trial_sets: Sequence[Trials], view: View) -> tuple[Floats, di
     """
     rate = trial_sets[0].rate
     length, step = view.window.in_samples(rate)
-    usable = {}
+    usable: dict[str, list[tuple[Floats, int]]] = {}
     for trials in trial_sets:
         starts, _ = usable_starts(trials, view.window, view.preprocess)
         usable[trials.task] = []
@@ -42,10 +43,10 @@ def aligned_epochs(trial_sets: Sequence[Trials], view: View) -> tuple[Floats, di
             if len(kept) == n_windows > 0 and np.isfinite(trial.signal).all():
                 usable[trials.task].append((trial.signal, round(trial.cue * rate)))
 
-    everything = [pair for pairs in usable.values() for pair in pairs]
+    everything = list(chain.from_iterable(usable.values()))
     n_before = min((cue for _, cue in everything), default=0)
     n_after = min((signal.shape[1] - cue for signal, cue in everything), default=0)
-    epochs = {}
+    epochs: dict[str, Floats] = {}
     for task, pairs in usable.items():
         cut = [signal[:, cue - n_before : cue + n_after] for signal, cue in pairs]
         epochs[task] = np.array(cut, dtype=np.float64)
@@ -83,7 +84,7 @@ def draw_accuracy_and_rate(
     lines = list(frame.groupby(by, sort=False))
     is_named = len(lines) <= len(MARKERS)
     for place, (name, rows) in enumerate(lines):
-        style = {"color": "0.7", "linewidth": 0.6, "label": f"one {by}"}
+        style: dict[str, Any] = {"color": "0.7", "linewidth": 0.6, "label": f"one {by}"}
         if is_named:
             label = shortened(subject_name(name) if by == "subject" else name, 40)
             style = {"color": COLOURS[place], "marker": MARKERS[place], "ms": 3, "label": label}

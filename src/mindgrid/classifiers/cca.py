@@ -10,6 +10,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mindgrid.arrays import Fitted, Floats, Ints
 from mindgrid.classifiers.classifier import Examples
@@ -89,7 +90,7 @@ def canonical_correlations(
     return correlations
 
 
-def rest_threshold(evidence: Floats, labels: Ints, is_flicker: Ints) -> float:
+def rest_threshold(evidence: Floats, labels: Ints, is_flicker: NDArray[np.bool_]) -> float:
     """Return the score below which deciding for rest gives the best balanced accuracy.
 
     `evidence` has a column for each class that `is_flicker` marks.

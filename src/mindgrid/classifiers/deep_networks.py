@@ -268,13 +268,14 @@ def _load_weights(network: torch.nn.Module, weights: Fitted) -> None:
 
 @contextmanager
 def _fastest_convolution(settings: Braindecode) -> Iterator[None]:
-    was_enabled = torch.backends.mkldnn.enabled
+    onednn: Any = torch.backends.mkldnn
+    was_enabled = onednn.enabled
     if settings.model.casefold() in FASTER_WITHOUT_ONEDNN:
-        torch.backends.mkldnn.enabled = False
+        onednn.enabled = False
     try:
         yield
     finally:
-        torch.backends.mkldnn.enabled = was_enabled
+        onednn.enabled = was_enabled
 
 
 @contextmanager
@@ -291,6 +292,7 @@ def _reproducible(seed: int) -> Iterator[None]:
             torch.random.fork_rng(),
             torch.backends.cudnn.flags(enabled=True, deterministic=True),
             warnings.catch_warnings(),
+            mne.use_log_level("error"),  # Some networks interpolate channels, and MNE logs that.
         ):
             # These are advice to a network's author, such as on the padding of even kernels.
             warnings.simplefilter("ignore", UserWarning)

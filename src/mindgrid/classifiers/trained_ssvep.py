@@ -182,13 +182,13 @@ class TrainedSsvep(FlickerDetector):
         residuals = signals.copy()
         removed = []
         for label, hz in enumerate(frequencies):
-            waves = np.zeros((1, layout.n_times))
+            waves: Floats = np.zeros((1, layout.n_times))
             if hz:
                 waves = orthonormal(sinusoids(self._harmonics(hz, layout), layout))
             residuals[labels == label] -= signals[labels == label] @ waves.T @ waves
             removed.append(waves)
 
-        for column, label in enumerate(np.flatnonzero(frequencies)):
+        for column, label in enumerate(np.flatnonzero(frequencies).tolist()):
             rows = labels == label
             for number, hz in enumerate(self._harmonics(frequencies[label], layout)):
                 basis = _fourier_basis(hz, layout)

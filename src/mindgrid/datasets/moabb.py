@@ -1,6 +1,6 @@
 """The data sets of MOABB, the Mother of All BCI Benchmarks.
 
-Only the download needs MOABB. It leaves a FIF file for each run, and lists of what there is, so
+Only the download needs MOABB. It leaves a FIF file for each run and an index in JSON, so
 that later plans start quickly and a cluster's nodes need neither MOABB nor a network.
 """
 
@@ -22,7 +22,7 @@ from mindgrid.datasets.entries import Entries, Entry, folded, spellings
 from mindgrid.datasets.epoching import find_trials
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.io.formats import open_recording
-from mindgrid.io.recording import Event
+from mindgrid.io.recording import Event, Recording
 from mindgrid.naming import folder_name
 from mindgrid.storage import write_bytes
 from mindgrid.study.config import MOABB
@@ -37,18 +37,22 @@ MIN_STACKED = 4
 
 
 class Moabb(Entries):
-    """Its tasks are MOABB's events, and a trial is MOABB's interval. Sessions are MOABB's too,
-    and where a subject has only one, the runs serve as sessions."""
+    """A data set of MOABB, with MOABB's events as tasks and its interval as a trial.
+
+    The sessions are MOABB's too. If a subject has only one, the runs serve as sessions.
+    """
 
     name = "moabb"
 
     def __init__(self, study: Study) -> None:
         self._data_dir = Path(study.data_dir).expanduser()
         name = study.dataset.removeprefix(MOABB)
-        known = {
+        # A data set that was downloaded before is described on disk, and needs no MOABB.
+        downloaded = {
             path.parent.name.casefold(): path for path in self._data_dir.glob(f"moabb/*/{ABOUT}")
         }
-        self._about = about = _load(known.get(name.casefold())) or moabb_library.describe(name)
+        about = _load(downloaded.get(name.casefold())) or moabb_library.describe(name)
+        self._about = about
         self._root = self._data_dir / "moabb" / about["name"]
         self.folder = folder_name(f"moabb-{about['name']}")
         self.title = f"MOABB's data set {about['name']}"
@@ -56,7 +60,8 @@ class Moabb(Entries):
 
         labels = dict(study.recordings.events) or {event: event for event in about["events"]}
         events = set(map(folded, about["events"]))
-        if unknown := [label for label in labels if folded(label) not in events]:
+        unknown = [label for label in labels if folded(label) not in events]
+        if unknown:
             raise MindgridError(
                 f"recordings.events: {study.dataset} has no event '{unknown[0]}'. "
                 + suggest(unknown[0], about["events"])
@@ -68,32 +73,40 @@ class Moabb(Entries):
 
     def trial_sets(self, subject: str, tasks: Sequence[str]) -> list[TrialSet]:
         folder = self._root / f"sub-{subject}"
-        if not (runs := self._runs.get(subject) or _load(folder / RUNS)):
+        runs = self._runs.get(subject) or _load(folder / RUNS)
+        if not runs:
             # The plan is made again once this file has been downloaded.
             return [TrialSet(subject=subject, task=t, files=(str(folder / RUNS),)) for t in tasks]
         self._runs[subject] = runs
-        by_run = len({run["session"] for run in runs}) == 1 < len(runs)
+        n_sessions = len({run["session"] for run in runs})
+        runs_are_sessions = n_sessions == 1 and len(runs) > 1
         entries = [
             Entry(
                 path=folder / run["file"],
                 name=f"session {run['session']}, run {run['run']}",
                 subject=subject,
-                session=f"run {run['run']}" if by_run else run["session"],
+                session=f"run {run['run']}" if runs_are_sessions else run["session"],
                 origin=str(folder / run["file"]),
             )
             for run in runs
         ]
-        # Rest comes from the runs of the tasks that it is compared with, or the run would tell.
-        cued = {folded(label) for label, task in self._labels.items() if task in {*tasks} - {REST}}
-        shared = [
-            entry
-            for entry, run in zip(entries, runs, strict=True)
-            if REST in map(folded, run["events"]) and cued & set(map(folded, run["events"]))
-        ]
-        return [
-            self.trial_set(subject, task, shared if task == REST and shared else entries)
-            for task in tasks
-        ]
+        # Rest is taken only from the runs that hold the tasks it is compared with. Otherwise a
+        # classifier could tell rest from a task by recognising the run.
+        other_tasks = set(tasks) - {REST}
+        other_labels = {
+            folded(label) for label, task in self._labels.items() if task in other_tasks
+        }
+        rest_entries = []
+        for entry, run in zip(entries, runs, strict=True):
+            labels_in_run = set(map(folded, run["events"]))
+            if REST in labels_in_run and other_labels & labels_in_run:
+                rest_entries.append(entry)
+
+        trial_sets = []
+        for task in tasks:
+            task_entries = rest_entries if task == REST and rest_entries else entries
+            trial_sets.append(self.trial_set(subject, task, task_entries))
+        return trial_sets
 
     @staticmethod
     def find(trial_sets: Sequence[TrialSet]) -> list[Found]:
@@ -102,9 +115,12 @@ class Moabb(Entries):
             lambda path, _, name, reading: open_recording(path, name=name, reading=reading),
             may_overlap=True,
         )
-        # No label here is misspelt, and a run may well hold only other tasks.
+        # MOABB's labels cannot be misspelt, and a run may hold only other tasks. So the warnings
+        # about similar labels and about files without a trial are turned off.
         found = [replace(each, near={}, opened=()) for each in found]
-        recordings = {span.recording for each in found for span in each.spans}
+        recordings: set[Recording] = set()
+        for each in found:
+            recordings.update(span.recording for span in each.spans)
         stacked = {recording for recording in recordings if is_stacked(recording.events)}
         marked = []
         for each in found:
@@ -140,7 +156,7 @@ def is_stacked(events: Sequence[Event]) -> bool:
 
 
 def _load(path: Path | None) -> Any:
-    """Return what a list holds, or `None` if it has not been written."""
+    """Return the content of a JSON file, or None if it has not been written."""
     with contextlib.suppress(FileNotFoundError, NotADirectoryError):
         try:
             return path and json.loads(path.read_bytes())

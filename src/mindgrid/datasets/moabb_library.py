@@ -61,15 +61,16 @@ def save_runs(name: str, subject: str, folder: Path, data_dir: Path) -> list[dic
             f"MOABB cannot fetch or read subject {subject} of {name} ({reason}). {advice}"
         ) from error
     runs = []
-    for session in sorted(sessions, key=_index):
-        for run in sorted(sessions[session], key=_index):
+    for session in sorted(sessions, key=_time_order):
+        for run in sorted(sessions[session], key=_time_order):
             file = f"ses-{session}_run-{run}_eeg.fif"
             with reporting(folder / file):
                 raw = _prepared(sessions[session][run], dataset)
             with atomically(folder / file) as draft:
                 # MNE goes by a file's ending, which a draft does not have.
-                raw.save(named := draft.with_suffix(".fif"), overwrite=True, verbose="error")
-                named.replace(draft)
+                with_ending = draft.with_suffix(".fif")
+                raw.save(with_ending, overwrite=True, verbose="error")
+                with_ending.replace(draft)
             events = sorted(set(map(str, raw.annotations.description)))
             runs.append({"session": session, "run": run, "file": file, "events": events})
     return runs
@@ -87,7 +88,7 @@ def _dataset(name: str) -> tuple[str, Any]:
         ) from error
     classes = {each.__name__: each for each in dataset_list}
     classes |= dict.fromkeys(FAKES, FakeDataset)
-    spelled = next((own for own in classes if own.casefold() == name.casefold()), None)
+    spelled = next((each for each in classes if each.casefold() == name.casefold()), None)
     if spelled is None:
         raise MindgridError(f"dataset: MOABB has no data set '{name}'. {suggest(name, classes)}")
     with warnings.catch_warnings(action="ignore"):
@@ -106,7 +107,8 @@ def _citation(dataset: Any) -> str:
     authors, year = getattr(about, "investigators", None), getattr(about, "publication_year", None)
     parts = [f"The data set {type(dataset).__name__} of MOABB."]
     if authors and year:
-        parts.insert(0, f"{authors[0]}{' et al.' * (len(authors) > 1)} ({year}).")
+        first_author = f"{authors[0]} et al." if len(authors) > 1 else authors[0]
+        parts.insert(0, f"{first_author} ({year}).")
     if dataset.doi:
         parts.append(f"doi:{dataset.doi.removeprefix('https://doi.org/')}")
     return " ".join(parts)
@@ -114,7 +116,7 @@ def _citation(dataset: Any) -> str:
 
 @contextmanager
 def _downloading_into(data_dir: Path) -> Iterator[None]:
-    """Give MOABB a folder where the user has none, or it would write one into their settings."""
+    """Name a download folder if the user has set none. MOABB would change their MNE settings."""
     import mne
 
     if mne.get_config("MNE_DATA"):
@@ -128,8 +130,8 @@ def _downloading_into(data_dir: Path) -> Iterator[None]:
         os.environ.pop("MNE_DATA", None)
 
 
-def _index(name: str) -> tuple[int, str]:
-    """MOABB begins the name of a session or a run with its place in time."""
+def _time_order(name: str) -> tuple[int, str]:
+    """Sort sessions or runs by the number with which MOABB begins their names."""
     digits = name[: len(name) - len(name.lstrip("0123456789"))]
     return int(digits or 0), name
 
@@ -150,8 +152,8 @@ def _prepared(raw: Any, dataset: Any) -> Any:
     # Evoked responses overlap by design. In the other paradigms, the next cue ends a trial.
     if dataset.paradigm != "p300":
         starts = np.append(np.unique(notes.onset[is_trial]), np.inf)
-        room = starts[np.searchsorted(starts, notes.onset, "right")] - notes.onset
-        durations = np.where(is_trial, np.minimum(durations, room), durations)
+        until_next = starts[np.searchsorted(starts, notes.onset, "right")] - notes.onset
+        durations = np.where(is_trial, np.minimum(durations, until_next), durations)
     onsets = notes.onset - raw.first_time
     raw.set_meas_date(None)
     raw.set_annotations(mne.Annotations(onsets, durations, notes.description), verbose="error")
@@ -159,7 +161,7 @@ def _prepared(raw: Any, dataset: Any) -> Any:
 
 
 def _add_first_event(raw: Any, dataset: Any) -> None:
-    """Add the trial of a pulse on a run's very first sample, in which MOABB sees no step."""
+    """Add the event of a trigger on a run's first sample. MOABB looks for steps, and misses it."""
     kinds = raw.get_channel_types()
     if "stim" not in kinds:
         return

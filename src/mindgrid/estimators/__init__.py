@@ -1,8 +1,9 @@
 """Features and classifiers for scikit-learn: `from mindgrid.estimators import Burg, Lda`.
 
-The methods that join other methods have no class here, because scikit-learn has its own forms of
-them. Nor have those that only wrap an estimator of pyRiemann or braindecode. `transfer` needs
-people, sessions and the order in time, which scikit-learn's `X` does not carry.
+Some methods have no class here. scikit-learn has its own forms of those that join other methods,
+and pyRiemann and braindecode have estimators for evoked responses and for deep networks. `transfer`
+and the SSVEP classifiers need facts that scikit-learn's `X` does not carry, such as each window's
+person, session and time. To use any of these on your own arrays, pass those to `run_study`.
 """
 
 from mindgrid.estimators.classifiers import (

@@ -147,7 +147,8 @@ def hemisphere_pairs(channels: Sequence[str], *, mirrored: bool) -> list[tuple[i
     In the 10-20 system and its extensions, even numbers lie on the right. Channels on the midline
     and those with other names are in no pair.
     """
-    right_sites, left_sites = {}, {}
+    right_sites: dict[int, tuple[str, int]] = {}
+    left_sites: dict[int, tuple[str, int]] = {}
     for index, channel in enumerate(channels):
         match = _LATERAL.fullmatch(channel.upper())
         if match:

@@ -91,8 +91,8 @@ def long_study_warnings(
     hours = f"{total / 3600:.1f}" if total < 36_000 else f"{total / 3600:,.0f}"
     warning = (
         f"Training will take roughly {hours} hours on one CPU core, divided by the cores that you "
-        f"give it. The slowest classifier is {slowest}. To save time, use fewer subjects, "
-        "channels or folds, or set preprocess.resample."
+        f"give it. The controls add to that. The slowest classifier is {slowest}. To save time, "
+        "use fewer subjects, channels or folds, or set preprocess.resample."
     )
     if any(configurations[key].classifier.uses_gpu for key in n_fits):
         warning += " Networks use a GPU where there is one, which this estimate does not count."
