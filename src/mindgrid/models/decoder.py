@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mindgrid.arrays import Fitted, Floats
+from mindgrid.arrays import Fitted, Floats, Ints
 from mindgrid.errors import MindgridError
 from mindgrid.evaluation.decisions import (
     DEFAULT_TIME_CONSTANT,
@@ -69,14 +69,18 @@ class Source:
             kinds=kinds or {},
         )
         self.recording = as_recording(Path(name), contents, name, reading, keep_sites)
+        self._conversions: dict[tuple[str, ...], tuple[Ints, Floats]] = {}
 
-    def read(self, chunk: Floats, channels: Sequence[str]) -> Floats:
+    def read(self, chunk: Floats, channels: tuple[str, ...]) -> Floats:
         """Pick some channels from a chunk that has them all, and convert them to µV."""
-        self._chunk = chunk
-        try:
-            return self.recording.read(channels)
-        finally:
-            self._chunk = np.empty((self.n_channels, 0))
+        if channels not in self._conversions:
+            # Looking up names takes longer than filtering a chunk, so it is done once. Reading a
+            # 1 gives each channel's factor to µV, and reading the row numbers gives its row.
+            self._chunk = np.c_[np.ones(self.n_channels), np.arange(self.n_channels)]
+            factors, scaled_rows = self.recording.read(channels).T
+            self._conversions[channels] = np.rint(scaled_rows / factors).astype(int), factors
+        rows, factors = self._conversions[channels]
+        return chunk[rows] * factors[:, None]
 
 
 @dataclass(frozen=True)
