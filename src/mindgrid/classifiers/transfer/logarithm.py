@@ -2,7 +2,7 @@
 
 The usual way is an eigendecomposition, and small matrices get that. For 64 channels in eight bands
 it would take most of a live decoder's time. Shrinkage bounds the eigenvalues in advance, which
-allows a way that gives the same result, to eleven digits, in half the time:
+allows a way that gives the same result, to eleven digits, in under half the time:
 
 1. Reduce the matrix to tridiagonal form, S = Q·T·Qᵀ. Then log S = Q·(log T)·Qᵀ.
 2. Between the bounds, log x equals a sum of simple fractions, c + Σ w / (x + s).
@@ -31,16 +31,13 @@ def log_of_shrunk(matrices: Floats, shrinkage: float) -> Floats:
         variances, axes = np.linalg.eigh(shrunk(matrices, shrinkage))
         return axes * np.log(variances)[:, None] @ axes.mT
 
-    from scipy.linalg.lapack import dorghr, dsytrd
-
-    from mindgrid.classifiers.transfer.tridiagonal_kernel import sum_of_inverses
+    from mindgrid.classifiers.transfer.tridiagonal_kernel import sum_of_inverses, tridiagonal_form
 
     # After shrinkage and division by their mean, the eigenvalues lie between these bounds.
     constant, weights, shifts = _fractions(shrinkage, shrinkage + (1 - shrinkage) * n)
     logarithms = np.empty_like(matrices)
     for number, matrix in enumerate(matrices):
-        reflectors, diagonal, off_diagonal, factors, _ = dsytrd(matrix.T, lower=True)
-        rotation, _ = dorghr(reflectors, factors, overwrite_a=True)
+        diagonal, off_diagonal, rotation = tridiagonal_form(matrix)
         # Shrinking and scaling commute with the rotation, and cost less on T than on C.
         mean = max(diagonal.sum() / n, LEAST_POWER)
         scale = (1 - shrinkage) / mean
@@ -48,7 +45,7 @@ def log_of_shrunk(matrices: Floats, shrinkage: float) -> Floats:
             scale * diagonal + shrinkage, scale * off_diagonal, weights, shifts
         )
         logarithm.ravel()[:: n + 1] += constant + math.log(mean)
-        np.matmul(rotation @ logarithm, rotation.T, out=logarithms[number])
+        np.matmul(rotation.T @ logarithm, rotation, out=logarithms[number])
     return logarithms
 
 
