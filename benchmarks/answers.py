@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks.accuracy import ADVISED, BASELINE, RIVALS, studies
 from benchmarks.ratio import Measurement
-from mindgrid.analysis.learning_curve.curve import extrapolated
+from mindgrid.analysis.learning_curve import extrapolated
 from mindgrid.study.config import load_study
 from mindgrid.workflow.in_process import TRAINING, results_of, run_stages
 

@@ -10,7 +10,7 @@ from scipy.stats import binom
 from benchmarks.ratio import Measurement
 from mindgrid.analysis.analysis import Analysis
 from mindgrid.analysis.chance.tables import Chance
-from mindgrid.analysis.recommendation.tables import Recommendation
+from mindgrid.analysis.recommendation.analysis import Recommendation
 from mindgrid.analysis.section import Section
 from mindgrid.study.config import load_study
 from mindgrid.workflow.cache.results import CachedResults

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from mindgrid.analysis.recommendation.tables import Recommendation
+from mindgrid.analysis.recommendation.analysis import Recommendation
 from mindgrid.models.refit import save_models
 from mindgrid.study.config import load_study
 from mindgrid.workflow.in_process import TRAINING, results_of, run_stages

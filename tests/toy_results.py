@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mindgrid.analysis.analysis import Finding, Table
-from mindgrid.analysis.recommendation.tables import Recommendation
+from mindgrid.analysis.recommendation.analysis import Recommendation
 from mindgrid.classifiers.classifier import Classifier
 from mindgrid.evaluation.comparison import Comparison
 from mindgrid.evaluation.results import unit_numbers

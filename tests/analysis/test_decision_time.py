@@ -10,7 +10,7 @@ from mindgrid.analysis.decision_time.tables import (
     best_setting,
     disjoint_folds,
 )
-from mindgrid.analysis.recommendation.tables import Recommendation
+from mindgrid.analysis.recommendation.analysis import Recommendation
 from mindgrid.splits.by_trial import ByTrial
 from mindgrid.splits.forward import Forward
 from mindgrid.splits.random_halves import RandomHalves

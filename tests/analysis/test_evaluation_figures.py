@@ -9,7 +9,7 @@ from mindgrid.analysis.chance.tables import Chance
 from mindgrid.analysis.comparisons import Comparisons
 from mindgrid.analysis.decision_time.tables import DecisionTime
 from mindgrid.analysis.leakage import Leakage
-from mindgrid.analysis.recommendation.tables import Recommendation
+from mindgrid.analysis.recommendation.analysis import Recommendation
 from mindgrid.analysis.section import Section
 from mindgrid.report.drawing import draw_section
 from mindgrid.splits.by_trial import ByTrial

@@ -9,13 +9,13 @@ from in_memory import study_results
 from scipy import signal, stats
 
 from benchmarks import made_up
-from mindgrid.analysis.explain.electrodes import ranked
+from mindgrid.analysis.explain.curves import ranked
 from mindgrid.analysis.explain.importance import group_tested, shares
-from mindgrid.analysis.explain.intervals import mean_curve, over_subjects, over_units
+from mindgrid.analysis.explain.intervals import mean_curve, over_subjects, over_blocks
 from mindgrid.analysis.explain.spectra import densities
-from mindgrid.analysis.explain.tables import Explain
-from mindgrid.analysis.learning_curve.curve import extrapolated
-from mindgrid.analysis.learning_curve.tables import LearningCurve
+from mindgrid.analysis.explain.analysis import Explain
+from mindgrid.analysis.learning_curve import extrapolated
+from mindgrid.analysis.learning_curve import LearningCurve
 from mindgrid.analysis.section import Section
 from mindgrid.report.drawing import draw_section
 from mindgrid.viz.heads import positions
@@ -145,7 +145,7 @@ def test_channels_without_positions_are_drawn_as_bars(sections):
     assert len(first_axes(explain).images) == 1
     renamed = [
         replace(table, frame=table.frame.replace({CHANNEL: f"lead {CHANNEL}"}))
-        for table in explain.tables
+        for table in explain.analysis
     ]
     bars = first_axes(replace(explain, tables=renamed))
     assert not bars.images and bars.get_yticklabels()[0].get_text() == f"lead {CHANNEL}"
@@ -193,11 +193,11 @@ def test_densities_are_scipys():
     np.testing.assert_allclose(found[:, 0], expected[:, 1:60], rtol=1e-8)
 
 
-def test_intervals_are_students_over_units_and_over_subjects():
+def test_intervals_are_students_over_blocks_and_over_subjects():
     values = np.random.default_rng(0).normal(size=(6, 4))
     means = values.mean(axis=1)
     expected = stats.ttest_1samp(means, 0).confidence_interval()
-    found = over_units(values.ravel(), np.repeat(np.arange(6), 4)).interval(0.05)
+    found = over_blocks(values.ravel(), np.repeat(np.arange(6), 4)).interval(0.05)
     np.testing.assert_allclose(found, expected)
     group = over_subjects(pd.DataFrame({"c": "C3", "importance": means}), ["c"], "importance", 0.05)
     np.testing.assert_allclose(group[["importance_low", "importance_high"]].iloc[0], expected)

@@ -6,7 +6,7 @@ from in_memory import study_results
 from toy_results import ToyResults, found
 
 from mindgrid.analysis.permutation.tables import Permutation, shuffled
-from mindgrid.analysis.recommendation.tables import Recommendation
+from mindgrid.analysis.recommendation.analysis import Recommendation
 from mindgrid.splits.by_trial import ByTrial
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 from toy_results import NearestMean, ToyResults, found
 
 from mindgrid.analysis.recommendation.nested import choices, unseen_predictions
-from mindgrid.analysis.recommendation.tables import Recommendation
+from mindgrid.analysis.recommendation.analysis import Recommendation
 from mindgrid.analysis.recommendation.verdict import significance_text
 from mindgrid.errors import MindgridError
 from mindgrid.splits.across_subjects import AcrossSubjects

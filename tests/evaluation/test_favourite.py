@@ -4,7 +4,7 @@ import pytest
 from in_memory import study_results
 
 from mindgrid.analysis.recommendation.nested import choices
-from mindgrid.analysis.recommendation.tables import Recommendation
+from mindgrid.analysis.recommendation.analysis import Recommendation
 from mindgrid.errors import MindgridError
 
 STUDY = {

@@ -9,7 +9,7 @@ from toy_results import found
 
 from mindgrid.analysis.chance.tables import Chance
 from mindgrid.analysis.decision_time.tables import DecisionTime
-from mindgrid.analysis.recommendation.tables import Recommendation
+from mindgrid.analysis.recommendation.analysis import Recommendation
 from mindgrid.classifiers.lda import Lda
 from mindgrid.evaluation.run import run
 from mindgrid.study.registry import load

@@ -5,7 +5,7 @@ import pytest
 from toy_results import found
 
 from mindgrid.analysis.axes import Axes
-from mindgrid.analysis.recommendation.tables import Recommendation
+from mindgrid.analysis.recommendation.analysis import Recommendation
 from mindgrid.errors import MindgridError
 from mindgrid.study.config import load_study
 from mindgrid.workflow.in_process import TRAINING, results_of, run_stages

@@ -11,7 +11,7 @@ import numpy as np
 from mindgrid.analysis.analysis import Analysis, Finding, Table
 from mindgrid.analysis.recommendation.estimate import alpha_of
 from mindgrid.analysis.recommendation.nested import Choice, choices
-from mindgrid.analysis.scoring import cross_validated
+from mindgrid.analysis.refit import cross_validated
 from mindgrid.analysis.stimuli import (
     aligned_epochs,
     draw_accuracy_and_rate,

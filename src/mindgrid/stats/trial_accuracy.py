@@ -1,8 +1,13 @@
-"""Balanced accuracy with its uncertainty, counting units, and not their trials or windows."""
+"""Balanced accuracy and its uncertainty, counting blocks and not their trials or windows.
+
+Windows of one trial, and trials of one block, are not independent. So each block gives one number,
+the share of its windows that were classified correctly, and the test is Student's over these. In
+tables of predictions, a block's number is in the column `unit`.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,60 +19,69 @@ if TYPE_CHECKING:
 
 CROSS_VALIDATION_FACTOR = 2
 """In cross-validation, trial i helps to predict trial j and j helps to predict i. A chance
-likeness between the two so counts twice, which doubles the variance where there is no effect."""
+likeness between the two therefore counts twice, which doubles the variance under the null."""
+
+
+class Predictions(NamedTuple):
+    """Arrays with a value for each test window."""
+
+    fold: Ints
+    """A number for each fitted model."""
+    task: Ints
+    """A number for each task. It differs from `label` only where pairs of tasks are pooled."""
+    trial: Ints
+    block: Ints
+    label: Ints
+    predicted: Ints
+
+    def take(self, rows: Any) -> Predictions:
+        """Return the windows at some positions, or under a mask."""
+        return Predictions(*(column[rows] for column in self))
+
+    @classmethod
+    def joined(cls, parts: list[Predictions]) -> Predictions:
+        """Concatenate the windows of several folds."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def accuracy_test(predictions: Predictions, n_classes: int) -> tuple[float, float]:
+    """Return the balanced accuracy in percent, and its one-sided p-value against chance.
+
+    Both are NaN if no fold tests every class.
+    """
+    folds, fold = np.unique(predictions.fold, return_inverse=True)
+    if not len(folds):
+        return np.nan, np.nan
+    pool_of_fold = np.zeros(len(folds), dtype=np.int64)
+    found = _estimates(predictions._replace(fold=fold), pool_of_fold, np.array([n_classes]))
+    if not found["n_units"][0]:
+        return np.nan, np.nan
+    estimate = Estimate(found["accuracy"][0], found["variance"][0], found["df"][0])
+    return 100 * float(estimate.mean), float(estimate.p_above(1 / n_classes))
 
 
 def trial_accuracy(predictions: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
-    """Estimate the balanced accuracy of each `cell`, a column of `runs` that pools them.
+    """Estimate the balanced accuracy of the folds that share a value of `runs["cell"]`.
 
-    Returns `accuracy`, its `variance` and `df`, `n_classes`, `n_trials` and `n_units`, by cell.
-
-    The accuracy is the mean of the runs', written as Σ wᵢ·aᵢ over units, with aᵢ the share of
-    unit i's windows that were right. A unit counts once however often it was tested. With rᵢ
-    its distance from its class's mean, N units and C classes, the variance is the largest of
-
-    - Σ wᵢ² · Σ rᵢ²/(N − C), which holds where there is no effect;
-    - Σ wᵢ²·rᵢ²·n/(n − 1), for classes of n units that differ in spread;
-    - Σ wᵢ² · κ²/(N − C), with κ the accuracy scaled to 0 at chance and 1 without errors. This
-      keeps a few units that agree from passing for certainty: a perfect score gets about the
-      p-value of an exact permutation test.
+    `predictions` is as `Results.predictions` returns it. The result has a row for each value, with
+    `accuracy`, its `variance` and `df`, `n_classes`, `n_trials`, and the blocks' count `n_units`.
     """
     import pandas as pd
 
-    places, labels = pd.factorize(runs["cell"])
-    n_classes = np.zeros(len(labels), dtype=np.int64)
-    n_classes[places] = runs["n_classes"]
-    run = runs.index.get_indexer(predictions["run"])
-    cell, label, weight, hits, n_trials = _units(
-        predictions, run, places[run], n_classes[places[run]]
+    pool_of_fold, pools = pd.factorize(runs["cell"])
+    n_classes = np.zeros(len(pools), dtype=np.int64)
+    n_classes[pool_of_fold] = runs["n_classes"]
+    windows = Predictions(
+        runs.index.get_indexer(predictions["run"]),
+        predictions["task"].factorize()[0],
+        *predictions[["trial", "unit", "label", "predicted"]].to_numpy(np.int64).T,
     )
-    share = hits / weight
-    in_class = _groups(cell, label)[0]
-    n = np.bincount(in_class)[in_class]
-    squares = (share - np.bincount(in_class, share)[in_class] / n) ** 2
-
-    def total(values: Floats) -> Floats:
-        return _sums(cell, values, len(labels))
-
-    accuracy, n_units = total(hits), np.bincount(cell, minlength=len(labels))
-    df = n_units - n_classes
-    kappa = (accuracy * n_classes - 1) / (n_classes - 1)
-    equal = total(weight**2) * np.maximum(total(squares), kappa**2) / np.where(df > 0, df, np.nan)
-    unequal = total(weight**2 * squares * n / np.maximum(n - 1, 1))
-    factor = np.where(np.bincount(places) > 1, CROSS_VALIDATION_FACTOR, 1)
-    estimates = {
-        "n_trials": total(n_trials).astype(int),
-        "n_units": n_units,
-        "accuracy": accuracy,
-        "variance": factor * np.maximum(equal, unequal),
-        "df": df,
-        "n_classes": n_classes,
-    }
-    return pd.DataFrame(estimates, labels)[n_units > 0]
+    found = _estimates(windows, pool_of_fold, n_classes)
+    return pd.DataFrame(found, pools)[found["n_units"] > 0]
 
 
 def against_chance(estimates: pd.DataFrame, alpha: float) -> pd.DataFrame:
-    """Turn rows of `trial_accuracy` into percentages with an interval, and a one-sided `p`."""
+    """Turn rows of `trial_accuracy` into percentages, a 1 − alpha interval and a one-sided `p`."""
     accuracy, variance, df = estimates[["accuracy", "variance", "df"]].to_numpy(float).T
     estimate = Estimate(accuracy, variance, df)
     low, high = np.clip(estimate.interval(alpha), 0, 1)
@@ -79,28 +93,66 @@ def against_chance(estimates: pd.DataFrame, alpha: float) -> pd.DataFrame:
     )
 
 
-def _units(
-    predictions: pd.DataFrame, run: Ints, cell: Ints, n_classes: Ints
+def _estimates(windows: Predictions, pool_of_fold: Ints, n_classes: Ints) -> dict[str, Any]:
+    """Estimate the accuracy of each pool of folds. `n_classes` has a value for each pool.
+
+    The accuracy is the mean over folds, written as Σ wᵢ·aᵢ over blocks, with aᵢ the share of block
+    i's windows that were right. A block counts once however often it was tested. With rᵢ its
+    distance from its class's mean, N blocks and C classes, the variance is the largest of
+
+    - Σ wᵢ² · Σ rᵢ²/(N − C), which holds where there is no effect;
+    - Σ wᵢ²·rᵢ²·n/(n − 1), for classes of n blocks that differ in spread;
+    - Σ wᵢ² · κ²/(N − C), with κ the accuracy scaled to 0 at chance and 1 without errors. This
+      keeps a few blocks that agree from passing for certainty: a perfect score gets about the
+      p-value of an exact permutation test.
+    """
+    pool, label, weight, hits, n_trials = _blocks(windows, pool_of_fold, n_classes)
+    share = hits / weight
+    in_class = _groups(pool, label)[0]
+    class_size = np.bincount(in_class)[in_class]
+    squares = (share - np.bincount(in_class, share)[in_class] / class_size) ** 2
+
+    def total(values: Floats) -> Floats:
+        return _sums(pool, values, len(n_classes))
+
+    accuracy, n_blocks = total(hits), np.bincount(pool, minlength=len(n_classes))
+    df = n_blocks - n_classes
+    kappa = (accuracy * n_classes - 1) / (n_classes - 1)
+    equal = total(weight**2) * np.maximum(total(squares), kappa**2) / np.where(df > 0, df, np.nan)
+    unequal = total(weight**2 * squares * class_size / np.maximum(class_size - 1, 1))
+    factor = np.where(np.bincount(pool_of_fold) > 1, CROSS_VALIDATION_FACTOR, 1)
+    return {
+        "n_trials": total(n_trials).astype(int),
+        "n_units": n_blocks,
+        "accuracy": accuracy,
+        "variance": factor * np.maximum(equal, unequal),
+        "df": df,
+        "n_classes": n_classes,
+    }
+
+
+def _blocks(
+    windows: Predictions, pool_of_fold: Ints, n_classes: Ints
 ) -> tuple[Ints, Ints, Floats, Floats, Floats]:
-    """Return the cell, label, weight wᵢ, wᵢ·aᵢ and count of trials of each unit."""
-    label, trial, unit, predicted = (
-        predictions[["label", "trial", "unit", "predicted"]].to_numpy(np.int64).T
-    )
-    # A cell may pool runs on different pairs, which give one task different labels.
-    task = predictions["task"].factorize()[0]
-    in_class, firsts = _groups(run, label)
-    # A run that lacks a class would reward a classifier for never naming it.
-    whole = np.bincount(run[firsts])[run] == n_classes
-    n_runs = np.bincount(cell[firsts], whole[firsts] / n_classes[firsts])[cell[whole]]
-    weight = 1 / (n_runs * n_classes[whole] * np.bincount(in_class)[in_class[whole]])
-    in_unit, firsts = _groups(cell[whole], task[whole], unit[whole])
-    trials = _groups(in_unit, trial[whole])[1]
+    """Return the pool, label, weight wᵢ, wᵢ·aᵢ and number of trials of each block."""
+    # A fold that lacks a class would reward a classifier for never naming it.
+    firsts = _groups(windows.fold, windows.label)[1]
+    n_tested_classes = np.bincount(windows.fold[firsts], minlength=len(pool_of_fold))
+    is_complete = n_tested_classes == n_classes[pool_of_fold]
+    n_folds = np.bincount(pool_of_fold, is_complete)
+    windows = windows.take(is_complete[windows.fold])
+
+    pool = pool_of_fold[windows.fold]
+    in_class = _groups(windows.fold, windows.label)[0]
+    weight = 1 / (n_folds[pool] * n_classes[pool] * np.bincount(in_class)[in_class])
+    in_block, firsts = _groups(pool, windows.task, windows.block)
+    trials = _groups(in_block, windows.trial)[1]
     return (
-        cell[whole][firsts],
-        label[whole][firsts],
-        _sums(in_unit, weight),
-        _sums(in_unit, weight * (predicted == label)[whole]),
-        _sums(in_unit[trials], np.ones(len(trials))),
+        pool[firsts],
+        windows.label[firsts],
+        _sums(in_block, weight),
+        _sums(in_block, weight * (windows.predicted == windows.label)),
+        _sums(in_block[trials], np.ones(len(trials))),
     )
 
 

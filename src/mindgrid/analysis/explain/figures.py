@@ -1,35 +1,55 @@
-"""The answers' figures: the group's, or a lone subject's, and a sheet for each of several."""
+"""The figures of `explain`: the group's or a lone subject's, and an overview for each of several."""
 
+import math
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure as Canvas
 
-from mindgrid.analysis.explain.panels import (
-    FROM_CUE,
-    MOST_BARS,
-    band_name,
-    bars,
-    importance_bars,
-    spectrum,
-)
-from mindgrid.analysis.explain.sheet import sheet
 from mindgrid.study.plain_names import subject_name
 from mindgrid.viz import heads
-from mindgrid.viz.curves import FEWEST_FOR_A_BAND, accuracy_curves
-from mindgrid.viz.figure import COLUMN, PAGE, Figure, new_canvas, panels
+from mindgrid.viz.curves import FEWEST_FOR_A_BAND, accuracy_curves, band
+from mindgrid.viz.figure import (
+    COLOURS,
+    COLUMN,
+    PALETTE,
+    Figure,
+    figure_width,
+    fitting_columns,
+    legend,
+    new_canvas,
+    panels,
+)
 from mindgrid.viz.labels import shortened
 from mindgrid.viz.matrices import confusion_matrix
 
 Tables = Mapping[str, pd.DataFrame]
-Map = tuple[str, pd.DataFrame]
 
 MOST_HEADS, MOST_BAR_PANELS = 24, 8
-MOST_SHEETS = 12
-GROUP = "Group"
+"""In one figure. Further maps go into further figures."""
+HEAD_INCHES = (0.95, 1.4)
+"""The least and the greatest width of a head."""
+MOST_BARS = 10
+MOST_OVERVIEWS = 12
+OVERVIEW_ROW_INCHES = 1.85
+OVERVIEW_MARGINS = (0.68, 0.45, 0.08, 0.25)
+"""Around each panel, in inches: left, below, right and above. A layout engine would double the
+time that an overview takes, and there is one for each subject."""
+LOST = "Accuracy lost (points)"
+FROM_CUE = "Seconds from the cue"
+IMPORTANCE = ["importance", "importance_low", "importance_high"]
+
+
+class Map(NamedTuple):
+    """A title, and a row for each channel."""
+
+    title: str
+    rows: pd.DataFrame
 
 
 def draw(tables: Tables) -> Iterator[Figure]:
@@ -39,19 +59,19 @@ def draw(tables: Tables) -> Iterator[Figure]:
         yield from _patterns(tables, verdicts)
     if "channel_importance" in tables:
         yield from _importance(tables, verdicts)
-    if (lead := _lead(tables, "band_importance")) is not None:
-        yield _rhythms(lead, _lead(tables, "task_spectra"))
+    if "band_importance" in tables:
+        spectra = _leading_rows(tables, "task_spectra") if "task_spectra" in tables else None
+        yield _rhythms(_leading_rows(tables, "band_importance"), spectra)
     if "accuracy_over_time" in tables:
         yield _over_time(tables)
     if "electrodes" in tables:
         yield _electrodes(tables)
-    if (lead := _lead(tables, "mistakes")) is not None:
-        yield _mistakes(lead)
+    if "mistakes" in tables:
+        yield _mistakes(_leading_rows(tables, "mistakes"))
     if len(verdicts) > 1:
-        # In a large study, those who can be decoded come first: the others' sheets show noise.
-        for subject in _decodable_first(verdicts)[:MOST_SHEETS]:
-            own = {name: f[f["subject"] == subject] for name, f in tables.items() if "subject" in f}
-            yield sheet(subject, {name: rows for name, rows in own.items() if len(rows)})
+        # In a large study, those who can be decoded come first: the others' figures show noise.
+        for subject in _decodable_first(verdicts)[:MOST_OVERVIEWS]:
+            yield _overview(subject, tables)
 
 
 def _decodable_first(verdicts: pd.Series) -> list[str]:
@@ -59,20 +79,20 @@ def _decodable_first(verdicts: pd.Series) -> list[str]:
     return list(rank.sort_values(kind="stable").index)
 
 
-def _lead(tables: Tables, name: str) -> pd.DataFrame | None:
+def _leading_rows(tables: Tables, name: str) -> pd.DataFrame:
     """Return the group's rows, or one subject's: the interval of two or three people is no use."""
     group = tables.get(f"{name}_group")
     if group is not None and group["n_subjects"].max() >= FEWEST_FOR_A_BAND:
         return group
-    own = dict(list(tables[name].groupby("subject"))) if name in tables else {}
-    verdicts = tables["explanations"].set_index("subject")["verdict"]
-    return next((own[subject] for subject in _decodable_first(verdicts) if subject in own), None)
+    rows_of = dict(list(tables[name].groupby("subject")))
+    order = _decodable_first(tables["explanations"].set_index("subject")["verdict"])
+    return next((rows_of[subject] for subject in order if subject in rows_of), tables[name])
 
 
 def _whose(rows: pd.DataFrame) -> str:
     if "subject" in rows:
-        return f"{subject_name(rows['subject'].iloc[0])}, with intervals over units."
-    return f"Means of {rows['n_subjects'].max()} subjects, with intervals over them."
+        return f"{subject_name(rows['subject'].iloc[0])}, with confidence intervals over trials."
+    return f"Means of {rows['n_subjects'].max()} subjects, with confidence intervals over them."
 
 
 def _people(
@@ -80,15 +100,15 @@ def _people(
 ) -> Iterator[tuple[str, str | None, pd.DataFrame]]:
     """Yield the title, name and rows of the group and of each subject."""
     if f"{name}_group" in tables:
-        yield GROUP, None, tables[f"{name}_group"]
-    frames = dict(list(tables[name].groupby("subject")))
-    order = _decodable_first(verdicts) if len(verdicts) >= MOST_HEADS else verdicts.index
-    for subject in (each for each in order if each in frames):
-        mark = {"not_shown": " †", "doubtful": " *"}.get(verdicts[subject], "")
-        yield shortened(subject_name(subject), 16) + mark, subject, frames[subject]
+        yield "Group", None, tables[f"{name}_group"]
+    rows_of = dict(list(tables[name].groupby("subject")))
+    for subject in _decodable_first(verdicts) if len(verdicts) >= MOST_HEADS else verdicts.index:
+        if subject in rows_of:
+            mark = {"not_shown": " †", "doubtful": " *"}.get(verdicts[subject], "")
+            yield shortened(subject_name(subject), 16) + mark, subject, rows_of[subject]
 
 
-def _marks(verdicts: pd.Series) -> str:
+def _footnotes(verdicts: pd.Series) -> str:
     notes = {
         "doubtful": " * The verdict is doubtful.",
         "not_shown": " † Decoding is not shown, so this may be noise.",
@@ -97,50 +117,47 @@ def _marks(verdicts: pd.Series) -> str:
 
 
 def _patterns(tables: Tables, verdicts: pd.Series) -> Iterator[Figure]:
-    maps, each = [], tables["band_importance"]
+    maps, importances = [], tables["band_importance"]
     for title, subject, rows in _people(tables, "activation_patterns", verdicts):
-        bands = (
-            each[each["subject"] == subject]
-            if subject
-            else tables.get("band_importance_group", each)
-        )
+        bands = tables.get("band_importance_group", importances)
+        if subject:
+            bands = importances[importances["subject"] == subject]
         bands = bands.merge(rows[["low_hz", "high_hz"]].drop_duplicates())
         for low, high in bands.nlargest(1, "importance")[["low_hz", "high_hz"]].to_numpy():
             in_band = rows[(rows["low_hz"] == low) & (rows["high_hz"] == high)]
-            maps += [
-                (f"{title}\n{shortened(task, 10)}, {band_name(low, high)} Hz", own)
-                for task, own in in_band.groupby("task", sort=False)
-            ]
-    hands = " A hand lowers it over the opposite hemisphere, near C3 or C4."
-    hands *= bool(each["tasks"].str.contains("left|right|hand|fist", case=False).any())
+            for task, of_task in in_band.groupby("task", sort=False):
+                subtitle = f"{shortened(str(task), 10)}, {_band_name(low, high)}"
+                maps.append(Map(f"{title}\n{subtitle}", of_task))
+    caption = (
+        "How each channel's power, in the most important band, changes as the model's output for "
+        "the named task rises by 1 SD on held-out trials."
+    )
+    if importances["tasks"].str.contains("left|right|hand|fist", case=False).any():
+        caption += " Moving a hand lowers it over the opposite hemisphere, near C3 or C4."
     columns = ["pattern_db", "low_db", "high_db"]
     for page, canvas in enumerate(_pages(maps, columns, "Change in power (dB)")):
         yield Figure(
-            name="activation_patterns" + f"_{page + 1}" * bool(page),
+            name=f"activation_patterns_{page + 1}" if page else "activation_patterns",
             title="Activation patterns",
-            caption=(
-                "How each channel's power, in the most important band, changes as the model leans "
-                f"towards the named task by 1 SD on held-out trials.{hands}{_marks(verdicts)}"
-            ),
+            caption=caption + _footnotes(verdicts),
             canvas=canvas,
             shown=not page,
         )
 
 
 def _importance(tables: Tables, verdicts: pd.Series) -> Iterator[Figure]:
-    maps = [
-        (f"{title}\n{shortened(', '.join(rows.nlargest(2, 'importance')['channel']), 18)}", rows)
-        for title, _, rows in _people(tables, "channel_importance", verdicts)
-    ]
-    columns = ["importance", "importance_low", "importance_high"]
-    for page, canvas in enumerate(_pages(maps, columns, "Importance (points)")):
+    maps = []
+    for title, _, rows in _people(tables, "channel_importance", verdicts):
+        leading = ", ".join(rows.nlargest(2, "importance")["channel"])
+        maps.append(Map(f"{title}\n{shortened(leading, 18)}", rows))
+    for page, canvas in enumerate(_pages(maps, IMPORTANCE, LOST)):
         yield Figure(
-            name="channel_importance" + f"_{page + 1}" * bool(page),
+            name=f"channel_importance_{page + 1}" if page else "channel_importance",
             title="Importance of each channel",
             caption=(
                 "The accuracy that held-out trials lose when a channel's own share of the signal "
                 "is taken from a trial of another task. The two leading channels are named. At "
-                f"the forehead or the rim, suspect eyes or muscle.{_marks(verdicts)}"
+                f"the forehead or the rim, suspect eyes or muscle.{_footnotes(verdicts)}"
             ),
             canvas=canvas,
             shown=not page,
@@ -149,90 +166,82 @@ def _importance(tables: Tables, verdicts: pd.Series) -> Iterator[Figure]:
 
 def _pages(maps: list[Map], columns: list[str], label: str) -> Iterator[Canvas]:
     """Yield heads, or bars where positions are unknown. `columns` hold a value and its limits."""
-    placed = all(heads.are_placed(rows["channel"]) for _, rows in maps)
-    size = MOST_HEADS if placed else MOST_BAR_PANELS
-    # One scale for all, which a lone extreme subject does not set.
-    peaks = pd.Series([rows[columns[0]].abs().max() for _, rows in maps])
+    are_placed = all(heads.are_placed(each.rows["channel"]) for each in maps)
+    size = MOST_HEADS if are_placed else MOST_BAR_PANELS
+    # All share one scale, which a lone extreme subject does not set.
+    limit = pd.Series([each.rows[columns[0]].abs().max() for each in maps]).quantile(0.7) or 1
     for start in range(0, len(maps), size):
         page = maps[start : start + size]
-        yield (
-            _heads(page, columns, label, peaks.quantile(0.7) or 1)
-            if placed
-            else _bars(page, columns, label)
-        )
+        yield _heads(page, columns, label, limit) if are_placed else _bars(page, columns, label)
 
 
 def _heads(maps: list[Map], columns: list[str], label: str, limit: float) -> Canvas:
-    across = len(maps) if len(maps) <= 7 else -(-len(maps) // -(-len(maps) // 6))
-    inches = min(1.4, (PAGE - 0.8) / across)
-    lone = len(maps) == 1
-    width = across * inches + 0.8 + 2.4 * lone
-    height = -(-len(maps) // across) * inches * heads.HEIGHT / heads.WIDTH + 0.1
-    canvas = Canvas(figsize=(width, height))
-    axes = canvas.add_axes((0, 0, across * inches / width, 1 - 0.1 / height))
+    """Draw rows of heads above their colour bar. A lone head has its leading channels beside it."""
+    width = figure_width() if len(maps) > 3 else figure_width(1.4 * COLUMN)
+    n_rows = math.ceil(len(maps) / max(1, int(width / HEAD_INCHES[0])))
+    n_columns = math.ceil(len(maps) / n_rows)
+    inches, bar_inches = min(HEAD_INCHES[1], width / n_columns), 0.55
+    height = n_rows * inches * heads.HEIGHT / heads.WIDTH + bar_inches + 0.1
+    canvas, is_lone = Canvas(figsize=(width, height)), len(maps) == 1
+
+    share, bottom = n_columns * inches / width, bar_inches / height
+    left = 0.0 if is_lone else (1 - share) / 2
+    axes = canvas.add_axes((left, bottom, share, 1 - bottom - 0.1 / height))
     values = [(title, rows.set_index("channel")[columns[0]], limit) for title, rows in maps]
-    heads.heads(axes, values, across)
-    tall = min(0.75, 1.5 / height)
-    scale = canvas.add_axes(((across * inches + 0.08) / width, 0.5 - tall / 2, 0.09 / width, tall))
-    bar = canvas.colorbar(ScalarMappable(Normalize(-limit, limit), heads.COLOURS), scale)
-    bar.set_label(label, size=7)
-    if lone:
-        side = canvas.add_axes((1 - 1.8 / width, 0.22, 1.65 / width, 0.72))
-        _leading_bars(side, maps[0][1], columns)
-        side.set_xlabel(label)
+    heads.heads(axes, values, n_columns)
+    bar_share = min(0.8 * share, 1.8 / width)
+    place = (left + (share - bar_share) / 2, 0.42 / height, bar_share, 0.08 / height)
+    colours = ScalarMappable(Normalize(-limit, limit), heads.COLOURS)
+    bar = canvas.colorbar(colours, canvas.add_axes(place), orientation="horizontal")
+    bar.set_label(label, size="small")
+    if is_lone:
+        start = share + 0.55 / width
+        side = canvas.add_axes((start, 0.42 / height, 0.96 - start, 1 - 0.55 / height))
+        _leading_channels(side, maps[0].rows, columns)
+        side.set_xlabel(label, size="small")
     return canvas
 
 
 def _bars(maps: list[Map], columns: list[str], label: str) -> Canvas:
-    height = 0.7 + 0.15 * min(MOST_BARS, max(len(rows) for _, rows in maps))
+    height = 0.7 + 0.15 * min(MOST_BARS, max(len(each.rows) for each in maps))
     canvas, all_axes = panels(len(maps), height=height, sharex=False, sharey=False)
     for axes, (title, rows) in zip(all_axes, maps, strict=True):
-        _leading_bars(axes, rows, columns)
-        axes.set_title(title, size=7.5)
-    canvas.supxlabel(label, size=8.5)
+        _leading_channels(axes, rows, columns)
+        axes.set_title(title, size="small")
+    canvas.supxlabel(label)
     return canvas
-
-
-def _leading_bars(axes: Axes, rows: pd.DataFrame, columns: list[str]) -> None:
-    size = rows[columns[0]] if columns[0] == "importance" else rows[columns[0]].abs()
-    rows = rows.loc[size.nlargest(MOST_BARS).index]
-    bars(axes, rows["channel"], rows[columns])
 
 
 def _rhythms(bands: pd.DataFrame, spectra: pd.DataFrame | None) -> Figure:
     channels = [] if spectra is None else [rows for _, rows in spectra.groupby("channel")]
     canvas, (first, *others) = panels(1 + len(channels), height=1.7, sharex=False, sharey=False)
-    importance_bars(first, bands)
+    _importance_bars(first, bands)
+    caption = (
+        "The accuracy that held-out trials lose when a band is taken from a trial of another "
+        f"task. {_whose(bands)}"
+    )
     for axes, rows in zip(others, channels, strict=True):
         # People differ in overall power far more than tasks do, and that is all a band would show.
-        spectrum(axes, rows, bounded="subject" in rows)
-    differ = bool(channels) and _whose(channels[0]) != _whose(bands)
-    theirs = f" {_whose(channels[0])}" if differ else ""
-    if others:
-        others[0].set_ylabel("Power (dB of 1 µV²/Hz)")
-        others[-1].legend()
-    return Figure(
-        name="band_importance",
-        title="Importance of each band, and the tasks' spectra",
-        caption=(
-            "The accuracy that held-out trials lose when a band is taken from a trial of another "
-            f"task. {_whose(bands)}"
-            + (f" Spectra are at the most important channels.{theirs}" if channels else "")
-        ),
-        canvas=canvas,
-    )
+        _spectrum(axes, rows, with_interval="subject" in rows)
+    if channels:
+        legend(canvas)
+        caption += " The spectra, in dB of 1 µV²/Hz, are of the most important channels."
+        if _whose(channels[0]) != _whose(bands):
+            caption += f" {_whose(channels[0])}"
+    title = "Importance of each band, and the tasks' spectra"
+    return Figure(name="band_importance", title=title, caption=caption, canvas=canvas)
 
 
 def _over_time(tables: Tables) -> Figure:
-    frame, canvas = tables["accuracy_over_time"], new_canvas(1.6 * COLUMN, 2.3)
+    frame, canvas = tables["accuracy_over_time"], new_canvas(1.4 * COLUMN, 2.6)
     axes = canvas.subplots()
     note = accuracy_curves(axes, frame, tables.get("accuracy_over_time_group"), "time_seconds")
     axes.axvline(0, color="0.4", linestyle=":", linewidth=0.8)
     axes.set_xlabel(f"{FROM_CUE} to the middle of the window")
-    canvas.legend(loc="outside right upper")
-    n_channels = tables.get("electrodes", frame)["n_channels"].max()
-    used = frame["n_channels"].max()
-    fewer = f", at the {used} channels that each fold chooses" * bool(used < n_channels)
+    legend(canvas)
+    n_used, fewer = frame["n_channels"].max(), ""
+    if n_used < tables.get("electrodes", frame)["n_channels"].max():
+        fewer = f", at the {n_used} channels that each fold chooses"
     lengths = " or ".join(f"{length:.2g}" for length in frame["window_seconds"].unique())
     return Figure(
         name="accuracy_over_time",
@@ -246,17 +255,17 @@ def _over_time(tables: Tables) -> Figure:
 
 
 def _electrodes(tables: Tables) -> Figure:
-    canvas = new_canvas(1.6 * COLUMN, 2.3)
+    canvas = new_canvas(1.4 * COLUMN, 2.6)
     axes, group = canvas.subplots(), tables.get("electrodes_group")
     note = accuracy_curves(axes, tables["electrodes"], group, "n_channels", log=True)
     axes.set_xlabel("Electrodes")
-    canvas.legend(loc="outside right upper")
+    legend(canvas)
     return Figure(
         name="electrodes",
         title="Accuracy against the number of electrodes",
         caption=(
             "Each fold chooses its channels, and trains, on the subject's own training trials. "
-            f"Those that a reference draws on are needed as well. {note}"
+            f"The electrodes that a reference draws on are needed as well. {note}"
         ),
         canvas=canvas,
     )
@@ -265,7 +274,8 @@ def _electrodes(tables: Tables) -> Figure:
 def _mistakes(rows: pd.DataFrame) -> Figure:
     side = 1.3 + 0.5 * rows["task"].nunique()
     canvas = new_canvas(side + 0.3, side)
-    confusion_matrix(axes := canvas.subplots(), rows)
+    axes = canvas.subplots()
+    confusion_matrix(axes, rows)
     axes.set(xlabel="Predicted task", ylabel="Actual task")
     return Figure(
         name="mistakes",
@@ -273,3 +283,92 @@ def _mistakes(rows: pd.DataFrame) -> Figure:
         caption=f"Each row is one task's held-out windows, in percent. {_whose(rows)}",
         canvas=canvas,
     )
+
+
+def _overview(subject: str, tables: Tables) -> Figure:
+    """Return a panel for each table in which a subject has rows."""
+    wanted = []
+    names = ["channel_importance", "band_importance", "task_spectra", "accuracy_over_time"]
+    for name in [*names, "electrodes", "mistakes"]:
+        if name in tables:
+            rows = tables[name][tables[name]["subject"] == subject]
+            by = "channel" if name == "task_spectra" else "subject"
+            wanted += [(name, part) for _, part in rows.groupby(by)]
+
+    width, n_columns = figure_width(), fitting_columns(4, 1.7)
+    height = OVERVIEW_ROW_INCHES * max(1, math.ceil(len(wanted) / n_columns))
+    canvas, (left, below, right, above) = Canvas(figsize=(width, height)), OVERVIEW_MARGINS
+    size = (1 / n_columns - (left + right) / width, (OVERVIEW_ROW_INCHES - below - above) / height)
+    for place, (name, rows) in enumerate(wanted):
+        row, column = divmod(place, n_columns)
+        x, y = column / n_columns + left / width, height - (row + 1) * OVERVIEW_ROW_INCHES + below
+        _overview_panel(canvas.add_axes((x, y / height, *size)), name, rows)
+    summary = tables["explanations"].set_index("subject").loc[subject]
+    return Figure(
+        name=f"answers_subject_{subject}",
+        title=f"{subject_name(subject)}: {summary['tasks']} ({summary['verdict'].replace('_', ' ')})",
+        caption="Lines on bars, bands and brackets are confidence intervals over trials.",
+        canvas=canvas,
+        subject=subject,
+    )
+
+
+def _overview_panel(axes: Axes, name: str, rows: pd.DataFrame) -> None:
+    if name.endswith("importance"):
+        _importance_bars(axes, rows)
+        axes.set_xlabel("Points lost")
+    elif name == "task_spectra":
+        _spectrum(axes, rows, with_interval=True)
+        axes.legend(handlelength=1, borderaxespad=0, loc="upper right")
+    elif name == "mistakes":
+        confusion_matrix(axes, rows)
+        axes.set_title("Predicted task", size="small")
+    elif name == "accuracy_over_time":
+        accuracy_curves(axes, rows, None, "time_seconds")
+        axes.set(xlabel="Time (s)", ylabel="Accuracy (%)")
+    else:
+        accuracy_curves(axes, rows, None, "n_channels", log=True)
+        axes.set(xlabel="Electrodes", ylabel="Accuracy (%)")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.label.set_fontsize("small")
+
+
+def _band_name(low: float, high: float) -> str:
+    return f"{low:g}–{high:g} Hz"
+
+
+def _importance_bars(axes: Axes, rows: pd.DataFrame) -> None:
+    """Draw the importance of the bands, or of the leading channels."""
+    if "channel" in rows:
+        _leading_channels(axes, rows, IMPORTANCE)
+    else:
+        names = rows["low_hz"].combine(rows["high_hz"], _band_name)
+        _horizontal_bars(axes, names, rows[IMPORTANCE])
+    axes.set_xlabel(LOST)
+
+
+def _leading_channels(axes: Axes, rows: pd.DataFrame, columns: list[str]) -> None:
+    size = rows[columns[0]] if columns == IMPORTANCE else rows[columns[0]].abs()
+    rows = rows.loc[size.nlargest(MOST_BARS).index]
+    _horizontal_bars(axes, rows["channel"], rows[columns])
+
+
+def _horizontal_bars(axes: Axes, names: pd.Series, values: pd.DataFrame) -> None:
+    """Draw bars from three columns: the values, their lower limits and their upper limits."""
+    place, (mean, low, high) = np.arange(len(names)), values.to_numpy(float).T
+    axes.barh(place, mean, 0.7, color=PALETTE[0], alpha=0.6, lw=0)
+    axes.hlines(place, low, high, "0.15", lw=0.9)
+    axes.axvline(0, color="0.3", lw=0.6)
+    axes.set_yticks(place, [shortened(name, 12) for name in names])
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+
+
+def _spectrum(axes: Axes, rows: pd.DataFrame, *, with_interval: bool) -> None:
+    """Draw each task's spectrum at one channel."""
+    for place, (task, of_task) in enumerate(rows.groupby("task", sort=False)):
+        colour, label = COLOURS[place % len(COLOURS)], shortened(str(task))
+        axes.plot(of_task["hz"], of_task["power_db"], color=colour, lw=1.1, label=label)
+        if with_interval:
+            band(axes, of_task, "hz", colour)
+    axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB)", title=shortened(rows["channel"].iloc[0]))

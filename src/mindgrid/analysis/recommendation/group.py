@@ -1,44 +1,44 @@
-"""Does it work for people in general? The group's mean, interval, test and verdict."""
+"""The group's mean accuracy, its test over people, and its verdict."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mindgrid.analysis.analysis import once
-from mindgrid.analysis.recommendation.estimate import alpha_of
+from mindgrid.analysis.recommendation.estimate import alpha_of, two_sided
 from mindgrid.analysis.recommendation.nested import CANDIDATE
-from mindgrid.analysis.recommendation.testable import testable
-from mindgrid.analysis.recommendation.verdict import (
+from mindgrid.analysis.recommendation.rules import (
     DOUBTFUL,
     NOT_SHOWN,
     SUPPORTED,
-    control_rows,
-    more_blocks,
-    p_text,
-    significance_text,
-    survives,
-    telling,
-    unchecked,
-    verdicts,
+    Control,
+    Evidence,
+    judge,
 )
-from mindgrid.analysis.wording import subjects_text
+from mindgrid.analysis.recommendation.sentences import DOUBTFUL_SUBJECTS, reason
+from mindgrid.analysis.recommendation.testable import testable
+from mindgrid.analysis.recommendation.verdict import control_of, control_rows, verdicts
 from mindgrid.stats.significance import Estimate, holm, paired, stouffer
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mindgrid.evaluation.results import Results, Row
+    from mindgrid.evaluation.results import Results
 
 RECOMMENDED = "each subject's recommendation"
-FEWEST_PEOPLE = 5
+MOST_SHARE_SIGNIFICANT = 0.5
+"""A control that is significant in a larger share of the people is so for the group."""
+MOST_SHARE_CONFOUNDED = 0.25
+"""A design that is confounded for a larger share of the people is so for the group."""
 
 
 def over_subjects(percent: pd.Series, chance: float, alpha: float) -> dict[str, Any]:
-    """Return the mean of some subjects' accuracies, with Student's interval and one-sided test."""
+    """Return the mean of some subjects' accuracies, with Student's one-sided test and interval."""
     estimate = paired(percent.to_numpy(float))
-    low, high = np.clip(estimate.interval(alpha), 0, 100)
+    low, high = np.clip(estimate.interval(two_sided(alpha)), 0, 100)
     return {
         "n_subjects": int(percent.count()),
         "accuracy_percent": float(estimate.mean),
@@ -49,168 +49,178 @@ def over_subjects(percent: pd.Series, chance: float, alpha: float) -> dict[str, 
 
 
 @once
-def group_controls(results: Results) -> pd.DataFrame:
-    """Return each control over the subjects, and the recommendation's mean without its source.
-
-    A subject whose control raised no suspicion keeps their own estimate, and none exceeds it.
-    """
-    import pandas as pd
-
-    controls, alpha, rows = control_rows(results), alpha_of(results), []
-    subjects = _counted(verdicts(results)).set_index("subject")
-    for name, each in () if controls is None else controls.groupby("control", sort=False):
-        own = each.set_index("subject").reindex(subjects.index)
-        chance = 100 / subjects["n_classes"].min()
-        found = over_subjects(own["accuracy_percent"], chance, alpha)
-        left = np.fmin(subjects["accuracy_percent"], own["without_percent"])
-        foreseeable = own["foreseeable"].eq(True)
-        suspect = ((own["p"] < alpha) | foreseeable) & own["without_percent"].isna()
-        left = left.mask(suspect, np.fmin(left, chance))
-        without = over_subjects(left, chance, alpha)
-        n_fired = int((own["p"] < alpha).sum())
-        if found["n_subjects"]:
-            # A few people may score alike by luck, so their own tests must bear the mean out.
-            in_all = found["p"] < alpha and stouffer(own["p"].dropna().to_numpy(float)) < alpha
-            rows.append(
-                {"control": name, **found, "n_fired": n_fired}
-                | {"fires": in_all or 2 * n_fired > found["n_subjects"]}
-                | {"without_percent": without["accuracy_percent"], "without_p": without["p"]}
-                | {"foreseeable": 4 * foreseeable.sum() > found["n_subjects"]}
-            )
-    return pd.DataFrame(rows)
-
-
-@once
 def group_verdict(results: Results) -> dict[str, Any]:
-    """Return the first row of the table `group`."""
-    frame, alpha = verdicts(results), alpha_of(results)
-    counted, chance = _counted(frame), 100 / frame["n_classes"].min()
-    row = over_subjects(counted["accuracy_percent"], chance, alpha)
+    """Return the first row of the table `group`, and the `cause` of its verdict."""
+    everyone, alpha = verdicts(results), alpha_of(results)
+    counted, chance = _counted(everyone), 100 / everyone["n_classes"].min()
+    row = over_subjects(counted["mean_percent"], chance, alpha)
     if len(counted) < 2:
-        own = (counted if len(counted) else frame).iloc[0]
-        return row | dict(own[["low_percent", "high_percent", "p", "verdict", "reason"]])
+        only = (counted if len(counted) else everyone).iloc[0]
+        row["accuracy_percent"] = only["tested_percent"]
+        return row | dict(only[["low_percent", "high_percent", "p", "verdict", "cause", "reason"]])
 
-    if counted["confounded"].all():
-        verdict = (
-            DOUBTFUL if row["p"] < alpha or (counted["verdict"] == DOUBTFUL).any() else NOT_SHOWN
-        )
-        reason = "The design cannot tell the tasks from when they were recorded. "
-        return row | {
-            "verdict": verdict,
-            "reason": reason + more_blocks(counted["fewest_units"].min()),
-        }
-
-    # People who happen to score alike must not pass for more certain than their trials allow.
-    within = Estimate(row["accuracy_percent"], counted["variance"].mean() / len(counted), np.inf)
-    low, high = np.clip(within.interval(alpha), 0, 100)
-    row["low_percent"], row["high_percent"] = (
-        min(row["low_percent"], low),
-        max(row["high_percent"], high),
-    )
-    row["p"] = max(row["p"], float(within.p_above(chance)))
-    suspects = [
-        c for c in group_controls(results).to_dict("records") if c["fires"] or c["foreseeable"]
-    ]
-    fatal = [each for each in suspects if not survives(each, row, chance, alpha)]
-    fired = [each for each in suspects if each["fires"]]
     controls = control_rows(results)
-    above = f"Above chance over people {significance_text(row['p'], row['low_percent'], chance)}"
-    if not row["p"] < alpha:
-        few = " So few people say little about others." * (len(counted) < FEWEST_PEOPLE)
-        verdict, reason = (
-            NOT_SHOWN,
-            f"Not significantly above chance over people ({p_text(row['p'])}).{few}",
-        )
-    elif controls is not None and not set(counted["subject"]) <= set(controls["subject"]):
-        verdict, reason = DOUBTFUL, f"{above}, but the controls have not run."
-    elif not fatal and (doubt := _rests_on_the_doubtful(counted, controls, row, chance, alpha)):
-        verdict, reason = DOUBTFUL, f"{above}, but {doubt}"
-    elif named := fatal or fired:
-        left = f"{min(each['without_percent'] for each in named):.0f}%"
-        verdict, reason = (
-            (
-                DOUBTFUL,
-                f"{above}, but {telling(named, alpha)}. Counting only what survives that, "
-                f"accuracy is {left}, which shows too little.",
-            )
-            if fatal
-            else (
-                SUPPORTED,
-                f"{above}. Although {telling(named, alpha)}, {left} is left without that.",
-            )
-        )
+    is_testable = not counted["confounded"].all()
+    # Only a subject with too few blocks has a p-value over trials.
+    p_over_trials = counted["p_over_trials"].min()
+    if is_testable:
+        row |= _no_surer_than_the_trials(row, counted["variance"], chance, alpha)
     else:
-        silent = ", and no control fires for the group" * (controls is not None)
-        verdict, reason = SUPPORTED, f"{above}{silent}."
-    return row | {
-        "verdict": verdict,
-        "reason": reason + unchecked(controls) * (verdict == SUPPORTED),
+        p_over_trials = np.fmin(p_over_trials, row["p"])
+        row |= dict.fromkeys(["low_percent", "high_percent", "p"], np.nan)
+    evidence = Evidence(
+        accuracy_percent=row["accuracy_percent"],
+        chance_percent=chance,
+        p=row["p"],
+        alpha=alpha,
+        testable=is_testable,
+        fewest_blocks=counted["fewest_blocks"].max(),
+        p_over_trials=p_over_trials,
+        controls=tuple(map(control_of, group_controls(results).to_dict("records"))),
+        controls_pending=controls is not None
+        and not counted["subject"].isin(controls["subject"]).all(),
+    )
+    verdict = judge(evidence)
+    if verdict.word == SUPPORTED and controls is not None:
+        # Where people have different artefacts, no single control shows over the group.
+        mixed = without_the_doubtful(counted, controls, chance, alpha)
+        evidence = replace(evidence, controls=(*evidence.controls, mixed))
+        verdict = judge(evidence)
+    text = reason(evidence, verdict, n_people=len(counted))
+    return row | {"verdict": verdict.word, "cause": verdict.cause, "reason": text}
+
+
+def _no_surer_than_the_trials(
+    row: dict[str, Any], variances: pd.Series, chance: float, alpha: float
+) -> dict[str, float]:
+    """Widen the group's interval where its people happen to score more alike than trials allow."""
+    within = Estimate(row["accuracy_percent"], variances.mean() / len(variances), np.inf)
+    low, high = np.clip(within.interval(two_sided(alpha)), 0, 100)
+    return {
+        "low_percent": min(row["low_percent"], low),
+        "high_percent": max(row["high_percent"], high),
+        "p": max(row["p"], float(within.p_above(chance))),
     }
 
 
-def _rests_on_the_doubtful(
-    counted: pd.DataFrame, controls: pd.DataFrame | None, row: Row, chance: float, alpha: float
-) -> str:
-    """Say so if the mean does not survive taking out what made each subject doubtful.
+@once
+def group_controls(results: Results) -> pd.DataFrame:
+    """Return a row for each control, over the subjects who count for the group."""
+    import pandas as pd
 
-    Where people have different artefacts, no one control shows over the group.
+    controls, counted = control_rows(results), _counted(verdicts(results))
+    if controls is None or counted.empty:
+        return pd.DataFrame()
+    accuracies = counted.set_index("subject")["mean_percent"]
+    chance, alpha = 100 / counted["n_classes"].min(), alpha_of(results)
+    controls = controls[controls["subject"].isin(accuracies.index)]
+    by_control = controls.groupby("control", sort=False)
+    return pd.DataFrame(pooled_control(rows, accuracies, chance, alpha) for _, rows in by_control)
+
+
+def pooled_control(
+    rows: pd.DataFrame, accuracies: pd.Series, chance: float, alpha: float
+) -> dict[str, Any]:
+    """Test one control over people, given their rows of it and their recommendations' accuracies.
+
+    The accuracy without its source is a mean in which a subject whose control raised no suspicion
+    keeps their own estimate, and nobody exceeds theirs.
     """
+    rows = rows.set_index("subject")
+    found = over_subjects(rows["accuracy_percent"], chance, alpha)
+    # A few people may score alike by luck, so their own tests must bear the mean out.
+    in_the_mean = found["p"] < alpha and stouffer(rows["p"].dropna().to_numpy(float)) < alpha
+    n_significant = int(rows["fires"].sum())
+    in_most = n_significant > MOST_SHARE_SIGNIFICANT * found["n_subjects"]
+
+    nothing_left = (rows["fires"] | rows["foreseeable"]) & rows["without_percent"].isna()
+    remaining = rows["without_percent"].mask(nothing_left, chance).reindex(accuracies.index)
+    without = over_subjects(np.fmin(accuracies, remaining), chance, alpha)
+    unchecked = rows["unchecked"][rows["unchecked"] != ""]
+    return {
+        "control": rows["control"].iloc[0],
+        **found,
+        "n_fired": n_significant,
+        "fires": bool(in_the_mean or in_most),
+        "without_percent": without["accuracy_percent"],
+        "without_p": without["p"],
+        "foreseeable": bool(rows["foreseeable"].sum() > MOST_SHARE_CONFOUNDED * len(accuracies)),
+        "caveat_only": bool(rows["caveat_only"].all()),
+        "unchecked": unchecked.iloc[0] if 2 * len(unchecked) >= len(rows) else "",
+    }
+
+
+def without_the_doubtful(
+    counted: pd.DataFrame, controls: pd.DataFrame, chance: float, alpha: float
+) -> Control:
+    """Return the group's accuracy without whatever made each of its subjects doubtful."""
     subjects = counted.set_index("subject")
-    doubtful = list(subjects.index[subjects["verdict"] == DOUBTFUL])
-    if controls is None or not doubtful:
-        return ""
-    suspect = (controls["p"] < alpha) | controls["foreseeable"].eq(True)
-    own = controls[suspect & controls["subject"].isin(doubtful)]
-    least = own["without_percent"].fillna(chance).groupby(own["subject"]).min()
-    left = np.fmin(subjects["accuracy_percent"], least.reindex(subjects.index))
-    found = over_subjects(left, chance, alpha)
-    without = {"without_percent": found["accuracy_percent"], "without_p": found["p"]}
-    if survives(without, row, chance, alpha):
-        return ""
-    return (
-        f"that rests on {subjects_text(doubtful)}. Counting only what survives the controls, "
-        f"accuracy is {found['accuracy_percent']:.0f}%, which shows too little."
+    doubtful = subjects.index[subjects["verdict"] == DOUBTFUL]
+    is_suspect = (controls["fires"] | controls["foreseeable"]) & ~controls["caveat_only"]
+    suspects = controls[is_suspect & controls["subject"].isin(doubtful)]
+    least = suspects["without_percent"].fillna(chance).groupby(suspects["subject"]).min()
+    remaining = np.fmin(subjects["mean_percent"], least.reindex(subjects.index))
+    found = over_subjects(remaining, chance, alpha)
+    return Control(
+        name=DOUBTFUL_SUBJECTS,
+        confounded=len(suspects) > 0,
+        without_percent=found["accuracy_percent"],
+        without_p=found["p"],
     )
 
 
 def group_table(results: Results) -> pd.DataFrame:
-    """Return the recommendation's row, and then one for each cell that several subjects have."""
+    """Return the recommendation's row, and then one for each candidate that people share."""
     import pandas as pd
 
-    frame, first, alpha = verdicts(results), group_verdict(results), alpha_of(results)
-    split, n_classes = frame["split"].iloc[0], frame["n_classes"].min()
+    first = dict.fromkeys(CANDIDATE, "") | {"tasks": RECOMMENDED} | group_verdict(results)
+    del first["cause"]
+    table = pd.DataFrame([first, *_shared_candidates(results)])
+    table["split"] = verdicts(results)["split"].iloc[0]
+    last = ["verdict", "reason"]
+    return table[[*table.columns.drop(last), *last]]
+
+
+def _shared_candidates(results: Results) -> list[dict[str, Any]]:
+    """Test each candidate as one choice for everybody, with Holm's correction."""
+    subjects, alpha = verdicts(results), alpha_of(results)
+    if subjects["n_candidates"].max() == 1:
+        return []
+    split, n_classes = subjects["split"].iloc[0], subjects["n_classes"].min()
     runs = results.runs
     runs = runs[(runs["split"] == split) & (runs["n_classes"] == n_classes) & ~runs["leaky"]]
     runs = runs.assign(testable=testable(results, runs), percent=100 * runs["balanced_accuracy"])
     means = runs.groupby([*CANDIDATE, "subject"], sort=False)[["percent", "testable"]].mean()
-    cells = [
-        dict(zip(CANDIDATE, labels, strict=True))
-        | over_subjects(own["percent"], 100 / n_classes, alpha)
-        | {"testable": own["testable"].all()}
-        for labels, own in means.groupby(CANDIDATE, sort=False)
-        if len(own) > 1 and frame["n_candidates"].max() > 1
-    ]
-    # The controls read the recommended tasks, and only the recommended pipeline is refitted.
-    clean = first["verdict"] == SUPPORTED and not any(group_controls(results).get("fires", ()))
-    for cell, p in zip(cells, holm([cell["p"] for cell in cells]), strict=True):
-        covered = cell.pop("testable") and clean and (frame["tasks"] == cell["tasks"]).all()
-        cell["p_holm"] = p
-        cell["verdict"], cell["reason"] = (
-            (NOT_SHOWN, "Not significantly above chance, with this many cells tested.")
-            if not p < alpha
-            else (SUPPORTED, "Above chance, and no control fires for these tasks.")
-            if covered
-            else (DOUBTFUL, "Above chance, but the controls do not clear this cell.")
-        )
-    cells.sort(key=lambda cell: -cell["accuracy_percent"])
-    lead = dict.fromkeys(CANDIDATE, "") | {"tasks": RECOMMENDED} | first
-    table = pd.DataFrame([lead, *cells]).assign(split=split)
-    return table[
-        [*(name for name in table if name not in ("verdict", "reason")), "verdict", "reason"]
-    ]
+
+    # The controls read the recommended tasks, and refit only the recommended pipeline. So they
+    # clear another candidate only if it has those tasks and none of them found anything.
+    is_clean = group_verdict(results)["verdict"] == SUPPORTED
+    is_clean = is_clean and not any(group_controls(results).get("fires", ()))
+    rows, are_cleared = [], []
+    for labels, scores in means.groupby(CANDIDATE, sort=False):
+        if len(scores) > 1:
+            row = dict(zip(CANDIDATE, labels, strict=True))
+            rows.append(row | over_subjects(scores["percent"], 100 / n_classes, alpha))
+            has_their_tasks = (subjects["tasks"] == row["tasks"]).all()
+            are_cleared.append(is_clean and has_their_tasks and scores["testable"].all())
+
+    corrected = holm([row["p"] for row in rows])
+    for row, p, is_cleared in zip(rows, corrected, are_cleared, strict=True):
+        row["p_holm"] = p
+        if not p < alpha:
+            row["verdict"] = NOT_SHOWN
+            row["reason"] = "Not significantly above chance after Holm's correction."
+        elif is_cleared:
+            row["verdict"] = SUPPORTED
+            row["reason"] = "Above chance, and the controls found nothing for these tasks."
+        else:
+            row["verdict"] = DOUBTFUL
+            row["reason"] = "Above chance, but the controls do not rule out an artefact here."
+    return sorted(rows, key=lambda row: -row["accuracy_percent"])
 
 
-def _counted(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the subjects who have an estimate: those whose design can be tested, if any can."""
-    frame = frame[frame["accuracy_percent"].notna()]
-    return frame if frame["confounded"].all() else frame[~frame["confounded"]]
+def _counted(subjects: pd.DataFrame) -> pd.DataFrame:
+    """Return the subjects who count for the group: those whose design allows a test, if any do."""
+    has_nested = subjects["accuracy_percent"].notna()
+    subjects = subjects[has_nested if has_nested.any() else subjects["mean_percent"].notna()]
+    return subjects if subjects["confounded"].all() else subjects[~subjects["confounded"]]

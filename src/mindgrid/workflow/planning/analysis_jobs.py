@@ -18,6 +18,8 @@ from mindgrid.workflow.planning.samples import Samples
 from mindgrid.workflow.planning.subjects import Subject
 
 FEW_SUBJECTS = 3
+_JUDGING = ("recommendation", "controls")
+"""These always share a job, in which the nested estimate is computed once."""
 
 Placed = list[tuple[str, str, bool, int]]
 """For each run: its key, its file, whether only an analysis asked for it, and its view's place."""
@@ -57,8 +59,10 @@ class AnalysisJobs:
             for part in range(max(parts.values(), default=0)):
                 due = [a for a, n in parts.items() if part < n]
                 # One job shares the reading, but a few such would leave cores idle.
-                for some in [due] if len(subjects) > FEW_SUBJECTS else ([a] for a in due):
-                    self._plan_subject_job(subject, some, part)
+                shared = [a for a in due if len(subjects) > FEW_SUBJECTS or a.name in _JUDGING]
+                for some in [shared, *([a] for a in due if a not in shared)]:
+                    if some:
+                        self._plan_subject_job(subject, some, part)
 
     def _entry(self, subject: Subject, cells: Sequence[Configuration]) -> dict[str, Any]:
         grid, sources = self._grid, subject.sources()
@@ -138,8 +142,11 @@ class AnalysisJobs:
             **{name: getattr(Study(), name) for name in _NOT_SEEN},
             subjects=(subject.name,),
             exclude_channels=subject.excluded,
+            # The other analyses read the recommendation's parameters, such as `alpha`.
             analyses=tuple(
-                a for a in cast("Sequence[Analysis]", study.analyses) if a.extra_splits(study)
+                a
+                for a in cast("Sequence[Analysis]", study.analyses)
+                if a.name == "recommendation" or a.extra_splits(study)
             ),
         )
         made_of = digest([[key, *rest] for key, _, *rest in runs], to_plain(alone), part)

@@ -1,4 +1,4 @@
-"""The answers in a few words, for a subject's rows or the group's."""
+"""The explanations in words, from one subject's rows of a table or from the group's."""
 
 from __future__ import annotations
 
@@ -19,8 +19,11 @@ if TYPE_CHECKING:
 Phrase = Callable[["pd.DataFrame"], str]
 
 MOST_SUBJECTS_NAMED = 3
+MOST_ELECTRODES_NAMED = 4
 NEARLY_POINTS = 3
 """Few electrodes will do if they come within so many points of all."""
+LEAST_SHARE_OF_BEST = 1 / 3
+"""A channel or band is named only if it has this share of the largest importance."""
 
 
 def where(rows: pd.DataFrame) -> str:
@@ -31,7 +34,7 @@ def where(rows: pd.DataFrame) -> str:
 def rhythm(rows: pd.DataFrame) -> str:
     """Name the bands that matter most."""
     if len(rows) == 1:
-        return "the pass band is a single rhythm's"
+        return "the pass band holds only one rhythm"
     return _leading(rows, rows["low_hz"].combine(rows["high_hz"], "{:g}–{:g} Hz".format), 2)
 
 
@@ -41,24 +44,28 @@ def when(rows: pd.DataFrame) -> str:
         return "the design allows no test"
     above = rows["low_percent"] > 100 / rows["n_classes"]
     lasting = rows[above & (above.shift(-1, fill_value=False) | above.shift(1, fill_value=False))]
-    best = rows.loc[(lasting if len(lasting) else rows)["accuracy_percent"].idxmax()]
-    peak = f"best at {best['time_seconds']:g} s ({best['accuracy_percent']:.0f}%)"
     if lasting.empty:
-        return "no stretch is clearly above chance"
+        return "no period is clearly above chance"
+    best = lasting.loc[lasting["accuracy_percent"].idxmax()]
     first, last = lasting["time_seconds"].iloc[[0, -1]]
-    early = ", which begins before the cue" * bool(first < 0)
-    return f"above chance in windows centred on {first:g} to {last:g} s{early}, {peak}"
+    early = ", which begins before the cue" if first < 0 else ""
+    return (
+        f"above chance in windows centred on {first:g} to {last:g} s{early}, and best at "
+        f"{best['time_seconds']:g} s ({best['accuracy_percent']:.0f}%)"
+    )
 
 
 def how_few(rows: pd.DataFrame) -> str:
     """Name the fewest electrodes that do nearly as well as the most."""
-    whole = rows.iloc[-1]
-    enough = rows[rows["accuracy_percent"] >= whole["accuracy_percent"] - NEARLY_POINTS].iloc[0]
-    few = enough if enough["n_channels"] < whole["n_channels"] else rows.iloc[max(len(rows) - 2, 0)]
-    named = f" ({few['electrodes']})" * bool("electrodes" in few and few["n_channels"] <= 4)
+    most = rows.iloc[-1]
+    few = rows[rows["accuracy_percent"] >= most["accuracy_percent"] - NEARLY_POINTS].iloc[0]
+    if few["n_channels"] == most["n_channels"]:
+        few = rows.iloc[max(len(rows) - 2, 0)]
+    is_named = "electrodes" in few and few["n_channels"] <= MOST_ELECTRODES_NAMED
+    names = f" ({few['electrodes']})" if is_named else ""
     return (
-        f"{few['accuracy_percent']:.0f}% with {few['n_channels']:.0f}{named}, "
-        f"{whole['accuracy_percent']:.0f}% with {whole['n_channels']:.0f}"
+        f"{few['accuracy_percent']:.0f}% correct with {few['n_channels']:.0f}{names}, against "
+        f"{most['accuracy_percent']:.0f}% with {most['n_channels']:.0f}"
     )
 
 
@@ -74,28 +81,27 @@ def worst_mistake(rows: pd.DataFrame) -> str:
 def findings(
     results: Results, tables: Mapping[str, pd.DataFrame], phrases: Mapping[str, tuple[str, Phrase]]
 ) -> Iterator[Finding]:
-    """Yield a line for each table, of the group or of a few subjects, where decoding is shown."""
-    frame, of_group = verdicts(results), group_verdict(results)["verdict"]
-    shown = frame[frame["verdict"] != NOT_SHOWN].set_index("subject")["verdict"]
-    as_group = len(frame) > MOST_SUBJECTS_NAMED and of_group != NOT_SHOWN
+    """Answer each table's question for the group or for a few subjects, where decoding is shown."""
+    verdict_of = verdicts(results).set_index("subject")["verdict"]
+    of_group = group_verdict(results)["verdict"]
+    as_group = len(verdict_of) > MOST_SUBJECTS_NAMED and of_group != NOT_SHOWN
+
+    def answer(who: str, verdict: str, text: str) -> str:
+        return f"{who} (doubtful): {text}." if verdict == DOUBTFUL else f"{who}: {text}."
+
     for name, (question, phrase) in phrases.items():
-        if as_group and (rows := tables.get(f"{name}_group")) is not None:
-            who = (
-                f"Over {rows['n_subjects'].max()} subjects{' (doubtful)' * (of_group == DOUBTFUL)}"
-            )
-            parts = [f"{who}: {phrase(rows)}."]
+        answers = []
+        if as_group and f"{name}_group" in tables:
+            rows = tables[f"{name}_group"]
+            who = f"Over {rows['n_subjects'].max()} subjects"
+            answers.append(answer(who, of_group, phrase(rows)))
         elif name in tables:
-            own = [
-                (s, rows) for s, rows in tables[name].groupby("subject", sort=False) if s in shown
-            ]
-            parts = [
-                f"{subject_name(s)}{' (doubtful)' * (shown[s] == DOUBTFUL)}: {phrase(rows)}."
-                for s, rows in own[:MOST_SUBJECTS_NAMED]
-            ]
-        else:
-            continue
-        if parts:
-            yield Finding("answer", " ".join([question, *parts]), about=name)
+            for subject, rows in tables[name].groupby("subject", sort=False):
+                if verdict_of[subject] != NOT_SHOWN and len(answers) < MOST_SUBJECTS_NAMED:
+                    who = subject_name(str(subject))
+                    answers.append(answer(who, verdict_of[subject], phrase(rows)))
+        if answers:
+            yield Finding("answer", " ".join([question, *answers]), about=name)
 
 
 def by_subject(
@@ -103,20 +109,23 @@ def by_subject(
 ) -> pd.DataFrame:
     """Return a row for each subject, with a column of phrases under each table's name."""
     frame = verdicts(results)[["subject", "tasks", "verdict"]]
-    for name in (name for name in phrases if name in tables):
-        said = {subject: phrases[name](rows) for subject, rows in tables[name].groupby("subject")}
-        told = frame["subject"].map(said).where(frame["verdict"] != NOT_SHOWN)
-        frame = frame.assign(**{name: told.astype(object).fillna("").astype(str)})
+    for name, phrase in phrases.items():
+        if name in tables:
+            text_of = {subject: phrase(rows) for subject, rows in tables[name].groupby("subject")}
+            texts = frame["subject"].map(text_of).where(frame["verdict"] != NOT_SHOWN)
+            frame = frame.assign(**{name: texts.astype(object).fillna("").astype(str)})
     return frame
 
 
 def _leading(rows: pd.DataFrame, names: pd.Series, most: int) -> str:
     """Name the largest importances, as the figures do, and say which are clearly above 0."""
     top = rows.nlargest(most, "importance")
-    top = top[(top["importance"] > 0) & (top["importance"] >= top["importance"].max() / 3)]
+    is_large = top["importance"] >= LEAST_SHARE_OF_BEST * top["importance"].max()
+    top = top[(top["importance"] > 0) & is_large]
     if top.empty:
         return "none stands out"
-    named, clear = (listed(list(names[t.index])) for t in (top, top[top["importance_low"] > 0]))
+    named = listed(list(names[top.index]))
+    clear = listed(list(names[top.index[top["importance_low"] > 0]]))
     # Without intervals, the verdict is doubtful and says so.
     if clear == named or top["importance_low"].isna().all():
         return named

@@ -1,1 +1,0 @@
-"""Accuracy against the number of trials."""
