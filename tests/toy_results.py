@@ -142,6 +142,8 @@ class ToyResults:
                     "n_train": outcome.n_train,
                     "n_test": len(outcome.test),
                     "balanced_accuracy": outcome.balanced_accuracy,
+                    "auc": outcome.auc,
+                    "kappa": outcome.kappa,
                 }
                 self._outcomes.append((comparison, outcome))
         return pd.DataFrame(list(rows.values()), index=list(rows))

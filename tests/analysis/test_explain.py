@@ -9,13 +9,12 @@ from in_memory import study_results
 from scipy import signal, stats
 
 from benchmarks import made_up
+from mindgrid.analysis.explain.analysis import Explain
 from mindgrid.analysis.explain.curves import ranked
 from mindgrid.analysis.explain.importance import group_tested, shares
-from mindgrid.analysis.explain.intervals import mean_curve, over_subjects, over_blocks
+from mindgrid.analysis.explain.intervals import mean_curve, over_blocks, over_subjects
 from mindgrid.analysis.explain.spectra import densities
-from mindgrid.analysis.explain.analysis import Explain
-from mindgrid.analysis.learning_curve import extrapolated
-from mindgrid.analysis.learning_curve import LearningCurve
+from mindgrid.analysis.learning_curve import LearningCurve, extrapolated
 from mindgrid.analysis.section import Section
 from mindgrid.report.drawing import draw_section
 from mindgrid.viz.heads import positions
@@ -145,7 +144,7 @@ def test_channels_without_positions_are_drawn_as_bars(sections):
     assert len(first_axes(explain).images) == 1
     renamed = [
         replace(table, frame=table.frame.replace({CHANNEL: f"lead {CHANNEL}"}))
-        for table in explain.analysis
+        for table in explain.tables
     ]
     bars = first_axes(replace(explain, tables=renamed))
     assert not bars.images and bars.get_yticklabels()[0].get_text() == f"lead {CHANNEL}"

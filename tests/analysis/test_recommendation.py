@@ -5,11 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.metrics import cohen_kappa_score, roc_auc_score
 from toy_results import NearestMean, ToyResults, found
 
-from mindgrid.analysis.recommendation.nested import choices, unseen_predictions
+from mindgrid.analysis.learning_curve import learning_curve
 from mindgrid.analysis.recommendation.analysis import Recommendation
-from mindgrid.analysis.recommendation.verdict import significance_text
+from mindgrid.analysis.recommendation.nested import choices, unseen_predictions
+from mindgrid.analysis.refit import predictions_of, refit_of
 from mindgrid.errors import MindgridError
 from mindgrid.splits.across_subjects import AcrossSubjects
 from mindgrid.splits.by_session import BySession
@@ -17,6 +19,7 @@ from mindgrid.splits.by_trial import ByTrial
 from mindgrid.splits.forward import Forward
 from mindgrid.splits.inner import Inner
 from mindgrid.splits.random_halves import RandomHalves
+from mindgrid.stats.trial_accuracy import accuracy_test
 from mindgrid.study.study import Study
 
 FOUR = [NearestMean(first=first) for first in (9, 6, 3, 0)]
@@ -115,7 +118,7 @@ def test_a_leaky_study_trains_nothing_more_and_calls_its_figure_optimistic():
     assert results.extra_runs.empty
     assert table["classifier"].item() == "nearest_mean(first=0)"
     assert "accuracy_percent" not in table
-    assert f"an optimistic {table['best_cell_percent'].item():.0f}% (best of 4; chance 50)" in text
+    assert f"an optimistic {table['best_cell_percent'].item():.0f}% (best of 4; chance 50%)" in text
 
 
 def test_one_candidate_needs_no_inner_runs():
@@ -154,14 +157,14 @@ def test_an_unfinished_study_still_has_a_row_for_each_subject():
     table, text = recommended(results)
     assert table["accuracy_percent"].notna().tolist() == [True, False]
     assert "Subject 1, supported: use" in text
-    assert "The best score of subject 2 may be luck" in text
+    assert "The best score of subject 2 is partly luck" in text
 
 
 @pytest.mark.parametrize("split", [ByTrial(folds=2), RandomHalves(repeats=1)], ids=str)
 def test_many_subjects_get_a_summary_that_names_the_usual_choice(split):
     table, text = recommended(ToyResults([split], (8, 8), FOUR[2:], effect=9, n_subjects=9))
     assert len(table) == 9
-    assert "Chosen for most subjects: a vs b (9); raw samples with nearest mean" in text
+    assert "Chosen most often: a vs b (9 of 9 subjects); raw + nearest_mean(first=0)" in text
     assert len(text) < 600
 
 
@@ -245,6 +248,72 @@ def test_people_who_score_alike_are_no_more_certain_than_their_trials():
     assert tables["recommendation"]["low_percent"].min() < tables["group"]["low_percent"][0] < 95
 
 
-def test_a_significant_result_says_why_its_interval_reaches_chance():
-    assert significance_text(0.036, 33, 50) == "in a one-sided test (p = 0.036)"
-    assert significance_text(0.01, 55, 50) == "(p = 0.01)"
+@pytest.mark.parametrize("inner_folds", [3, 0])
+def test_the_interval_the_test_and_the_verdict_agree(inner_folds):
+    analyses = (Recommendation(inner_folds=inner_folds),)
+    results = ToyResults(
+        [ByTrial(folds=2)], (15, 15), FOUR[2:], effect=1.3, n_subjects=20, analyses=analyses
+    )
+    tables = found(analyses[0], results)[0]
+    table, group = tables["recommendation"], tables["group"].iloc[0]
+    supported = table["verdict"] == "supported"
+    assert 3 < supported.sum() < 17
+    assert table["p"].between(0.025, 0.05).any()
+    assert supported.equals(table["low_percent"] > 50) and supported.equals(table["above_chance"])
+    assert (group.verdict == "supported") == (group.low_percent > 50)
+
+
+def test_without_inner_folds_the_best_of_several_pays_bonferronis_price():
+    def row(classifiers):
+        analyses = (Recommendation(inner_folds=0),)
+        results = ToyResults([ByTrial()], (20, 20), classifiers, effect=3, analyses=analyses)
+        return recommended(results)[0].iloc[0]
+
+    alone, among_four = row(FOUR[3:]), row(FOUR)
+    assert alone.verdict == among_four.verdict == "supported"
+    assert among_four.p == pytest.approx(4 * alone.p)
+    assert alone.accuracy_percent == pytest.approx(among_four.best_cell_percent)
+    assert "accuracy_percent" not in among_four
+
+
+def test_the_headline_of_a_design_with_two_blocks_says_that_it_allows_no_test():
+    def one_block_a_day(comparison):
+        for blocks in comparison.design.blocks.values():
+            blocks[:] = [trial // 5 for trial in blocks]
+
+    results = ToyResults([BySession()], effect=9, n_subjects=2, change=one_block_a_day)
+    table, text = recommended(results)
+    assert text.startswith("The design allows no test, so decoding is doubtful: 2 subjects")
+    assert set(table["verdict"]) == {"doubtful"}
+
+
+def test_auc_and_kappa_are_those_of_each_folds_own_choice():
+    results = ToyResults([ByTrial()], classifiers=FOUR, effect=0.3)
+    (choice,) = choices(results)
+    assert choice.unbiased["classifier"].nunique() > 1
+    expected = []
+    for _, fold in results.predictions(choice.unbiased).groupby("run"):
+        auc = roc_auc_score(fold["label"], fold["score_1"] - fold["score_0"])
+        expected.append([auc, cohen_kappa_score(fold["label"], fold["predicted"])])
+    row = recommended(results)[0].iloc[0]
+    assert [row.auc, row.kappa] == pytest.approx(np.mean(expected, axis=0))
+
+
+def test_refits_use_each_folds_own_choice_and_so_learn_nothing_from_noise():
+    twelve = [NearestMean(first=first, width=1) for first in range(12)]
+    results = ToyResults([ByTrial(folds=3)], (12, 12), twelve, n_subjects=12, windows=2)
+    table, last_points = recommended(results)[0].set_index("subject"), []
+    for subject in results.subjects:
+        refit = refit_of(results, subject)
+        scored = [fold for pipeline in refit.pipelines for fold in pipeline.scored]
+        accuracy, _ = accuracy_test(predictions_of(scored), 2)
+        assert accuracy == pytest.approx(table["accuracy_percent"][subject])
+        last_points.append(learning_curve(refit, 0.05)["accuracy_percent"].iloc[-1])
+    assert np.mean(last_points) < 55 < 60 < table["best_cell_percent"].mean()
+
+
+def test_the_design_is_saved_with_a_row_for_each_trial():
+    design = found(Recommendation(), ToyResults([ByTrial()], (6, 8), n_subjects=2))[0]["design"]
+    assert design.groupby(["subject", "task"]).size().tolist() == [6, 8, 6, 8]
+    assert {"block", "recording", "session", "time_seconds", "order_source"} < set(design)
+    assert set(design["usable_seconds"]) == {4}

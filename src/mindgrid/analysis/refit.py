@@ -241,7 +241,7 @@ def predictions_of(folds: Sequence[Scored]) -> Predictions:
 
 
 def margins_of(scores: Floats) -> Floats:
-    """Return each task's lead over the mean score. An infinite score counts as just beyond the rest."""
+    """Return each task's lead over the mean score. Infinite scores are made finite first."""
     finite = scores[np.isfinite(scores)]
     scores = np.clip(scores, finite.min(initial=0) - 1, finite.max(initial=0) + 1)
     return scores - scores.mean(axis=1, keepdims=True)

@@ -103,7 +103,7 @@ class Check:
 
 
 class SubjectControls:
-    """Runs the controls on a subject's recommended tasks. `estimate` is their row of `estimates`."""
+    """Runs the controls on a subject's recommended tasks. `estimate` is a row of `estimates`."""
 
     def __init__(self, results: Results, estimate: Row, alpha: float, visual: bool | None) -> None:
         self._results, self._estimate, self._alpha = results, estimate, alpha

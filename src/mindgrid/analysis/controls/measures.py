@@ -30,7 +30,7 @@ LOW_MUSCLE_BANDS = ((28, 36), (36, 45))
 """All that a low-passed recording keeps of muscle activity, beside what overlaps the rhythms."""
 HIGH_MUSCLE_BANDS = ((45, 70), (70, 120), (120, 250))
 USABLE_SHARE_OF_RATE = 0.41
-"""A band must begin below this share of the sampling rate. Above it, an amplifier's filter rules."""
+"""A band must begin below this share of the sampling rate. An amplifier filters out the rest."""
 EMPTY_HIGH_DB, EMPTY_SLOW_DB = -30.0, -5.0
 """A band is empty if its power density lies so far below that of 13 to 28 Hz. Unfiltered EEG is
 about 10 dB below at 45 to 70 Hz, and about 10 dB above at 1 to 4 Hz."""
@@ -40,7 +40,7 @@ SEGMENT_SECONDS, SSVEP_SEGMENT_SECONDS = 1.0, 4.0
 """Of Welch's method. Longer segments keep a flicker's harmonics narrow."""
 MOST_SEGMENTS = 20
 HARMONIC_BINS = 3
-"""Frequency bins this near to a flicker's harmonic are left out. A Hann window spreads it over 2."""
+"""Bins this near to a flicker's harmonic are left out. A Hann window spreads it over 2."""
 WAVE_BIN_SECONDS, WAVE_SECONDS = 0.05, 1.0
 EYE_BIN_SECONDS, MOST_EYE_BINS, EYE_BASELINE_SECONDS = 0.5, 4, 0.25
 EYE_HZ = 4.0

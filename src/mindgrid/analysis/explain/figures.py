@@ -1,4 +1,4 @@
-"""The figures of `explain`: the group's or a lone subject's, and an overview for each of several."""
+"""The figures of `explain`: the group's or a lone subject's, and each subject's overview."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -304,9 +304,10 @@ def _overview(subject: str, tables: Tables) -> Figure:
         x, y = column / n_columns + left / width, height - (row + 1) * OVERVIEW_ROW_INCHES + below
         _overview_panel(canvas.add_axes((x, y / height, *size)), name, rows)
     summary = tables["explanations"].set_index("subject").loc[subject]
+    verdict = summary["verdict"].replace("_", " ")
     return Figure(
         name=f"answers_subject_{subject}",
-        title=f"{subject_name(subject)}: {summary['tasks']} ({summary['verdict'].replace('_', ' ')})",
+        title=f"{subject_name(subject)}: {summary['tasks']} ({verdict})",
         caption="Lines on bars, bands and brackets are confidence intervals over trials.",
         canvas=canvas,
         subject=subject,

@@ -102,7 +102,7 @@ def unpacked(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def densities(signals: Floats, rate: float, starts: Ints, length: int, hz: Floats) -> Floats:
-    """Map (..., n_times) to (..., n_starts, n_hz): Hann periodograms at any frequencies, in µV²/Hz."""
+    """Map (..., n_times) to (..., n_starts, n_hz): Hann periodograms at `hz`, in µV²/Hz."""
     taper = np.hanning(length + 1)[:-1]
     waves = taper[:, None] * np.exp(-2j * np.pi * np.outer(np.arange(length), hz) / rate)
     waves -= waves.mean(axis=0)  # This is the same as subtracting each segment's mean.

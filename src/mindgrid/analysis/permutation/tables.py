@@ -11,8 +11,8 @@ import numpy as np
 from mindgrid.analysis.analysis import Analysis, Finding, Table
 from mindgrid.analysis.recommendation.estimate import estimates
 from mindgrid.analysis.recommendation.nested import CANDIDATE, choices, ranked_splits
-from mindgrid.analysis.recommendation.verdict import permutation_p
 from mindgrid.analysis.recommendation.testable import n_folds
+from mindgrid.analysis.recommendation.verdict import permutation_p
 from mindgrid.evaluation.comparison import Comparison
 from mindgrid.evaluation.results import pipeline_of
 from mindgrid.evaluation.run import run

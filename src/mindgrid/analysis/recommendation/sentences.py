@@ -199,15 +199,16 @@ def headline(subjects: pd.DataFrame, group: Row, alpha: float) -> Finding:
         score = f"{who} {group['accuracy_percent']:.0f}% correct {which}"
 
     n_supported = (subjects["verdict"] == SUPPORTED).sum()
-    opening = f"Decoding is {WORDS[group['verdict']]}"
+    opening, closing = f"Decoding is {WORDS[group['verdict']]}", ""
     if group["cause"] == "no_test":
         opening = f"The design allows no test, so decoding is {WORDS[group['verdict']]}"
-    elif n_supported and group["verdict"] != SUPPORTED:
-        opening = (
-            f"Decoding is supported for {n_supported} of {len(subjects)} subjects, and "
-            f"{WORDS[group['verdict']]} for the group"
-        )
-    text = f"{opening}: {score} ({_interval(group, alpha)}{setting}). {group['reason']}"
+    elif group["verdict"] == NOT_SHOWN and n_supported == len(subjects):
+        opening = "Decoding is supported for each subject, but not shown for people in general"
+    elif group["verdict"] != SUPPORTED and n_supported:
+        opening += " for the group"
+        closing = f"It is supported for {n_supported} of the {len(subjects)}."
+    numbers = f"{score} ({_interval(group, alpha)}{setting})"
+    text = _joined(f"{opening}: {numbers}.", group["reason"], closing)
     return Finding("headline", text)
 
 
