@@ -200,7 +200,7 @@ def _fastest_window(frame: pd.DataFrame, results: Results) -> Iterator[Finding]:
         "answer",
         f"The {rate} of {subjects_text(subjects)} is highest with windows of "
         f"{best['window_seconds']:g} s ({pipeline_text(results.study, best)}): "
-        f"{best['bits_per_minute']:.1f} bits per minute at {best['accuracy_percent']:.0f}% "
+        f"{best['bits_per_minute']:.1f} bits per minute at {best['accuracy_percent']:.1f}% "
         "correct. As the best of several settings, this is slightly optimistic.",
         about="ssvep_window_lengths",
     )
