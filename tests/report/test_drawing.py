@@ -8,7 +8,9 @@ from figure_checks import faults_of
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
+from mindgrid.errors import MindgridError
 from mindgrid.report.drawing import save_figure
+from mindgrid.study.config import load_study
 from mindgrid.study.figures import Figures
 from mindgrid.viz.figure import Figure, new_canvas, panels, use_theme
 
@@ -77,3 +79,12 @@ def test_a_style_and_a_width_reach_every_format_and_text_stays_text(tmp_path):
     assert ">Time in µs</text>" in svg and "DejaVu Serif" in svg
     assert min(map(float, re.findall(r"font-size: ([\d.]+)px", svg))) == 6
     assert b"DejaVuSerif" in pdf and b"/Type3" not in pdf
+
+
+def test_a_style_beside_the_config_is_found_and_a_misspelt_key_in_it_is_named(tmp_path):
+    (tmp_path / "study.yaml").write_text("figures: {style: journal.mplstyle}")
+    with pytest.raises(MindgridError, match=r"figures\.style.*does not exist"):
+        load_study([tmp_path / "study.yaml"], {})
+    (tmp_path / "journal.mplstyle").write_text("font.sise: 7")
+    with pytest.raises(MindgridError, match=r"font\.sise"):
+        use_theme(load_study([tmp_path / "study.yaml"], {}).figures)

@@ -13,6 +13,10 @@ from mindgrid.workflow.in_process import run_study
 
 TASKS = ["<img src=x onerror=alert(1)>", "a/b {c} $x^$ 'é'", "=1+1"]
 SUBJECTS = ["007", "</script><b>", "../up"]
+PIPELINES = {
+    "<u>AR</u> & co": {"features": "burg", "classifier": "lda"},
+    "Short AR": {"features": {"method": "burg", "order": 2}, "classifier": "lda"},
+}
 
 
 @pytest.fixture(scope="module")
@@ -45,8 +49,7 @@ def report(tmp_path_factory):
         "study": "<i>mine</i>",
         "dataset": str(folder / "sheet.tsv"),
         "recordings": {"block_length": 10},
-        "features": ["burg"],
-        "classifiers": ["lda"],
+        "pipelines": PIPELINES,
         "splits": ["random_halves", {"method": "by_trial", "folds": 3}],
         "figures": {"dpi": 60},
     }
@@ -80,10 +83,11 @@ def test_names_are_shown_as_typed(page):
     assert all(name in text for name in [*TASKS, *SUBJECTS])
 
 
-def test_the_first_screen_answers_and_the_provenance_comes_last(page):
-    assert "chance" in page.find_element(By.CLASS_NAME, "findings").text
+def test_the_first_screen_compares_the_pipelines_and_the_provenance_comes_last(page):
+    opening = page.find_element(By.CLASS_NAME, "opening")
+    assert opening.rect["y"] < 200
+    assert all(words in opening.text for words in [*PIPELINES, "runner-up"])
     assert "windows of one trial" in page.find_element(By.CLASS_NAME, "cautions").text
-    assert page.find_element(By.CLASS_NAME, "findings").rect["y"] < 200
     assert page.find_element(By.CLASS_NAME, "headline").text.startswith("Decoding is not shown")
     figure = page.find_element(By.CSS_SELECTOR, ".findings img").rect
     assert figure["y"] + figure["height"] < 800
@@ -91,19 +95,20 @@ def test_the_first_screen_answers_and_the_provenance_comes_last(page):
     assert folds[-1] == "provenance" and "palaniappan_2007" not in folds
 
 
-def test_no_table_is_in_view_at_first_and_none_runs_off_the_page(page, report):
+def test_only_the_opening_tables_are_in_view_at_first_and_none_runs_off_the_page(page, report):
     script = "return [...document.querySelectorAll('table')].map((table) => %s)"
     spare = page.execute_script(script % "table.parentNode.clientWidth - table.offsetWidth")
     assert len(spare) > 10 and min(spare) >= 0
     page.get(report.as_uri())
-    assert not any(page.execute_script(script % "table.checkVisibility()"))
+    in_view = page.execute_script(script % "table.checkVisibility()")
+    assert in_view[:4] == [True, True, True, False] and sum(in_view) == 3
 
 
-def test_methods_go_by_plain_names(page):
+def test_methods_go_by_plain_names_and_pipelines_by_their_own(page):
     page.execute_script("for (const c of document.querySelectorAll('code, pre')) c.remove()")
     text = page.find_element(By.TAG_NAME, "main").text
-    assert "Burg AR, order 6" in text
-    assert "burg(" not in text and "by_trial(" not in text
+    assert "held-out trials" in text
+    assert "burg(" not in text and "Burg AR" not in text and "by_trial(" not in text
 
 
 def test_a_table_sorts_by_number_and_filters_by_word(page):
@@ -118,7 +123,7 @@ def test_a_table_sorts_by_number_and_filters_by_word(page):
     for reverse in (False, True):
         headings[-1].click()
         assert list(map(float, column(len(headings)))) == sorted(before, reverse=reverse)
-    table.find_element(By.TAG_NAME, "input").send_keys("007 held-out")
+    table.find_element(By.TAG_NAME, "input").send_keys("007 held-out short")
     assert column(1) == ["007"] * 3
 
 

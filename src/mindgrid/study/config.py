@@ -64,10 +64,12 @@ def load_study(
     if paradigm == "ssvep" and "classes" not in document:
         # The planner fills in the number of tasks, which only the data set may know.
         study = replace(study, classes=())
+    style = study.figures.style and _locate_file("figures.style", study.figures.style, files)
     return replace(
         study,
         dataset=_locate(study.dataset, files),
-        participants=study.participants and _locate_participants(study.participants, files),
+        participants=study.participants and _locate_file("participants", study.participants, files),
+        figures=replace(study.figures, style=style),
         subjects=study.subjects and tuple(sorted(set(study.subjects), key=natural)),
         tasks=study.tasks and tuple(sorted(set(study.tasks), key=natural)),
         classes=tuple(sorted(set(study.classes))),
@@ -157,13 +159,13 @@ def _size_problems(study: Study) -> list[str]:
     return problems
 
 
-def _locate_participants(participants: str, files: Sequence[Path]) -> str:
-    """Return the table's path as seen from the working directory."""
-    path = Path(participants).expanduser()
+def _locate_file(key: str, name: str, files: Sequence[Path]) -> str:
+    """Return the path of a file that a key names, as seen from the working directory."""
+    path = Path(name).expanduser()
     for candidate in [path, *(file.parent / path for file in files)]:
         if candidate.is_file():
             return str(candidate)
-    raise MindgridError(f"participants: the file {path} does not exist (looked in {Path.cwd()}).")
+    raise MindgridError(f"{key}: the file {path} does not exist (looked in {Path.cwd()}).")
 
 
 def _locate(dataset: str, files: Sequence[Path]) -> str:
