@@ -36,10 +36,11 @@ def suggested(printed):
 def test_a_files_rate_length_channels_and_events_are_shown(run, tmp_path):
     notes = [(0, 1.5, "left"), (2, 1.5, "left"), (3, None, "beep")]
     write_edf(tmp_path / "a.edf", noise(), ["EEG T3-REF", "EOG", "ECG"], notes)
-    assert run("a.edf").splitlines()[:6] == [
+    assert run("a.edf").splitlines()[:7] == [
         "a.edf",
         "  signal     EDF, 128 Hz, 4.0 s",
         "  EEG (1)    T7",
+        f"  SD in µV   T7={noise()[0].std():.3g}",
         "  EOG        EOG",
         "  not used   ECG (its name says that it is not EEG)",
         "  events     beep (1×) and left (2× 1.5 s)",
@@ -143,7 +144,10 @@ def test_json_has_an_object_for_each_file_and_nothing_else(run, tmp_path):
         "path": "a.edf",
         "rate": RATE,
         "seconds": 8,
+        "gaps": 0,
         "eeg": ["C3", "C4"],
+        "sd_uv": pytest.approx({"C3": noise(8)[0].std(), "C4": noise(8)[1].std()}, rel=1e-3),
+        "flat": [],
         "left_out": {"StimTrak": "its name says that it is not EEG"},
         "events": {"left": 2, "right": 1},
         "warnings": good["warnings"][:1],
@@ -172,7 +176,7 @@ def test_linked_folders_are_followed_once_and_a_broken_link_is_named(run, tmp_pa
 def test_sessions_are_drafted_in_the_order_of_time_and_a_copy_is_left_out(run, tmp_path):
     for name, seed in {"s1_post": 0, "s1_pre": 1, "s1_pre (copy)": 1}.items():
         write_edf(tmp_path / f"{name}.edf", noise(40, seed), notes=cues())
-    assert "It has the same samples as" in run(".", "--sheet", "all.tsv")
+    assert "holds the same signal as" in run(".", "--sheet", "all.tsv")
     rows = [row.split("\t")[1:] for row in (tmp_path / "all.tsv").read_text().splitlines()[1:]]
     assert rows == [["s1", "", "pre"], ["s1", "", "post"]]
 
@@ -295,3 +299,41 @@ def test_a_part_of_a_bids_folder_is_read_with_its_tables(run, tmp_path, part):
         ("01", "left"),
         ("01", "right"),
     }
+
+
+def test_flat_channels_are_listed_and_the_config_drops_them(run, tmp_path):
+    signal = noise(40) * [[1], [1], [0]] / 1000
+    write_edf(tmp_path / "in/a.edf", signal, notes=cues())
+    (found,) = json.loads(run("in", "--json", "--unit", "mV"))
+    assert (found["flat"], round(found["sd_uv"]["C3"])) == (["O1"], 20)
+    assert "impossible size" in run("in")
+    config = suggested(run("in", "--sheet", "all.tsv", "--unit", "mV"))
+    assert (config["recordings"]["unit"], config["preprocess"]["bad_channels"]) == ("mV", "drop")
+    assert Plan(Samples(load_study([], config))).jobs
+
+
+def test_a_draft_asks_about_subjects_and_later_adds_files_to_the_edited_sheet(run, tmp_path):
+    for n in (1, 2, 3):
+        write_edf(tmp_path / f"in/0{n}.edf", noise(40, n), notes=cues())
+    assert "If they are runs of one" in " ".join(run("in", "--sheet", "all.csv").split())
+    edited = "subject;path;age\r\nann;in/01.edf;31\r\n# ann;in/02.edf;noisy"
+    (tmp_path / "all.csv").write_bytes(edited.encode())
+    assert "Added 1 row" in run("in", "--sheet", "all.csv")
+    assert "Added 0 rows" in run("in", "--sheet", "all.csv")
+    assert (tmp_path / "all.csv").read_bytes().decode() == f"{edited}\r\n03;in/03.edf;\r\n"
+
+
+def test_files_that_were_recorded_back_to_back_are_one_person(run, tmp_path):
+    for n in (1, 2, 3):
+        path = write_edf(tmp_path / f"in/0{n}.edf", noise(40, n), notes=cues())
+        path.write_bytes(path.read_bytes().replace(b"00.00.00", b"10.0%d.00" % n))
+    assert "finds 1 subject" in run("in", "--sheet", "all.tsv")
+
+
+def test_the_config_for_a_bids_folder_chooses_among_files_that_would_be_pooled(run, tmp_path):
+    for seed, task in enumerate(["imagery_run-1", "imagery_run-2", "movement"]):
+        path = tmp_path / f"bids/sub-1/eeg/sub-1_task-{task}_eeg.edf"
+        write_edf(path, noise(40, seed), notes=cues())
+    config = suggested(run("bids"))
+    assert config["recordings"]["entities"] == {"task": "imagery"}
+    assert Plan(Samples(load_study([], config))).jobs

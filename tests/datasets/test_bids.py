@@ -216,3 +216,43 @@ def test_samples_place_the_events_of_a_table_without_onsets(cued):
     table = "sample\tduration\ttrial_type\n64\t1\tleft\n256\t1\tright\n"
     (cued / "task-imagery_events.tsv").write_text(table)
     assert seconds(cued, subjects=[1]) == {("01", "left"): [(0.5, 1.5)], ("01", "right"): [(2, 3)]}
+
+
+@pytest.mark.parametrize("other", ["task-movement", "task-imagery_acq-dry", "task-imagery_desc-x"])
+def test_files_of_different_entities_are_pooled_only_when_the_config_says_so(cued, other):
+    add(cued, "01", f"ses-a_{other}", 5)
+    (cued / "task-movement_events.tsv").write_text(EVENTS)
+    entity, value = other.split("_")[-1].split("-")
+    config = {"subjects": [1], "tasks": ["left", "right"]}
+    assert f"different `{entity}-`" in problems(cued, **config)[0]
+    for choice, n_trials in [(value, 2), ("any", 4)]:
+        found = spans(cued, recordings={"entities": {entity: choice}}, **config)
+        assert len(found["01", "left"]) == n_trials
+
+
+@pytest.mark.parametrize(("other", "config"), [("good", {}), ("odd", {"tasks": ["bad", "odd"]})])
+def test_a_class_may_be_called_bad(cued, other, config):
+    table = EVENTS.replace("left", "bad").replace("right", other)
+    (cued / "task-imagery_events.tsv").write_text(table)
+    (first, _) = spans(cued, **config)["01", "bad"]
+    assert (first.start, first.recording.bad) == (0, ())
+
+
+def test_levels_name_the_codes_and_an_epoched_recording_is_cut(cued):
+    table = 'onset\tduration\tvalue\tword\n0\t1\t1\t"Then\n2\t1\t2\tnext\n'
+    (cued / "task-imagery_events.tsv").write_text(table)
+    levels = '{"value": {"Levels": {"1": "left", "2": {"Description": "right"}}}}'
+    (cued / "task-imagery_events.json").write_text(levels)
+    (cued / "task-imagery_eeg.json").write_text('{"RecordingType": "epoched", "EpochLength": 2}')
+    (trial,) = spans(cued)["01", "right"]
+    assert (trial.recording.epoch, dict(trial.metadata)["word"]) == (256, "next")
+    assert seconds(cued, tasks=[1, 2])["01", "2"] == [(2, 3)]
+
+
+def test_names_and_units_that_only_channels_tsv_has_are_used(cued):
+    path = add(cued, "01", "ses-a_task-imagery", 0)
+    write_edf(path, noise() / 1000, ["1", "2", "3"], unit="")
+    table = "name\ttype\tunits\nC3\tEEG\tmV\nCz\tEEG\tmV\nC4\tEEG\tmV\n"
+    path.with_name("sub-01_ses-a_task-imagery_channels.tsv").write_text(table)
+    recording = spans(cued)["01", "left"][0].recording
+    assert_allclose(recording.read(["C3", "Cz", "C4"]), noise(), atol=0.01)

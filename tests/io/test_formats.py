@@ -1,12 +1,12 @@
 import mne
 import numpy as np
 import pytest
+from format_examples import COMMON, DESCRIBED, EEG_STREAM, SIGNAL, TIMES
 from numpy.testing import assert_allclose
 from recording_files import (
     CHANNELS,
     RATE,
     cut_short,
-    noise,
     write_brainvision,
     write_edf,
     write_eeglab,
@@ -19,60 +19,15 @@ from mindgrid.io.files import files_of
 from mindgrid.io.formats import open_recording
 from mindgrid.study.reading import Reading
 
-SIGNAL = noise()
-TIMES = 50 + np.arange(SIGNAL.shape[1]) / RATE
-DESCRIBED = "".join(f"<channel><label>{n}</label><unit>volts</unit></channel>" for n in CHANNELS)
-EEG_STREAM = ("amp", "EEG", RATE, DESCRIBED, TIMES, 1e-6 * SIGNAL.T)
-
-
-def fif(folder):
-    info = mne.create_info(list(CHANNELS), RATE, "eeg")
-    raw = mne.io.RawArray(1e-6 * SIGNAL, info, first_samp=1000, verbose="error")
-    raw.set_annotations(mne.Annotations([1], [0], ["go"]))
-    raw.save(folder / "a.fif", verbose="error")
-    return folder / "a.fif"
-
-
-def mat(folder):
-    marker = np.zeros(SIGNAL.shape[1])
-    marker[RATE] = 7
-    names = np.array(CHANNELS, dtype=object)
-    savemat(folder / "a.mat", {"s": {"x": SIGNAL.T, "fs": RATE, "clab": names, "trig": marker}})
-    return folder / "a.mat"
-
-
-def npz(folder):
-    marker = np.where(np.arange(SIGNAL.shape[1]) == RATE, "go", "")
-    np.savez(folder / "a.npz", eeg=SIGNAL, timestamps=TIMES, ch_names=CHANNELS, markers=marker)
-    return folder / "a.npz"
-
-
-def xdf(folder):
-    markers = ("cues", "Markers", 0, "", [40.0, 51.001], [["early"], ["go"]])
-    return write_xdf(folder / "a.xdf", [markers, EEG_STREAM])
-
-
-WRITERS = {
-    "edf": lambda folder: write_edf(folder / "a.EDF", SIGNAL, notes=[(1, None, "go")]),
-    "vhdr": lambda folder: write_brainvision(
-        folder / "a.vhdr", SIGNAL, [("Stimulus", "S  1", 128)]
-    ),
-    "set": lambda folder: write_eeglab(folder / "a.set", SIGNAL, [("go", 129)]),
-    "fif": fif,
-    "mat": mat,
-    "npz": npz,
-    "xdf": xdf,
-}
-
 
 def events(recording):
     return [(event.label, event.start) for event in recording.events]
 
 
-@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize("kind", COMMON)
 def test_each_format_gives_back_its_rate_channels_microvolts_and_events(tmp_path, kind):
     (folder := tmp_path / "é {x} 'y' [z]").mkdir()
-    recording = open_recording(WRITERS[kind](folder))
+    recording = open_recording(COMMON[kind](folder))
     assert (recording.rate, recording.channels, recording.gaps) == (RATE, CHANNELS, ())
     assert_allclose(recording.read(["o1", "EEG C3"]), SIGNAL[[2, 0]], atol=0.005)
     assert events(recording) == [({"vhdr": "Stimulus/S  1", "mat": "7"}.get(kind, "go"), RATE)]
@@ -82,7 +37,7 @@ def test_each_format_gives_back_its_rate_channels_microvolts_and_events(tmp_path
     ("kind", "n_times"), [("edf", 256), ("vhdr", 345), ("set", 428), ("fif", 384)]
 )
 def test_a_file_whose_end_is_cut_opens_with_a_warning(tmp_path, caplog, kind, n_times):
-    path = WRITERS[kind](tmp_path)
+    path = COMMON[kind](tmp_path)
     cut_short(max(files_of(path), key=lambda file: file.stat().st_size), 1001)
     recording, _ = open_recording(path), open_recording(path)
     assert_allclose(recording.read(CHANNELS), SIGNAL[:, :n_times], atol=0.005)
@@ -93,7 +48,7 @@ def test_a_file_whose_end_is_cut_opens_with_a_warning(tmp_path, caplog, kind, n_
 
 @pytest.mark.parametrize("kind", ["mat", "npz", "xdf"])
 def test_a_truncated_file_of_which_nothing_can_be_used_is_refused(tmp_path, kind):
-    path = WRITERS[kind](tmp_path)
+    path = COMMON[kind](tmp_path)
     cut_short(max(files_of(path), key=lambda file: file.stat().st_size), 1001)
     with pytest.raises(MindgridError, match=r"a\.\w+.* truncated"):
         open_recording(path)
@@ -109,7 +64,7 @@ def test_a_file_that_is_not_what_its_name_says_gets_a_message(tmp_path, suffix, 
 
 def test_a_missing_channel_gets_a_suggestion(tmp_path):
     with pytest.raises(MindgridError, match=r"no channel CP3\. Did you mean 'C3'"):
-        open_recording(WRITERS["edf"](tmp_path)).read(["CP3"])
+        open_recording(COMMON["edf"](tmp_path)).read(["CP3"])
 
 
 @pytest.mark.parametrize(
@@ -137,7 +92,7 @@ def test_brainvision_pauses_are_gaps_and_its_windows_markers_keep_their_accents(
 
 @pytest.mark.parametrize("kind", ["vhdr", "set"])
 def test_renamed_files_still_find_each_other(tmp_path, kind):
-    for file in files_of(WRITERS[kind](tmp_path)):
+    for file in files_of(COMMON[kind](tmp_path)):
         file.rename(file.with_stem("new"))
     path = tmp_path / f"new.{kind}"
     assert_allclose(open_recording(path).read(CHANNELS), SIGNAL, atol=0.005)
@@ -146,7 +101,7 @@ def test_renamed_files_still_find_each_other(tmp_path, kind):
 
 @pytest.mark.parametrize(("kind", "part"), [("vhdr", "a.eeg"), ("set", "a.fdt")])
 def test_a_data_file_that_is_listed_or_missing_is_explained(tmp_path, kind, part):
-    path = WRITERS[kind](tmp_path)
+    path = COMMON[kind](tmp_path)
     with pytest.raises(MindgridError, match=rf"Name its \.{kind} file"):
         open_recording(tmp_path / part)
     (tmp_path / part).unlink()

@@ -1,13 +1,14 @@
-"""What became of every event and channel."""
+"""The drop log: which events, trials and channels were used, and why the others were not."""
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from mindgrid.analysis.analysis import Analysis, Finding, Table
+from mindgrid.datasets.dataset import BEYOND_LIMIT
 from mindgrid.naming import listed, natural
 
 if TYPE_CHECKING:
@@ -16,8 +17,19 @@ if TYPE_CHECKING:
 
 NO_WINDOW = "it has no usable window"
 NOT_COMPARED = "its task is in no comparison"
-Line = tuple[str, str, str, str, int]
-"""Task, recording, label, why they are left out (empty if they are used), and how many."""
+CHOSEN_BY_CONFIG = ("", BEYOND_LIMIT, NOT_COMPARED)
+"""Reasons that the user knows already, and that are no cause to show a table."""
+
+
+class Count(NamedTuple):
+    """How many events of one label in one recording were used, or left out for one reason."""
+
+    task: str
+    recording: str
+    label: str
+    reason: str
+    """Empty for the events that are used."""
+    n: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,115 +42,144 @@ class Ledger(Analysis):
     title = "What became of every event and channel"
 
     def run(self, results: Results) -> Iterator[Table | Finding]:
-        import pandas as pd
-
-        accounts = results.accounts
-        if not accounts:
-            return
-
-        def table(
-            name: str,
-            title: str,
-            caption: str,
-            columns: str,
-            rows: list[tuple[object, ...]],
-            shown: bool = True,
-        ) -> Iterator[Table]:
-            if rows:
-                frame = pd.DataFrame(rows, columns=["subject", *columns.split()])
-                yield Table(
-                    name=f"ledger_{name}", title=title, caption=caption, frame=frame, shown=shown
-                )
-
-        lines = {subject: _lines(results, subject, own) for subject, own in accounts.items()}
-        yield from table(
+        trials, by_recording, near, channels, files = [], [], [], [], []
+        has_losses = False
+        for subject, account in results.accounts.items():
+            counts = _counts(results, subject, account)
+            has_losses |= any(count.reason not in CHOSEN_BY_CONFIG for count in counts)
+            trials += [(subject, *row) for row in _by_task(counts)]
+            by_recording += [(subject, *count) for count in counts]
+            near += [(subject, *row) for row in account["near"]]
+            channels += [(subject, *row) for row in _by_status(account)]
+            files += [(subject, *row) for row in account["warnings"]]
+        yield from _table(
             "trials",
             "Trials found and used",
-            "Found: the events that match a task, or its rows, epochs or blocks. Each is used, in "
-            "at least one window of one comparison, or is counted under one reason. Signal "
-            "quality says why windows were dropped.",
+            "A trial is found for each event of a task, or for each of its rows, epochs or blocks. "
+            "It is used if it has a usable window. The section on signal quality says why windows "
+            "were dropped.",
             "task labels found used left_out reasons",
-            [(subject, *row) for subject, own in lines.items() for row in _by_task(own)],
+            trials,
+            shown=has_losses,
         )
-        yield from table(
+        yield from _table(
             "trials_by_recording",
             "Trials found and used, by recording",
-            "The same, for each recording. An empty reason stands for those that are used.",
+            "The reason is empty for the trials that are used.",
             "task recording label reason count",
-            [(subject, *line) for subject, own in lines.items() for line in own],
+            by_recording,
             shown=False,
         )
-        yield from table(
+        yield from _table(
             "near_labels",
             "Labels that nearly match",
             "These events belong to no task of the study. To use them, name them in "
             "recordings.events.",
             "task label events",
-            [(subject, *line) for subject, own in accounts.items() for line in own["near"]],
+            near,
         )
-        yield from table(
+        yield from _table(
             "channels",
             "Channels used and left out",
-            "A channel counts as used if any of the study's sets has it. One that is left out may "
-            "still serve in a reference, or to find blinks.",
+            "A channel counts as used if any of the study's channel sets has it. One that is left "
+            "out may still serve in a reference, or to find blinks.",
             "status count channels reason",
-            [(subject, *row) for subject, own in accounts.items() for row in _by_fate(own)],
+            channels,
+            # A reason that begins with a key of the config says that the user chose so.
+            shown=any(reason and not reason.startswith("`") for *_, reason in channels),
         )
-        yield from table(
+        yield from _table(
             "files",
-            "What was lost or assumed in reading",
+            "What was lost or assumed in reading the files",
             "None of this stops a study.",
             "recording warning",
-            [(subject, *line) for subject, own in accounts.items() for line in own["warnings"]],
+            files,
         )
 
 
-def _lines(results: Results, subject: str, account: Account) -> list[Line]:
-    """Return a subject's events, with the trials that gave no window moved to their own line."""
-    usable = _usable(results, subject)
+def _table(
+    name: str,
+    title: str,
+    caption: str,
+    columns: str,
+    rows: Sequence[tuple[object, ...]],
+    shown: bool = True,
+) -> Iterator[Table]:
+    """Yield a table unless it is empty. In print, subjects with the same row share it."""
+    import pandas as pd
+
+    if not rows:
+        return
+    subjects_of = defaultdict(list)
+    for subject, *values in rows:
+        subjects_of[tuple(values)].append(str(subject))
+    joined = [(listed(subjects, 12), *values) for values, subjects in subjects_of.items()]
+    header = ["subject", *columns.split()]
+    yield Table(
+        name=f"ledger_{name}",
+        title=title,
+        caption=caption,
+        frame=pd.DataFrame(rows, columns=header),
+        printed_frame=pd.DataFrame(joined, columns=header),
+        shown=shown,
+    )
+
+
+def _counts(results: Results, subject: str, account: Account) -> list[Count]:
+    """Count a subject's events. The planner's counts lack the trials that gave no window."""
+    usable = _usable_trials(results, subject)
     compared = {task for task, _ in usable}
-    lines: list[Line] = []
-    labels: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    counts = []
+    planned: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     for task, recording, label, reason, n in account["events"]:
         if reason:
-            lines.append((task, recording, label, reason, n))
+            counts.append(Count(task, recording, label, reason, n))
         else:
-            labels[task, recording][label] += n
-    for place, counts in labels.items():
-        n, label = counts.total(), ", ".join(sorted(filter(None, counts), key=natural))
-        used = min(n, usable.get(place, 0))
-        reason = NO_WINDOW if place[0] in compared else NOT_COMPARED
-        lines += [(*place, label, "", used), (*place, label, reason, n - used)]
-    return sorted((line for line in lines if line[-1]), key=lambda line: natural(line[0]))
+            planned[task, recording][label] += n
+    for (task, recording), by_label in planned.items():
+        labels = ", ".join(sorted(filter(None, by_label), key=natural))
+        n_used = min(by_label.total(), usable.get((task, recording), 0))
+        reason = NO_WINDOW if task in compared else NOT_COMPARED
+        counts.append(Count(task, recording, labels, "", n_used))
+        counts.append(Count(task, recording, labels, reason, by_label.total() - n_used))
+    return sorted((count for count in counts if count.n), key=lambda count: natural(count.task))
 
 
-def _usable(results: Results, subject: str) -> dict[tuple[str, str], int]:
-    """Count the trials that have a window by task and recording, in the view that has most."""
-    runs = results.runs[results.runs["subject"] == subject]
-    # Windows are cut before features are computed, so every method has the same ones.
-    rows = runs.drop_duplicates(["channels", "preprocess", "window", "tasks"])
+def _usable_trials(results: Results, subject: str) -> dict[tuple[str, str], int]:
+    """Count the trials with a window by task and recording, under the settings that keep most."""
+    fits = results.runs[results.runs["subject"] == subject]
     usable: Counter[tuple[str, str]] = Counter()
-    for _, row in rows.iterrows():
+    # Windows are cut before features are computed, so every method has the same ones.
+    for _, row in fits.drop_duplicates(["channels", "preprocess", "window", "tasks"]).iterrows():
         trials = set(results.comparison(row).index[["task", "recording", "trial"]].tolist())
         usable |= Counter((task, recording) for task, recording, _ in trials)
     return usable
 
 
-def _by_task(lines: list[Line]) -> Iterator[tuple[str, str, int, int, int, str]]:
-    for task in dict.fromkeys(line[0] for line in lines):
-        own = [line for line in lines if line[0] == task]
-        counts: Counter[str] = Counter()
-        for *_, reason, n in own:
-            counts[reason] += n
-        labels = {label for line in own for label in line[2].split(", ") if label}
-        found, used = counts.total(), counts.pop("", 0)
-        reasons = "; ".join(f"{reason} ({n}×)" for reason, n in counts.most_common())
-        yield task, listed(sorted(labels, key=natural), 6), found, used, found - used, reasons
+def _by_task(counts: Sequence[Count]) -> Iterator[tuple[str, str, int, int, int, str]]:
+    by_reason: dict[str, Counter[str]] = defaultdict(Counter)
+    labels: dict[str, set[str]] = defaultdict(set)
+    for count in counts:
+        by_reason[count.task][count.reason] += count.n
+        labels[count.task].update(filter(None, count.label.split(", ")))
+    for task, reasons in by_reason.items():
+        n_found, n_used = reasons.total(), reasons.pop("", 0)
+        text = "; ".join(f"{reason} ({n}×)" for reason, n in reasons.most_common())
+        yield (
+            task,
+            listed(sorted(labels[task], key=natural), 6),
+            n_found,
+            n_used,
+            n_found - n_used,
+            text,
+        )
 
 
-def _by_fate(account: Account) -> Iterator[tuple[str, int, str, str]]:
-    fates: Mapping[tuple[str, str], list[str]] = defaultdict(list)
+def _by_status(account: Account) -> Iterator[tuple[str, int, str, str]]:
+    """Yield the channels that share a status and a reason, with those that are left out last."""
+    channels = defaultdict(list)
     for name, status, reason in account["channels"]:
-        fates[status, reason].append(name)
-    for (status, reason), names in sorted(fates.items(), key=lambda f: f[0][0] == "left out"):
+        channels[status, reason].append(name)
+    for status, reason in sorted(channels, key=lambda key: key[0] == "left out"):
+        names = channels[status, reason]
         yield status, len(names), ", ".join(names), reason

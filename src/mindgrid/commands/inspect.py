@@ -2,7 +2,7 @@
 
 import argparse
 import contextlib
-import hashlib
+import itertools
 import json
 import logging
 import sys
@@ -13,52 +13,78 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mindgrid.datasets.bids import bids_entries, bids_root, open_bids
-from mindgrid.datasets.draft import Usable, by_events, draft_config, draft_sheet, guessed
+from mindgrid.datasets.copies import copied_recordings, fingerprint_recording
+from mindgrid.datasets.draft import (
+    Usable,
+    add_to_sheet,
+    by_events,
+    doubt_about_subjects,
+    draft_config,
+    draft_sheet,
+    guessed,
+)
 from mindgrid.datasets.entries import Entry
-from mindgrid.datasets.sheet import read_rows
-from mindgrid.errors import MindgridError
+from mindgrid.datasets.sheet import open_listed, read_rows
+from mindgrid.errors import MindgridError, suggest
 from mindgrid.io.files import format_of, is_bundle, recordings_in
-from mindgrid.io.formats import open_recording
 from mindgrid.io.recording import Recording
 from mindgrid.naming import listed, natural
-from mindgrid.study.reading import Reading
+from mindgrid.preprocessing.flaws import channel_condition
+from mindgrid.preprocessing.referencing import marked_bad
+from mindgrid.preprocessing.scratch import read_in_batches
+from mindgrid.study.reading import MAX_RATE, Reading
 from mindgrid.text import tidy
 
 OPTIONS = {
     "sampling_rate": "--sampling-rate",
+    "unit": "--unit",
     "signal": "--signal",
     "label_column": "--label-column",
+    "trigger_channel": "--trigger-channel",
+    "onset_column": "--onset-column",
 }
-"""The keys of `recordings` that the command line can give."""
+"""The keys of `recordings` that the command line can give as they are."""
+CHANNEL_TYPES = ("eeg", "eog", "ecg", "emg", "misc", "stim")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     add = parser.add_argument
     add("path", type=Path, metavar="PATH", help="a recording, a folder or a sample sheet")
-    add("--sheet", type=Path, metavar="FILE", help="draft a sample sheet, as .tsv or .csv")
+    add("--sheet", type=Path, metavar="FILE", help="draft or add to a sample sheet (.tsv, .csv)")
     add("--json", action="store_true", help="print a list with an object for each file")
-    add("--sampling-rate", type=float, metavar="HZ", help="of files that state none")
+    add("--sampling-rate", type=float, metavar="HZ", help="the rate of files that state none")
+    add("--unit", choices=("V", "mV", "uV"), help="the unit of the EEG, whatever the files state")
     add("--signal", metavar="NAME", help="the MAT variable or XDF stream that holds the EEG")
     add("--label-column", metavar="NAME", help="the column, signal or field that holds the events")
+    add("--trigger-channel", metavar="NAME", help="the channel whose codes are the events")
+    add("--onset-column", metavar="NAME", help="the column of times in a sheet's events_file")
+    add(
+        "--channel-type",
+        action="append",
+        default=[],
+        metavar="NAME=TYPE",
+        help="state a channel's type, such as AUX1=eeg; may be repeated",
+    )
 
 
 def main(arguments: argparse.Namespace) -> None:
     """Describe each recording or say why it cannot be used, and suggest a config."""
-    path, sheet, rate = arguments.path, arguments.sheet, arguments.sampling_rate
-    if sheet and sheet.exists():
-        raise MindgridError(f"{sheet} exists, and was left as it is. Choose another name.")
+    path, sheet, reading = arguments.path, arguments.sheet, _reading(arguments)
     if sheet and sheet.suffix.lower() not in (".tsv", ".csv"):
         raise MindgridError(f"--sheet: the name {sheet} must end in .tsv or .csv.")
-    if rate is not None and not 0 < rate < 1e9:
-        raise MindgridError(f"--sampling-rate: {rate:g} is no rate. Give it in Hz.")
-    reading = Reading(**{key: getattr(arguments, key) for key in OPTIONS})
+    if sheet and sheet.exists() and not _sheet_entries(sheet):
+        raise MindgridError(
+            f"{sheet} exists and is no sample sheet, so it was left as it is. Choose another name."
+        )
     entries = _entries(path)
     is_listed = any(entry.origin for entry in entries)
 
     objects: list[dict[str, Any]] = []
-    # Beside JSON, the rest is for a person to read.
+    # With --json, standard output holds only the JSON.
     with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout), _quietly():
         try:
             usable = _survey(entries, reading, objects, arguments)
@@ -73,6 +99,21 @@ def main(arguments: argparse.Namespace) -> None:
         print(json.dumps(objects, indent=2))
     if failure:
         raise failure
+
+
+def _reading(arguments: argparse.Namespace) -> Reading:
+    rate = arguments.sampling_rate
+    if rate is not None and not 0 < rate <= MAX_RATE:
+        raise MindgridError(f"--sampling-rate: {rate:g} is no rate. Give it in Hz.")
+    types = {}
+    for pair in arguments.channel_type:
+        name, _, kind = pair.rpartition("=")
+        if not name or kind.lower() not in CHANNEL_TYPES:
+            raise MindgridError(
+                f"--channel-type: '{pair}' must be NAME=TYPE. {suggest(kind, CHANNEL_TYPES)}"
+            )
+        types[name] = kind.lower()
+    return Reading(channel_types=types, **{key: getattr(arguments, key) for key in OPTIONS})
 
 
 def _entries(path: Path) -> list[Entry]:
@@ -119,50 +160,80 @@ def _survey(
     files: dict[str, list[Entry]] = {}
     for entry in entries:
         files.setdefault(entry.name, []).append(entry)
-    usable, n_usable = [], 0
-    originals: dict[bytes, str] = {}
-    for name, own in files.items():
-        path = own[0].path
-        rate = next((entry.rate for entry in own if entry.rate), reading.sampling_rate)
+    usable: dict[str, list[Usable]] = {}
+    fingerprints = {}
+    for name, file_entries in files.items():
+        first, path = file_entries[0], file_entries[0].path
+        rate = next((entry.rate for entry in file_entries if entry.rate), reading.sampling_rate)
         try:
-            recording = _open(own[0], replace(reading, sampling_rate=rate))
+            recording = _open(first, replace(reading, sampling_rate=rate))
+            sizes, flat = channel_sizes(recording)
+            if arguments.sheet and recording.channels:
+                fingerprints[name] = fingerprint_recording(recording)
         except MindgridError as error:
-            objects.append(as_json(path, problem := _with_options(str(error))))
-            if len(entries) == 1 and not own[0].origin:
+            problem = _with_options(str(error))
+            objects.append(_failure_as_json(path, problem))
+            if len(entries) == 1 and not first.origin:
                 raise MindgridError(problem) from error
             problem = problem.replace(str(path), "The file", problem.startswith(str(path)))
             lines = [line("unusable", problem)]
         else:
-            objects.append(as_json(path, recording))
-            lines = list(described(path, recording))
-            if not recording.channels:
-                lines.append(line("unusable", "It has no EEG, unless `channels` names some."))
-            elif arguments.sheet and (
-                (first := originals.setdefault(_fingerprint(recording), name)) != name
-            ):
-                lines.append(line("left out", f"It has the same samples as {first}."))
+            objects.append(_as_json(path, recording, sizes, flat))
+            lines = list(described(path, recording, sizes, flat))
+            if len(flat) == len(recording.channels):
+                advice = (
+                    "Every EEG channel is flat."
+                    if flat
+                    else "It has no EEG, unless `channels` names some."
+                )
+                lines.append(line("unusable", advice))
             else:
                 given = rate if rate == recording.rate else None
-                usable += [Usable.of(replace(entry, rate=given), recording) for entry in own]
-                n_usable += 1
+                usable[name] = [
+                    Usable.of(replace(entry, rate=given), recording, flat) for entry in file_entries
+                ]
         if not arguments.json:
             print(name, *lines, sep="\n", end="\n\n")
+
+    # Of two copies, the one that the sheet lists already stays.
+    in_sheet = (
+        {entry.path.resolve() for entry in _sheet_entries(arguments.sheet)}
+        if arguments.sheet
+        else set()
+    )
+    order = sorted(usable.keys() & fingerprints, key=list(files).index)
+    order.sort(key=lambda name: files[name][0].path.resolve() not in in_sheet)
+    for copy, original in copied_recordings({name: fingerprints[name] for name in order}).items():
+        print(line("left out", f"{copy} holds the same signal as {original}."))
+        del usable[copy]
     if len(files) > 1 and not arguments.json:
-        print(f"{n_usable} of {len(files)} files can be used.\n")
-    has_opened = any(each["rate"] for each in objects)
+        print(f"{len(usable)} of {len(files)} files can be used.\n")
+    has_opened = any(found["rate"] for found in objects)
     if not usable and (arguments.sheet or not (has_opened or entries[0].origin)):
         raise MindgridError(f"{arguments.path} holds no recording that can be used.")
-    return usable
+    return list(itertools.chain.from_iterable(usable.values()))
 
 
 def _open(entry: Entry, reading: Reading) -> Recording:
-    if entry.sidecars:
-        return open_bids(entry.path, entry.sidecars, entry.name, reading)
-    return open_recording(entry.path, reading=reading)
+    is_bids = entry.origin == entry.name  # A sheet's entry has its row as its origin.
+    return (open_bids if is_bids else open_listed)(entry.path, entry.sidecars, entry.name, reading)
 
 
-def _fingerprint(recording: Recording) -> bytes:
-    return hashlib.sha256(recording.read(recording.channels[:2]).tobytes()).digest()
+def channel_sizes(recording: Recording) -> tuple[dict[str, float], list[str]]:
+    """Return each EEG channel's standard deviation in µV, and the channels that are flat."""
+    sizes, flat, is_good = {}, [], ~marked_bad(recording)
+    with np.errstate(all="ignore"):
+        for name, signal in read_in_batches(recording, recording.channels):
+            values = signal[is_good & np.isfinite(signal)]
+            sizes[name] = (
+                float(np.nan_to_num(values.std())) if len(values) and np.ptp(values) else 0.0
+            )
+            if not sizes[name] or channel_condition(signal, recording.rate).verdict in (
+                "flat",
+                "non-finite",
+            ):
+                flat.append(name)
+    return sizes, flat
 
 
 def _with_options(problem: str) -> str:
@@ -177,11 +248,30 @@ def _conclude(
 ) -> None:
     """Write any sheet, and show the trials that a run would find and the config for them."""
     is_bids = is_listed and path.is_dir()
-    usable = by_events(usable) if is_bids else usable if is_listed else guessed(usable)
+    if is_bids:
+        usable = by_events(usable)
+    elif not is_listed:
+        usable = guessed(usable, path)
     if sheet:
-        draft_sheet(sheet, [each.entry for each in usable])
-        note = " Subjects, tasks and sessions are guessed from the file names: check them."
-        print(f"Wrote {sheet}.{note * (not is_listed)}")
+        doubt = "" if is_listed else doubt_about_subjects(usable)
+        note = (
+            ""
+            if is_listed
+            else " Subjects, tasks and sessions are guessed from the file names: check them."
+        )
+        if sheet.exists():
+            n_added = add_to_sheet(sheet, [each.entry for each in usable])
+            print(
+                f"Added {_counted(n_added, 'row')} to {sheet}, and kept the others as they are."
+                + (note if n_added else "")
+            )
+            doubt = doubt if n_added else ""
+            usable = _as_listed(sheet, usable, reading)
+        else:
+            draft_sheet(sheet, [each.entry for each in usable])
+            print(f"Wrote {sheet}.{note}")
+        if doubt:
+            print(line("check", doubt))
     # A sheet does not bring along the tables of a BIDS folder.
     if sheet and not is_bids:
         path, reading = sheet, replace(reading, sampling_rate=None)
@@ -202,12 +292,28 @@ def _conclude(
     for title, texts in (("warning", warnings), ("problem", summary.problems)):
         for text in texts:
             print(line(title, text))
+    if draft and draft.n_tasks < 2:
+        print("\nA study needs two tasks. Add recordings, or fill in `task` in the sheet.")
     if draft:
         print("\nA whole config for it. Save it as study.yaml, then: mindgrid run study.yaml")
         print("For the config of `mindgrid init`, take only `dataset` and `recordings`.\n")
         print(*draft.lines, sep="\n", flush=True)
-    if (n := len(summary.problems)) and not (sheet or is_bids):
-        raise MindgridError(f"a run would refuse {path}, for the problem{'s' * (n > 1)} above.")
+    if summary.problems and not (sheet or is_bids):
+        problems = "problems" if len(summary.problems) > 1 else "problem"
+        raise MindgridError(f"a run would refuse {path}, for the {problems} above.")
+
+
+def _as_listed(sheet: Path, usable: Sequence[Usable], reading: Reading) -> list[Usable]:
+    """Describe the rows of a sheet as the user has edited them."""
+    flat = {each.entry.path.resolve(): each.flat for each in usable}
+    rows = []
+    for entry in _sheet_entries(sheet):
+        with contextlib.suppress(MindgridError):  # The summary of the sheet will say why.
+            recording = _open(
+                entry, replace(reading, sampling_rate=entry.rate or reading.sampling_rate)
+            )
+            rows.append(Usable.of(entry, recording, flat.get(entry.path.resolve(), ())))
+    return rows
 
 
 @contextlib.contextmanager
@@ -221,45 +327,74 @@ def _quietly() -> Iterator[None]:
         logger.disabled = False
 
 
-def as_json(path: Path, found: Recording | str) -> dict[str, Any]:
-    """Return the object for a recording, or for the reason why a file cannot be used."""
-    if isinstance(found, str):
-        empty: dict[str, Any] = {
-            "rate": None,
-            "seconds": None,
-            "eeg": [],
-            "left_out": {},
-            "events": {},
-        }
-        return {"path": str(path), **empty, "warnings": [found], "error": found}
-    counts = Counter(tidy(event.label) for event in found.events)
+def _failure_as_json(path: Path, problem: str) -> dict[str, Any]:
     return {
         "path": str(path),
-        "rate": float(found.rate),
-        "seconds": found.n_times / found.rate,
-        "eeg": list(found.channels),
-        "left_out": _left_out(found),
+        "rate": None,
+        "seconds": None,
+        "gaps": None,
+        "eeg": [],
+        "sd_uv": {},
+        "flat": [],
+        "left_out": {},
+        "events": {},
+        "warnings": [problem],
+        "error": problem,
+    }
+
+
+def _as_json(
+    path: Path, recording: Recording, sizes: Mapping[str, float], flat: Sequence[str]
+) -> dict[str, Any]:
+    counts = Counter(tidy(event.label) for event in recording.events)
+    return {
+        "path": str(path),
+        "rate": float(recording.rate),
+        "seconds": recording.n_times / recording.rate,
+        "gaps": len(_gaps(recording)),
+        "eeg": list(recording.channels),
+        "sd_uv": dict(sizes),
+        "flat": list(flat),
+        "left_out": _left_out(recording),
         "events": {label: counts[label] for label in sorted(counts, key=natural)},
-        "warnings": [*found.warnings, *_marks(found)],
+        "warnings": [*recording.warnings, *_marks(recording)],
         "error": None,
     }
 
 
-def described(path: Path, recording: Recording) -> Iterator[str]:
-    """Yield the lines for a recording."""
-    seconds = recording.n_times / recording.rate
+def _gaps(recording: Recording) -> list[int]:
+    """Return the gaps, other than the edges between epochs."""
+    return [gap for gap in recording.gaps if not recording.epoch or gap % recording.epoch]
+
+
+def described(
+    path: Path, recording: Recording, sizes: Mapping[str, float], flat: Sequence[str]
+) -> Iterator[str]:
+    """Yield the lines that describe a recording."""
+    seconds, gaps = recording.n_times / recording.rate, _gaps(recording)
     facts = [f"{format_of(path)}, {recording.rate:g} Hz, {seconds:.1f} s"]
     if recording.epoch:
         facts.append(f"{recording.n_times // recording.epoch} epochs")
-    elif recording.gaps:
-        facts.append(_counted(len(recording.gaps), "gap"))
+    if gaps:
+        times = listed([f"{gap / recording.rate:.1f}" for gap in gaps], 6)
+        facts.append(f"{_counted(len(gaps), 'gap')} (at {times} s)")
     yield line("signal", ", ".join(facts))
     yield line(f"EEG ({len(recording.channels)})", ", ".join(recording.channels) or "none")
+    if sizes:
+        pairs = [
+            f"{name}={size:.3g}" if size < 1000 else f"{name}={size:.0f}"
+            for name, size in sizes.items()
+        ]
+        yield line("SD in µV", ", ".join(pairs))
+    if flat:
+        yield line("flat", ", ".join(flat))
     if recording.eog:
         yield line("EOG", ", ".join(recording.eog))
     by_reason = defaultdict(list)
-    for (name, reason), own in zip(_left_out(recording).items(), recording.left_out, strict=True):
-        if own not in recording.eog:
+    for (name, reason), channel in zip(
+        _left_out(recording).items(), recording.left_out, strict=True
+    ):
+        if channel not in recording.eog:
             by_reason[reason].append(name)
     for place, (reason, names) in enumerate(by_reason.items()):
         yield line("" if place else "not used", f"{', '.join(names)} ({reason})")
@@ -269,7 +404,8 @@ def described(path: Path, recording: Recording) -> Iterator[str]:
     events = []
     for label in sorted(lengths, key=natural):
         length = sorted(lengths[label])[len(lengths[label]) // 2] / recording.rate
-        events.append(f"{label} ({len(lengths[label])}×{f' {length:.3g} s' * (length > 0.1)})")
+        duration = f" {length:.3g} s" if length > 0.1 else ""
+        events.append(f"{label} ({len(lengths[label])}×{duration})")
     yield line("events", listed(events, 30) or "none")
     for warning in (*recording.warnings, *_marks(recording)):
         yield line("warning", warning)
@@ -317,10 +453,13 @@ def _marks(recording: Recording) -> Iterator[str]:
         covered, end = covered + max(stop, end) - max(start, end), max(stop, end)
     if covered:
         yield f"The file marks {covered / recording.rate:.3g} s as bad or missing."
+    channels = list(dict.fromkeys(name for name, _, _ in recording.bad_by_channel))
+    if channels:
+        yield f"The file marks some intervals as bad on {listed(channels)} alone."
 
 
 def _counted(n: int, noun: str) -> str:
-    return f"{n} {noun}{'s' * (n != 1)}"
+    return f"{n} {noun}" if n == 1 else f"{n} {noun}s"
 
 
 def _printable(text: str) -> str:

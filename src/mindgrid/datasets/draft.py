@@ -10,6 +10,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path, PurePath
 from statistics import median
 from typing import NamedTuple
@@ -17,13 +18,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mindgrid.arrays import Floats
+from mindgrid.datasets.bids import DISTINCT_ENTITIES, NO_VALUE, entities_of
 from mindgrid.datasets.entries import Entry, folded
 from mindgrid.datasets.selection import BLOCK_SECONDS
+from mindgrid.datasets.sheet import header_of, read_rows
 from mindgrid.io.recording import Recording
 from mindgrid.naming import natural, spreadsheet_bytes, spreadsheet_text
 from mindgrid.storage import write_bytes
 from mindgrid.study.reading import Reading
-from mindgrid.text import tidy
+from mindgrid.text import read_text, tidy
 
 GRAZ = {"769": "left", "770": "right", "771": "feet", "772": "tongue"}
 """The cues of motor imagery in GDF and OpenViBE."""
@@ -103,6 +106,8 @@ def _tile(cues: Sequence[Cue]) -> bool:
 FOLDS, WINDOW, HIGH_HZ = 5, 1.0, 40
 """What the recommended study needs: trials of a task, seconds of a trial, and a band."""
 LONGEST_TRIAL = 4.0
+CAP_SECONDS = 600
+"""Moving a cap to the next person takes longer than this."""
 
 
 @dataclass(frozen=True)
@@ -115,25 +120,32 @@ class Usable:
     epoch: float
     cues: Sequence[Cue]
     warnings: Sequence[str]
+    flat: Sequence[str]
+    start_time: datetime | None
 
     @classmethod
-    def of(cls, entry: Entry, recording: Recording) -> "Usable":
-        """Describe the stretch of a recording that an entry lists."""
+    def of(cls, entry: Entry, recording: Recording, flat: Sequence[str] = ()) -> "Usable":
+        """Describe the part of a recording that an entry lists."""
         rate, length = recording.rate, recording.epoch or recording.n_times
         first = entry.onset or 0.0
         seconds = entry.duration or recording.n_times / rate - first
-        cues = [
-            Cue(
-                tidy(e.label),
-                at,
-                (e.stop - e.start) / rate,
-                (length - e.start % length) / rate,
-                next((alias for alias in e.aliases if alias.startswith(f"{e.label}/")), ""),
-            )
-            for e in recording.events
-            if not e.rejected and first <= (at := e.start / rate) < first + seconds
-        ]
-        return cls(entry, rate, seconds, recording.epoch / rate, cues, recording.warnings)
+        cues = []
+        for event in recording.events:
+            onset, duration = event.start / rate, (event.stop - event.start) / rate
+            if not event.rejected and first <= onset < first + seconds:
+                room = (length - event.start % length) / rate
+                subtypes = [alias for alias in event.aliases if alias.startswith(f"{event.label}/")]
+                cues.append(Cue(tidy(event.label), onset, duration, room, "".join(subtypes[:1])))
+        return cls(
+            entry,
+            rate,
+            seconds,
+            recording.epoch / rate,
+            cues,
+            recording.warnings,
+            flat,
+            recording.start_time,
+        )
 
 
 @dataclass(frozen=True)
@@ -142,14 +154,22 @@ class Draft:
 
     reading: Reading
     lines: list[str]
+    n_tasks: int
 
 
-def guessed(usable: Sequence[Usable]) -> list[Usable]:
+def guessed(usable: Sequence[Usable], folder: Path) -> list[Usable]:
     """Give each file a subject, a session and, unless its events are its tasks, a task."""
     names = [Path(each.entry.name) for each in usable]
     rows = guess(names)
-    if any(cued := _cued(usable, [row["task"] for row in rows])):
+    cued = _cued(usable, [row["task"] for row in rows])
+    if any(cued):
         rows = guess(names, cued=True)
+    if not any(_keyed(name)[0]["subject"] for name in names):
+        in_folder = _keyed(Path(folder.resolve().name, "-"))[0]["subject"]
+        is_file_a_person = len({row["subject"] for row in rows}) == len(rows)
+        if in_folder or (is_file_a_person and _are_back_to_back(usable)):
+            for row in rows:
+                row["subject"] = in_folder or "1"
     found = []
     for row, each, is_cued in sorted(
         zip(rows, usable, cued, strict=True), key=lambda t: in_time(t[0])
@@ -158,6 +178,31 @@ def guessed(usable: Sequence[Usable]) -> list[Usable]:
         entry = replace(each.entry, subject=row["subject"], session=row["session"], task=task)
         found.append(replace(each, entry=entry))
     return found
+
+
+def _are_back_to_back(usable: Sequence[Usable]) -> bool:
+    """Return whether each recording began too soon after the last for a change of person."""
+    timed = sorted((each.start_time, each.seconds) for each in usable if each.start_time)
+    pauses = []
+    for (start, seconds), (next_start, _) in itertools.pairwise(timed):
+        pauses.append((next_start - start).total_seconds() - seconds)
+    return len(timed) == len(usable) and all(-1 <= pause < CAP_SECONDS for pause in pauses)
+
+
+def doubt_about_subjects(usable: Sequence[Usable]) -> str:
+    """Return a question for the user if the files' names do not say who was recorded."""
+    n_files, n_subjects = len(usable), len({each.entry.subject for each in usable})
+    if n_files < 2 or all(_PERSON.search(each.entry.name) for each in usable):
+        return ""
+    if n_subjects == n_files:
+        return (
+            f"Each of the {n_files} files was taken for a different person, which their names do "
+            "not prove. If they are runs of one person, give them the same `subject`."
+        )
+    if not all(_SUBJECT.search(each.entry.name) for each in usable):
+        people = "one person" if n_subjects == 1 else f"{n_subjects} people"
+        return f"The names do not say who was recorded. Check that `subject` is right: {people}."
+    return ""
 
 
 def by_events(usable: Sequence[Usable]) -> list[Usable]:
@@ -198,6 +243,43 @@ def draft_sheet(sheet: Path, entries: Sequence[Entry]) -> None:
     write_bytes(sheet, spreadsheet_bytes(text.getvalue().replace("\r\n", "\n")))
 
 
+def add_to_sheet(sheet: Path, entries: Sequence[Entry]) -> int:
+    """Append a row for each recording that a sheet lacks, and return how many.
+
+    The existing text stays as it is. A row that the user has put a `#` before counts as listed.
+    Where the user has corrected a guessed name in the old rows, the new rows get the correction.
+    """
+    listed = {row.entry.path.resolve(): row.entry for row in read_rows(sheet)}
+    corrections: dict[tuple[str, str], set[str]] = defaultdict(set)
+    text, new = read_text(sheet), []
+    for entry in entries:
+        old = listed.get(entry.path.resolve())
+        for column in ("subject", "task", "session") if old else ():
+            corrections[column, getattr(entry, column)].add(getattr(old, column))
+        path = re.escape(_relative(entry.path, sheet.parent))
+        if not old and not re.search(rf"(?m)^\W*#.*(?<![\w./-]){path}(?![\w./-])", text):
+            new.append(entry)
+
+    delimiter, header = header_of(sheet)
+    content = sheet.read_bytes()
+    line_end = "\r\n" if b"\r" in content else "\n"
+    rows = io.StringIO("" if text.endswith("\n") else line_end, newline="")
+    rows.seek(0, io.SEEK_END)
+    for entry in new:
+        cells = {"path": _relative(entry.path, sheet.parent)}
+        for column in ("subject", "task", "session"):
+            corrected = corrections[column, getattr(entry, column)]
+            cells[column] = min(corrected) if len(corrected) == 1 else getattr(entry, column)
+        cells["sampling_rate"] = f"{entry.rate:.10g}" if entry.rate else ""
+        row = [spreadsheet_text(cells.get(column, "")) for column in header]
+        csv.writer(rows, delimiter=delimiter, lineterminator=line_end).writerow(row)
+    if new and rows.getvalue().isascii() and b"\0" not in content:
+        write_bytes(sheet, content + rows.getvalue().encode())
+    elif new:  # The sheet's encoding may not have the new letters.
+        write_bytes(sheet, spreadsheet_bytes(text + rows.getvalue().replace("\r\n", "\n")))
+    return len(new)
+
+
 def draft_config(
     dataset: Path, usable: Sequence[Usable], reading: Reading, is_part: bool = False
 ) -> Draft:
@@ -205,6 +287,9 @@ def draft_config(
 
     With `is_part`, the data set has other subjects too, whom the study leaves out.
     """
+    if dataset.is_dir():
+        usable, entities = _one_version(usable)
+        reading = replace(reading, entities=entities)
     cued = [each for each in usable if not each.entry.task]
     labels = sorted(task_labels([each.cues for each in cued]), key=natural)
     names = GRAZ if set(labels) <= set(GRAZ) else {}
@@ -223,7 +308,32 @@ def draft_config(
     if is_mixed:
         lines.append(f"tasks: [{', '.join(map(_quoted, events.values()))}]")
     lines += _other_lines(usable, trials, reading.block_length)
-    return Draft(reading, lines)
+    return Draft(reading, lines, len(listed | set(events.values())))
+
+
+def _one_version(usable: Sequence[Usable]) -> tuple[Sequence[Usable], dict[str, str]]:
+    """Choose the most common value of each BIDS entity in which the files of one class differ."""
+    entities: dict[str, str] = {}
+    labels = task_labels([each.cues for each in usable if not each.entry.task])
+    for entity in DISTINCT_ENTITIES:
+        value_of = {
+            each.entry.name: entities_of(each.entry.path).get(entity, NO_VALUE) for each in usable
+        }
+        by_class = defaultdict(set)
+        for each in usable:
+            tasks = (
+                {each.entry.task}
+                if each.entry.task
+                else {cue.label for cue in each.cues} & {*labels}
+            )
+            for task in tasks:
+                by_class[each.entry.subject, task].add(value_of[each.entry.name])
+        rivals = set().union(*(values for values in by_class.values() if len(values) > 1))
+        if rivals:
+            counts = Counter(value for value in value_of.values() if value in rivals)
+            entities[entity] = counts.most_common(1)[0][0]
+            usable = [each for each in usable if value_of[each.entry.name] == entities[entity]]
+    return usable, entities
 
 
 def _interval(cued: Sequence[Usable], labels: Sequence[str]) -> tuple[float, float] | None:
@@ -279,21 +389,29 @@ def _fewest(trials: Mapping[tuple[str, str], list[float]], block: float | None) 
 
 
 def _reading_lines(reading: Reading) -> list[str]:
-    keys = [
-        f"{key}: {_quoted(value)}"
-        for key in ("signal", "label_column")
-        if (value := getattr(reading, key))
-    ]
+    keys = []
+    for key in ("unit", "signal", "label_column", "trigger_channel", "onset_column"):
+        if getattr(reading, key):
+            keys.append(f"{key}: {_quoted(getattr(reading, key))}")
+    if reading.channel_types:
+        keys.append(f"channel_types: {_mapping(reading.channel_types)}")
+    if reading.entities:
+        keys.append(f"entities: {_mapping(reading.entities)}  # the files differ in this: check it")
     if reading.sampling_rate:
         keys.append(f"sampling_rate: {reading.sampling_rate:.10g}")
     if reading.events:
-        pairs = (f"{_quoted(label)}: {_quoted(task)}" for label, task in reading.events.items())
-        keys.append(f"events: {{{', '.join(pairs)}}}  # label: task. A guess: check it")
+        keys.append(f"events: {_mapping(reading.events)}  # label: task. A guess: check it")
     if reading.interval:
         keys.append("interval: [{:g}, {:g}]  # seconds from each event".format(*reading.interval))
     if reading.block_length:
         keys.append(f"block_length: {reading.block_length:g}  # seconds that stand for one trial")
-    return ["recordings:"] * bool(keys) + [f"  {key}" for key in keys]
+    return ["recordings:", *(f"  {key}" for key in keys)] if keys else []
+
+
+def _mapping(pairs: Mapping[str, str]) -> str:
+    return (
+        "{" + ", ".join(f"{_quoted(key)}: {_quoted(value)}" for key, value in pairs.items()) + "}"
+    )
 
 
 def _other_lines(
@@ -301,6 +419,8 @@ def _other_lines(
 ) -> Iterator[str]:
     rates = {each.rate for each in usable}
     band = f"bandpass: [1, {min(HIGH_HZ, math.floor(0.45 * min(rates)))}]"
+    if any(each.flat for each in usable):
+        band += ", bad_channels: drop"
     if len(rates) > 1:
         yield f"preprocess: {{{band}, resample: {min(rates):.10g}}}  # the rates differ"
     else:
@@ -345,6 +465,8 @@ _SUBJECT = re.compile(
     r"(?i)(?<![a-z0-9])(?:sub-([a-z0-9]+)|((?:subject|participant|patient|subj|sub|vp|s|p)[-_ ]?\d+"
     r"|(?:subject|participant)[-_ ]?[a-z](?![a-z])))"
 )
+_PERSON = re.compile(r"(?i)(?<![a-z])(sub|participant|patient|vp|p\d)")
+"""Unlike `S1`, which may be a session, these words can only name a person."""
 _SESSION = re.compile(
     r"(?i)(?<![a-z])(?:ses-([a-z0-9]+)|((?:session|sess|ses|day|visit|week|tag)[-_ ]?\d+"
     r"|(?:session|day|visit)[-_ ]?[a-z](?![a-z])))"

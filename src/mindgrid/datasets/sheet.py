@@ -199,15 +199,26 @@ def read_rows(sheet: Path) -> list[Row]:
         )
     for delimiter, table in readings(sheet):
         for place, (_, cells) in enumerate(table):
-            if {"path", "subject"} <= set(header := _header(cells)):
+            header = _header(cells)
+            if {"path", "subject"} <= set(header):
                 _check_header(sheet, header, cells)
-                if rows := _rows(sheet, cells, table[place + 1 :], delimiter):
+                rows = _rows(sheet, cells, table[place + 1 :], delimiter)
+                if rows:
                     return rows
                 raise MindgridError(f"{sheet} has no rows. Add one for each recording.")
     raise MindgridError(
         f"{sheet} has no header with the columns `path` and `subject`, and so is no sample sheet. "
         "`mindgrid inspect FOLDER --sheet samples.tsv` drafts one."
     )
+
+
+def header_of(sheet: Path) -> tuple[str, list[str]]:
+    """Return the delimiter and the columns of a sheet that `read_rows` can read."""
+    for delimiter, table in readings(sheet):
+        for _, cells in table:
+            if {"path", "subject"} <= set(_header(cells)):
+                return delimiter, _header(cells)
+    raise MindgridError(f"{sheet} has no header with the columns `path` and `subject`.")
 
 
 def _header(cells: list[str]) -> list[str]:

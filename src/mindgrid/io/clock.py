@@ -286,6 +286,10 @@ class StreamClock:
         if not is_off[-1]:
             return self._release([])
         is_settled = len(self._history) + len(self._held_stamps) >= 2 * window
+        # A further loss among the held samples cannot be placed until it has lasted as long.
+        rise = excess[-max(window // 4, 1) :].min() - excess[-window:].min()
+        if rise > self._jitter + self._period / 2 and len(excess) < 3 * window:
+            return []
         return self.flush() if is_settled and np.count_nonzero(is_off) >= window else []
 
     def flush(self) -> list[Chunk]:

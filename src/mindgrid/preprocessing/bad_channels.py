@@ -9,7 +9,7 @@ import numpy as np
 
 from mindgrid.arrays import Floats
 from mindgrid.io.recording import Recording
-from mindgrid.preprocessing.flaws import examine
+from mindgrid.preprocessing.flaws import channel_condition
 from mindgrid.preprocessing.scratch import read_in_batches
 from mindgrid.study.preprocess import Preprocess
 
@@ -24,7 +24,7 @@ def bad_channels(recording: Recording) -> dict[str, str]:
     dead = {
         name: _DEAD[verdict]
         for name, signal in read_in_batches(recording, recording.channels)
-        if (verdict := examine(signal, recording.rate).verdict) in _DEAD
+        if (verdict := channel_condition(signal, recording.rate).verdict) in _DEAD
     }
     if len(dead) == len(recording.channels):
         dead = {}  # The recording is lost, through no fault of any one channel.

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from mindgrid.arrays import Floats
-from mindgrid.preprocessing.flaws import stretches
+from mindgrid.preprocessing.flaws import true_runs
 from mindgrid.study.preprocess import BUTTERWORTH_ORDER, RESAMPLING_REACH, Preprocess
 
 NOTCH_WIDTH_HZ = 2.0
@@ -96,7 +96,7 @@ class CausalFilter:
         result = np.full((len(chunk), resampled(self.n_times, ratio) - first), np.nan)
         finite = np.all(np.isfinite(chunk), axis=0)
         for start, stop in (
-            [(0, len(finite))] if finite.size and finite.all() else stretches(finite)
+            [(0, len(finite))] if finite.size and finite.all() else true_runs(finite)
         ):
             if start:
                 self._lose(begun + start - 1)

@@ -28,19 +28,19 @@ class Condition:
     """The median over seconds of the standard deviation, which spikes and drift leave alone."""
 
 
-def stretches(mask: Mask, shortest: int = 1) -> list[tuple[int, int]]:
+def true_runs(mask: Mask, shortest: int = 1) -> list[tuple[int, int]]:
     """Return the start and stop of each run of true values."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
     return [(start, stop) for start, stop in edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()]
 
 
-def examine(signal: Floats, rate: float) -> Condition:
+def channel_condition(signal: Floats, rate: float) -> Condition:
     """Return the condition of one channel, shape (n_times,)."""
     usable = np.isfinite(signal)
-    non_finite = stretches(~usable)
+    non_finite = true_runs(~usable)
     repeats = (signal[1:] == signal[:-1]) & usable[1:]
     shortest = max(FLAT_SAMPLES, round(FLAT_SECONDS * rate))
-    flat = [(start, stop + 1) for start, stop in stretches(repeats, shortest - 1)]
+    flat = [(start, stop + 1) for start, stop in true_runs(repeats, shortest - 1)]
     n_finite = usable.sum()
     for start, stop in flat:
         usable[start:stop] = False

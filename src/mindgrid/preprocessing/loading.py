@@ -22,7 +22,7 @@ from mindgrid.preprocessing.filtering import (
     resampled,
     resampling_ratio,
 )
-from mindgrid.preprocessing.flaws import Mask, noisy, stretches
+from mindgrid.preprocessing.flaws import Mask, noisy, true_runs
 from mindgrid.preprocessing.referencing import Referenced, read_referenced
 from mindgrid.preprocessing.scratch import Row, Scratch, StoredTrial, read_channels, stack
 from mindgrid.preprocessing.trials import Trial, Trials
@@ -286,7 +286,7 @@ def _cut(
             signal=np.empty(0) if trial_scratch.on_disk else read_signal(),
             eog=stack(eog, place) if eog else None,
             gaps=tuple((inside - place.start).tolist()),
-            flaws=tuple((*s, reason) for reason, mask in flawed.items() for s in stretches(mask)),
+            flaws=tuple((*s, reason) for reason, mask in flawed.items() for s in true_runs(mask)),
             dropped=max(flawed, key=lambda reason: flawed[reason].sum()) if ruined else "",
         )
         if trial_scratch.on_disk:

@@ -12,7 +12,7 @@ from mindgrid.io.recording import Recording
 from mindgrid.naming import listed
 from mindgrid.preprocessing.causal import Cleaner
 from mindgrid.preprocessing.eyes import EyeRemover, eye_derivations, eye_sources
-from mindgrid.preprocessing.flaws import Condition, Mask, examine, stretches
+from mindgrid.preprocessing.flaws import Condition, Mask, channel_condition, true_runs
 from mindgrid.preprocessing.scratch import Row, Scratch, read_channels, read_in_batches, stack
 from mindgrid.study.preprocess import Preprocess
 
@@ -70,7 +70,7 @@ def _read_causally(
     cleaner = Cleaner(recording, channels, preprocess)
     marked = marked_bad(recording, cleaner.needed)
     rows = read_channels(recording, cleaner.needed)
-    conditions = {name: examine(row[:], recording.rate) for name, row in rows.items()}
+    conditions = {name: channel_condition(row[:], recording.rate) for name, row in rows.items()}
     masks: dict[str, Mask] = defaultdict(lambda: np.zeros(recording.n_times, dtype=bool))
     for samples, follows_gap in chunks(recording):
         if follows_gap:
@@ -83,7 +83,7 @@ def _read_causally(
 
     flaws: list[Flaw] = []
     for reason, mask in masks.items():
-        flaws.extend((start, stop, reason) for start, stop in stretches(mask))
+        flaws.extend((start, stop, reason) for start, stop in true_runs(mask))
     return Referenced(
         signals={name: rows[name] for name in channels},
         flaws=dict.fromkeys(channels, sorted(flaws)),
@@ -104,7 +104,7 @@ def _subtract_references(
     scratch = Scratch(len(order) * recording.n_times)
     rows, conditions = {}, {}
     for name, signal in read_in_batches(recording, order):
-        conditions[name] = examine(signal, recording.rate)
+        conditions[name] = channel_condition(signal, recording.rate)
         if conditions[name].non_finite:
             signal[np.isinf(signal)] = np.nan
         rows[name] = scratch.keep(signal)
@@ -160,7 +160,7 @@ def _remove_eyes(recording: Recording, referenced: Referenced, preprocess: Prepr
     if all(np.isnan(referenced.conditions[name].spread) for name in referenced.signals):
         return  # The whole recording is unusable, so there is nothing to correct.
     sources = read_channels(recording, eye_sources(recording, preprocess))
-    conditions = {name: examine(row[:], recording.rate) for name, row in sources.items()}
+    conditions = {name: channel_condition(row[:], recording.rate) for name, row in sources.items()}
     dead = {name for name in sources if conditions[name].verdict in ("flat", "non-finite")}
     # ICA can do without a dead channel that it does not need to recognise the eyes.
     dead_eye_channels = sorted(dead & set().union(*eye_derivations(recording)))

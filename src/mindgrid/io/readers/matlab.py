@@ -1,16 +1,20 @@
 """MATLAB's files, in which a struct becomes a mapping and an array of structs a list of them."""
 
+import math
+import struct
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from mindgrid.io.contents import MAX_LOADED_BYTES, check_size
+from mindgrid.io.contents import MAX_LOADED_BYTES, check_size, damaged, truncated
 from mindgrid.io.events import label_of
 
 Struct = Mapping[str, Any]
+INT32, MATRIX, COMPRESSED = 5, 14, 15
+"""Types of element in MATLAB's formats 5 to 7."""
 
 
 def load_mat(path: Path) -> Struct:
@@ -24,8 +28,37 @@ def load_mat(path: Path) -> Struct:
             return {name: _by_element(value) for name, value in sorted(read_mat(path).items())}
         from scipy.io import loadmat
 
+        file.seek(126)
+        if file.read(2) == b"IM":
+            _check_counts(path, file, path.stat().st_size)
+        file.seek(0)
         variables = loadmat(file, simplify_cells=True)
     return {name: value for name, value in variables.items() if not name.startswith("__")}
+
+
+def _check_counts(path: Path, file: BinaryIO, end: int, is_array: bool = False) -> None:
+    """Refuse an element that declares more than it has room for, which SciPy would allocate.
+
+    Compressed elements are left out, since their checksum protects them.
+    """
+    start, position = file.tell(), 0
+    is_sparse = False
+    while file.tell() + 8 <= end:
+        kind, n_bytes = struct.unpack("<II", file.read(8))
+        stop, position = file.tell() + n_bytes, position + 1
+        if kind >> 16:
+            continue  # A small element, whose value is within these 8 bytes.
+        if stop > end:
+            raise truncated(path, "a variable declares more bytes than there are")
+        if kind == MATRIX:
+            _check_counts(path, file, stop, is_array=True)
+        elif is_array and position == 1:  # An array's class comes first, and then its shape.
+            is_sparse = file.read(1) == b"\5"
+        elif is_array and position == 2 and kind == INT32 and not is_sparse:
+            shape = np.frombuffer(file.read(n_bytes // 4 * 4), "<i4").tolist()
+            if math.prod(shape) > max(end - start, 10_000):
+                raise damaged(path, f"a variable has no room for its shape {tuple(shape)}")
+        file.seek(stop + (0 if kind == COMPRESSED else -n_bytes % 8))
 
 
 def _by_element(value: Any) -> Any:

@@ -159,22 +159,25 @@ def check_alignment(records: Records, n_declared: int) -> None:
     size, n_compared = records.path.stat().st_size, min(8, records.count // 2)
     n_missing = records.offset + n_declared * records.dtype.itemsize - size
 
-    def mismatch(offset: int) -> float:
-        """Sum the jumps between the last records, and their difference from the first ones."""
+    def mismatch(offset: int) -> Floats:
+        """Return the jumps between the last records, and their difference from the first ones."""
         _, first = next(records.blocks(0, n_compared))
         offset += (records.count - n_compared) * records.dtype.itemsize
         last = np.fromfile(records.path, records.dtype, n_compared, offset=offset)
-        total = 1e-9
+        totals = np.full(2, 1e-9)
         for name in (str(i) for i, track in enumerate(records.tracks) if track.samples):
             early = _digits(first[name]).astype(float)
             late = _digits(last[name]).astype(float).reshape(n_compared, -1)
-            total += np.abs(late[1:, 0] - late[:-1, -1]).mean()
-            total += abs(late.mean() - early.mean()) + abs(late.std() - early.std())
-        return total
+            totals[0] += np.abs(late[1:, 0] - late[:-1, -1]).mean()
+            totals[1] += abs(late.mean() - early.mean()) + abs(late.std() - early.std())
+        return totals
 
     ratio = 1.0
     if n_compared > 1:
-        ratio = mismatch(records.offset) / mismatch(records.offset + records.leftover_bytes)
+        from_end = mismatch(records.offset + records.leftover_bytes)
+        jumps, levels = mismatch(records.offset) / from_end
+        # A shift by whole channels makes no jumps. Levels drift, so they must differ by more.
+        ratio = jumps if not 0.5 <= jumps <= 2 else np.sqrt(levels)
     # A download that breaks off ends at a whole sector too, but rarely so close to the end.
     lost_sectors = n_missing > 0 and n_missing % SECTOR_BYTES == 0
     lost_sectors &= size % SECTOR_BYTES > 0 or n_missing <= 8 * SECTOR_BYTES

@@ -120,7 +120,7 @@ def _sound_chunks(path: Path) -> tuple[Path | io.BytesIO, bool, bool]:
     pyxdf allocates memory for whatever count a chunk states, so the counts are checked first.
     """
     size, kept, has_bad_chunk = path.stat().st_size, [(0, 4)], False
-    sample_bytes: dict[bytes, tuple[int, bool]] = {}
+    layouts: dict[bytes, tuple[int, int | None]] = {}
     with path.open("rb") as file:
         if file.read(4) != b"XDF:":
             raise MindgridError(f"{path} is not in the format that its name says. Export it again.")
@@ -135,11 +135,11 @@ def _sound_chunks(path: Path) -> tuple[Path | io.BytesIO, bool, bool]:
             start, stop = end, file.tell() + length
             if not length or stop > size:
                 break
-            head = file.read(min(length, 15))
-            tag, stream = int.from_bytes(head[:2], "little"), head[2:6]
+            chunk = file.read(length)
+            tag, stream, body = int.from_bytes(chunk[:2], "little"), chunk[2:6], chunk[6:]
             if tag == STREAM_HEADER:
-                sample_bytes[stream] = _sample_bytes(path, head[6:] + file.read(length - len(head)))
-            if tag == SAMPLES and not _count_fits(head, length, sample_bytes.get(stream)):
+                layouts[stream] = _sample_layout(path, body)
+            if tag == SAMPLES and not (stream in layouts and _count_fits(body, *layouts[stream])):
                 has_bad_chunk = True
             else:
                 kept.append((start, stop))
@@ -154,27 +154,36 @@ def _sound_chunks(path: Path) -> tuple[Path | io.BytesIO, bool, bool]:
     return copy, end < size, has_bad_chunk
 
 
-def _sample_bytes(path: Path, header: bytes) -> tuple[int, bool]:
-    """Return the bytes of a stream's sample, and whether they are exact. Text takes more."""
+def _sample_layout(path: Path, header: bytes) -> tuple[int, int | None]:
+    """Return a stream's number of channels, and the bytes of a value unless it is text."""
     fields = dict(
         re.findall(r"<(channel_count|channel_format)>\s*(\w+)", header.decode("latin-1"))[::-1]
     )
     n_channels = int(fields.get("channel_count", 0))
     if n_channels > max(path.stat().st_size, 10_000):
         raise damaged(path, f"a stream declares {n_channels:,} channels, which it cannot hold")
-    value_bytes = VALUE_BYTES.get(fields.get("channel_format", ""))
-    return n_channels * (value_bytes or 2), value_bytes is not None
+    return n_channels, VALUE_BYTES.get(fields.get("channel_format", ""))
 
 
-def _count_fits(head: bytes, length: int, sample_bytes: tuple[int, bool] | None) -> bool:
-    """Return whether a chunk has the size that its count of samples gives it."""
-    if sample_bytes is None or len(head) < 8 or head[6] not in (1, 4, 8):
-        return False
-    count = int.from_bytes(head[7 : 7 + head[6]], "little")
-    # Each sample has a flag, and may have a time stamp of 8 bytes.
-    stamp_bytes = length - 7 - head[6] - count * (1 + sample_bytes[0])
-    is_exact = stamp_bytes % 8 == 0 and stamp_bytes <= 8 * count
-    return stamp_bytes >= 0 and (is_exact or not sample_bytes[1])
+def _count_fits(body: bytes, n_channels: int, value_bytes: int | None) -> bool:
+    """Return whether a chunk of samples has the size that its count gives it."""
+    stream = io.BytesIO(body)
+
+    def next_number() -> int:
+        """Read a number that begins with its own width in bytes."""
+        width = int.from_bytes(stream.read(1))
+        return int.from_bytes(stream.read(width), "little") if width in (1, 4, 8) else len(body)
+
+    count = next_number()
+    # Each sample has a flag, which says whether a time stamp of 8 bytes follows.
+    spare_bytes = len(body) - stream.tell() - count * (1 + n_channels * (value_bytes or 2))
+    if value_bytes or spare_bytes < 0:
+        return spare_bytes % 8 == 0 and 0 <= spare_bytes <= 8 * count
+    for _ in range(count):
+        stream.seek(0 if stream.read(1) == b"\0" else 8, io.SEEK_CUR)
+        for _ in range(n_channels):
+            stream.seek(min(next_number(), len(body)), io.SEEK_CUR)
+    return stream.tell() == len(body)
 
 
 def _field(element: Any, name: str) -> Any:
