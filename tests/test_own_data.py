@@ -16,7 +16,8 @@ from mindgrid.project import ROOT
 from mindgrid.workflow.in_process import run_study
 
 PAGE, TUTORIAL = (
-    (ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("own-data", "tutorial")
+    (ROOT / f"docs/{name}.md").read_text("utf-8")
+    for name in ("how-to/own-recordings", "tutorials/first-study")
 )
 
 

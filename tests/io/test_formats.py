@@ -1,3 +1,5 @@
+import json
+
 import mne
 import numpy as np
 import pytest
@@ -15,8 +17,9 @@ from recording_files import (
 from scipy.io import savemat
 
 from mindgrid.errors import MindgridError
-from mindgrid.io.files import files_of
-from mindgrid.io.formats import open_recording
+from mindgrid.io.files import FORMATS, files_of
+from mindgrid.io.formats import READERS, open_recording
+from mindgrid.project import ROOT
 from mindgrid.study.reading import Reading
 
 
@@ -191,3 +194,18 @@ def test_an_edf_with_a_blank_version_and_a_sensor_without_a_range_opens(tmp_path
     recording = open_recording(path)
     assert_allclose(recording.read(recording.channels), SIGNAL[:2], atol=0.005)
     assert "no range for SpO2" in recording.warnings[0]
+
+
+def test_a_format_can_be_added_as_the_docs_say(tmp_path, monkeypatch):
+    page = (ROOT / "docs/how-to/add-a-file-format.md").read_text("utf-8")
+    (tmp_path / "toy_reader.py").write_text(page.split("```python")[1].split("```")[0])
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(FORMATS, ".toy", "Toy")
+    monkeypatch.setitem(READERS, "Toy", "toy_reader")
+    header = {"samples": 4 * RATE, "channels": CHANNELS, "unit": "mV", "rate": RATE}
+    header |= {"labels": ["go"], "onsets": [1], "durations": [0]}
+    samples = (SIGNAL.T / 1000).astype("<f4").tobytes()
+    (tmp_path / "a.toy").write_bytes(json.dumps(header).encode() + b"\n" + samples)
+    recording = open_recording(tmp_path / "a.toy")
+    assert_allclose(recording.read(CHANNELS), SIGNAL, atol=1e-4)
+    assert events(recording) == [("go", RATE)]
