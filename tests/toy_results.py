@@ -10,7 +10,7 @@ from mindgrid.analysis.analysis import Finding, Table
 from mindgrid.analysis.recommendation.analysis import Recommendation
 from mindgrid.classifiers.classifier import Classifier
 from mindgrid.evaluation.comparison import Comparison
-from mindgrid.evaluation.results import unit_numbers
+from mindgrid.evaluation.results import block_numbers
 from mindgrid.evaluation.run import run
 from mindgrid.features.feature import Layout
 from mindgrid.features.raw import Raw
@@ -110,7 +110,7 @@ class ToyResults:
                 | {f"score_{k}": column for k, column in enumerate(outcome.scores.T)}
                 | {
                     "run": np.full(len(outcome.test), number),
-                    "unit": unit_numbers(comparison, outcome.test),
+                    "unit": block_numbers(comparison, outcome.test),
                     "label": comparison.labels[outcome.test],
                     "predicted": outcome.scores.argmax(axis=1),
                 }

@@ -19,9 +19,9 @@ def test_a_shuffle_moves_whole_units_and_keeps_each_sessions_counts():
         {"subject": "1", "tasks": "a vs b"}
     )
     drawn = shuffled(real, np.random.default_rng(0))
-    before = dict(zip(real.values[:, 0], zip(real.unit, real.labels, strict=True), strict=True))
+    before = dict(zip(real.values[:, 0], zip(real.block, real.labels, strict=True), strict=True))
     units, labels = np.array([before[value] for value in drawn.values[:, 0]]).T
-    assert len(set(zip(units, drawn.unit, strict=True))) == len(set(units)) == 12
+    assert len(set(zip(units, drawn.block, strict=True))) == len(set(units)) == 12
     assert (labels != drawn.labels).any()
     counts = (Counter(each.index[["task", "session"]].tolist()) for each in (real, drawn))
     assert next(counts) == next(counts)

@@ -20,7 +20,10 @@ def tasks_label(tasks: Sequence[str]) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """Cached features of one subject's tasks, task after task. Other subjects' may follow."""
+    """The features of one subject's windows, task after task.
+
+    If the classifier or the split uses other people, their windows follow.
+    """
 
     subject: str
     tasks: tuple[str, ...]
@@ -43,12 +46,13 @@ class Comparison:
         return _numbered(self.index[["subject", "task", "trial"]].tolist())
 
     @cached_property
-    def unit(self) -> Ints:
-        """A number for each unit of `design`. Each trial of another subject is one."""
-        return _numbered(
-            (subject, task, self.design.units[task][trial] if subject == self.subject else trial)
-            for subject, task, trial in self.index[["subject", "task", "trial"]].tolist()
-        )
+    def block(self) -> Ints:
+        """A number for each block of `design`. Each trial of another subject is a block."""
+        names = []
+        for subject, task, trial in self.index[["subject", "task", "trial"]].tolist():
+            block = self.design.blocks[task][trial] if subject == self.subject else trial
+            names.append((subject, task, block))
+        return _numbered(names)
 
     @cached_property
     def person(self) -> Ints:
@@ -64,13 +68,19 @@ class Comparison:
     def moment(self) -> Ints:
         """Each window's place in time, by recording and onset.
 
-        Recordings carry no date, so they stand as their trials do within a task. That cannot place
-        a recording of one task among the others', and its windows get −1.
+        Recordings are taken in the order in which their trials are listed within a task. That
+        says nothing about a recording that holds only one task, so its windows get −1.
         """
         recording = _numbered(self.index[["subject", "recording"]].tolist())
         moment = np.argsort(np.lexsort((self.index["onset"], recording)))
-        held = np.unique(recording * len(self.tasks) + self.labels) // len(self.tasks)
-        return np.where(np.bincount(held)[recording] > 1, moment, -1)
+        recordings_and_tasks = np.unique(np.column_stack([recording, self.labels]), axis=0)
+        n_tasks = np.bincount(recordings_and_tasks[:, 0])
+        return np.where(n_tasks[recording] > 1, moment, -1)
+
+    @cached_property
+    def folds(self) -> dict[Hashable, tuple[Ints, Ints]]:
+        """The training and test rows that `run.divide` has found, which all classifiers share."""
+        return {}
 
     def examples(self, *, leaky: bool = False) -> Examples:
         """Return all windows as a classifier sees them."""
@@ -79,7 +89,7 @@ class Comparison:
             layout=self.layout,
             trial=self.trial,
             time=self.index["time"],
-            group=np.arange(len(self.index)) if leaky else self.unit,
+            group=np.arange(len(self.index)) if leaky else self.block,
             person=self.person,
             session=self.session,
             moment=self.moment,

@@ -34,7 +34,12 @@ class TrialEvent(NamedTuple):
 
 
 class Results(Protocol):
-    """Data is read one subject at a time, so that memory does not grow with the study."""
+    """What an analysis can ask of a study.
+
+    Signals and features are read one subject at a time, so that memory does not grow with the
+    study. A view is one combination of channels, preprocessing and window. The widest view is the
+    one with the most channels.
+    """
 
     study: Study
     simulated: bool
@@ -47,7 +52,7 @@ class Results(Protocol):
 
     @property
     def runs(self) -> pd.DataFrame:
-        """The rows of `runs.parquet`.
+        """The rows of `runs.parquet`, one for each fit.
 
         `subject`, `tasks` ("left vs right"), `channels`, `preprocess`, `window`, `features`,
         `classifier`, `split` (labels), `fold`,
@@ -68,8 +73,9 @@ class Results(Protocol):
         """Return one row for each test window of some rows of `runs` or `extra_runs`.
 
         `run` (the row's index label in `runs`), `label` and `predicted` (class numbers),
-        `score_0`, `score_1`, …, and the window's `task`, `trial`, `unit`, `recording`,
-        `session`, `onset` and `time` (see `windows.INDEX`). Ask for one subject at a time.
+        `score_0`, `score_1`, …, and the window's `task`, `trial`, `recording`, `session`,
+        `onset` and `time` (see `windows.INDEX`), and its block as `unit`. Ask for one subject at a
+        time.
         """
 
     def views(self, subject: str) -> list[View]:
@@ -95,7 +101,7 @@ class Results(Protocol):
         """Return the cached features of a row's subject, tasks, view and feature method."""
 
     def training(self, row: Row) -> Comparison:
-        """Return all that a row's runs were given: `comparison`, and other subjects' features
+        """Return all that a row's fits were given: `comparison`, and other subjects' features
         where its classifier or split learns from them."""
 
     def spans(self, subject: str, tasks: str) -> list[list[Span]]:
@@ -117,13 +123,11 @@ def pipeline_of(study: Study, row: Row) -> tuple[Feature, Classifier]:
 
 
 def varying_views(runs: pd.DataFrame) -> list[str]:
-    """Return those of the columns `channels`, `preprocess` and `window` that are axes."""
+    """Return those of the columns `channels`, `preprocess` and `window` that vary."""
     return [axis for axis in VIEW if runs[axis].nunique() > 1]
 
 
-def unit_numbers(comparison: Comparison, rows: Ints) -> list[int]:
-    """Return the unit, within its task, of some of the subject's own windows."""
-    units = comparison.design.units
-    return [
-        units[task][trial] for task, trial in comparison.index[["task", "trial"]][rows].tolist()
-    ]
+def block_numbers(comparison: Comparison, rows: Ints) -> list[int]:
+    """Return the block, within its task, of some of the subject's own windows."""
+    trials = comparison.index[["task", "trial"]][rows].tolist()
+    return [comparison.design.blocks[task][trial] for task, trial in trials]

@@ -65,13 +65,17 @@ def divide(comparison: Comparison, split: Split, fold: int, seed: int) -> tuple[
 
     Other people's windows are all for training, unless the split itself divides people.
     """
+    if (split.label, fold, seed) in comparison.folds:
+        return comparison.folds[split.label, fold, seed]
     n_divided = len(comparison.index) if split.pools_subjects else np.sum(comparison.person == 0)
     index = comparison.index[:n_divided]
     train, test = split.divide(index, comparison.design, comparison.subject, fold, seed)
     if not split.leaky:
         train = train[~overlapping(index[train], index[test], comparison.layout.seconds)]
     _check_parts(comparison, train, test)
-    return np.r_[train, n_divided : len(comparison.index)], test
+    train = np.concatenate([train, np.arange(n_divided, len(comparison.index))])
+    comparison.folds[split.label, fold, seed] = train, test
+    return train, test
 
 
 def run(

@@ -19,9 +19,9 @@ from mindgrid.study.parameters import parameter
 class Inner(Split):
     """Cross-validates within the training part of each fold of another split.
 
-    Fold k belongs to the outer fold k // `folds`, and neither trains nor tests on anything that
-    the outer fold tests, or that shares a sample with it. It is for analyses, and has no name in
-    a config.
+    Fold k belongs to the outer fold k // `folds`. It uses no window that the outer fold tests, and
+    none that shares a sample with such a window. The recommendation adds this split by itself, so
+    a config cannot name it.
     """
 
     name = "inner"
@@ -56,7 +56,8 @@ class Inner(Split):
             if trial.any():
                 tested[rows] = in_part(trial, trial.max() + 1, self.folds, part)
                 continue
-            # Cutting a lone trial may spoil the choice, but never the outer fold's score.
+            # The task has only one trial here, so that trial has to be cut. This may mislead the
+            # choice of a pipeline, but it cannot inflate the outer fold's score.
             consecutive = rows[part_of(len(rows), self.folds, part)]
             for held_out in (consecutive, rows[-1:]):
                 # Some window must be left to train on.

@@ -86,7 +86,7 @@ def keeps_blocks_whole(comparison: Comparison, split: Split, seed: int) -> bool:
     """Say whether a test over blocks is sound: each task has several, and no fold cuts one."""
     if split.leaky or min(comparison.design.n_blocks.values()) < 2:
         return False
-    block = comparison.unit
+    block = comparison.block
     if split.pools_subjects or block.max() == comparison.trial.max():
         return True
     for fold in range(n_folds(comparison, split)):

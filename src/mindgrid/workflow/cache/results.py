@@ -13,7 +13,7 @@ from mindgrid import parquet
 from mindgrid.analysis.section import read_sections
 from mindgrid.datasets.dataset import Span
 from mindgrid.evaluation.comparison import Comparison, tasks_label
-from mindgrid.evaluation.results import Row, TrialEvent, unit_numbers
+from mindgrid.evaluation.results import Row, TrialEvent, block_numbers
 from mindgrid.preprocessing.cutting import cut_windows
 from mindgrid.preprocessing.trials import Trials
 from mindgrid.preprocessing.windows import Windows
@@ -146,7 +146,7 @@ class CachedResults:
             frames.append(
                 windows.take(test).assign(
                     run=np.repeat(group.index, group["n_test"]),
-                    unit=unit_numbers(comparison, test),
+                    unit=block_numbers(comparison, test),
                     label=comparison.labels[test],
                     predicted=scores.argmax(axis=1),
                     **{f"score_{number}": column for number, column in enumerate(scores.T)},

@@ -189,7 +189,7 @@ class GridJobs:
                 items=list(items),
                 inputs=files_of(locations),
                 watched=watched("train", list(used_methods.values())),
-                work={"seed": self._study.seed, "cells": entries},
+                work={"seed": self._study.seed, "configurations": entries},
             )
 
         for batch in batches(self._study, configurations):

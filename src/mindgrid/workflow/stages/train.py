@@ -1,5 +1,6 @@
-"""Do a batch of runs."""
+"""Fit and test a batch of folds."""
 
+import itertools
 import json
 import time
 from pathlib import Path
@@ -11,49 +12,61 @@ import pyarrow as pa
 from mindgrid import parquet
 from mindgrid.errors import MindgridError
 from mindgrid.evaluation import run as evaluation
-from mindgrid.evaluation.comparison import tasks_label
+from mindgrid.evaluation.comparison import Comparison, tasks_label
 from mindgrid.study.plain import from_plain
 from mindgrid.workflow.cache.files import comparison_of
 from mindgrid.workflow.job import Job
 
 
 def run(job: Job) -> None:
-    """Write one row a run, with its scores on each test window."""
+    """Write one row for each fit, with its scores on each test window."""
     started = time.process_time()
     rows: list[dict[str, Any]] = []
-    comparison, loaded = None, None
-    for cell in job.work["cells"]:
-        if comparison is None or cell["features"] != loaded:
-            comparison, loaded = (
-                comparison_of(cell["features"], len(cell["tasks"])),
-                cell["features"],
-            )
-        feature, classifier, split = from_plain(cell["methods"])
-        labels = {
-            "subject": comparison.subject,
-            "tasks": tasks_label(comparison.tasks),
-            "features": feature.label,
-            "classifier": classifier.label,
-            "split": split.label,
-        }
-        for fold in cell["folds"]:
-            try:
-                outcome = evaluation.run(
-                    comparison, feature, classifier, split, fold, job.work["seed"]
-                )
-            except Exception as error:
-                named = ", ".join(filter(None, [*labels.values(), cell["view"]]))
-                where = f"subject {named}, fold {fold}"
-                kind = "" if isinstance(error, MindgridError) else f"{type(error).__name__}: "
-                raise MindgridError(f"{where}: {kind}{error}", located=True) from error
-            rows.append(
-                {"key": f"{cell['key']}/{fold}", **labels, "fold": fold, **vars(outcome)}
-                | {"n_classes": len(comparison.tasks), "n_test": len(outcome.test)}
-                | {"details": json.dumps(outcome.details, default=lambda value: value.tolist())}
-            )
-    columns = [_column([row[name] for row in rows]) for name in rows[0]]
+    # Neighbouring configurations that have the same features share them, and their folds.
+    by_features = itertools.groupby(
+        job.work["configurations"], key=lambda entry: (entry["features"], len(entry["tasks"]))
+    )
+    for (feature_files, n_tasks), configurations in by_features:
+        comparison = comparison_of(feature_files, n_tasks)
+        for configuration in configurations:
+            rows += _fits(comparison, configuration, job.work["seed"])
+
+    columns = {name: _column([row[name] for row in rows]) for name in rows[0]}
     about = {"provenance": job.work, "cpu_seconds": time.process_time() - started}
-    parquet.write(Path(job.output), pa.Table.from_arrays(columns, names=list(rows[0])), about)
+    parquet.write(Path(job.output), pa.table(columns), about)
+
+
+def _fits(comparison: Comparison, configuration: dict[str, Any], seed: int) -> list[dict[str, Any]]:
+    """Return a row for each fold that the job has of one configuration."""
+    feature, classifier, split = from_plain(configuration["methods"])
+    labels = {
+        "subject": comparison.subject,
+        "tasks": tasks_label(comparison.tasks),
+        "features": feature.label,
+        "classifier": classifier.label,
+        "split": split.label,
+    }
+    rows = []
+    for fold in configuration["folds"]:
+        try:
+            outcome = evaluation.run(comparison, feature, classifier, split, fold, seed)
+        except Exception as error:  # A user's own estimator may raise anything.
+            named = ", ".join(filter(None, [*labels.values(), configuration["view"]]))
+            kind = "" if isinstance(error, MindgridError) else f"{type(error).__name__}: "
+            message = f"subject {named}, fold {fold}: {kind}{error}"
+            raise MindgridError(message, located=True) from error
+        rows.append(
+            {
+                "key": f"{configuration['key']}/{fold}",
+                **labels,
+                "fold": fold,
+                **vars(outcome),
+                "n_classes": len(comparison.tasks),
+                "n_test": len(outcome.test),
+                "details": json.dumps(outcome.details, default=lambda value: value.tolist()),
+            }
+        )
+    return rows
 
 
 def _column(values: list[Any]) -> pa.Array:
