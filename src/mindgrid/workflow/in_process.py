@@ -125,8 +125,10 @@ def run_stages(study: Study, results: Path, stages: Collection[str] | None = Non
 
 
 def results_of(plan: Plan) -> CachedResults:
-    """Return the results that a study's analyses would be given."""
-    return CachedResults(plan.study, plan.results)
+    """Return the results that a study's analyses would be given, from the stages that have run."""
+    planned = plan.results.get("subject_tables", [])
+    finished = [(analysis, key, file) for analysis, key, file in planned if Path(file).exists()]
+    return CachedResults(plan.study, {**plan.results, "subject_tables": finished})
 
 
 def _plan(study: Study, results: Path, files: Sequence[Path] = ()) -> Plan:
