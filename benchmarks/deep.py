@@ -49,7 +49,7 @@ def measure(data: Path) -> Iterator[Measurement]:
         return
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for title, study in studies(data, folder).items():
+        for title, study in reversed(studies(data, folder).items()):
             # A network on all 64 channels takes seven times as long as on nine.
             if "64 channels" not in title:
                 yield from compare(title, study, folder)
