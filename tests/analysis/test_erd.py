@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from in_memory import study_results
+from scipy import stats
 from toy_results import found
 
-from mindgrid.analysis.erd import Erd, cluster_test
+from mindgrid.analysis.erd import Erd, changes_from_baseline, cluster_test
 from mindgrid.errors import MindgridError
 from mindgrid.study.config import load_study
 
@@ -73,6 +74,14 @@ def test_limits_in_the_wrong_order_are_refused(bad):
 def test_a_study_with_explain_has_erd_too():
     names = [analysis.name for analysis in load_study([], {"analyses": ["explain"]}).analyses]
     assert "erd" in names
+
+
+def test_the_tested_changes_are_symmetric_where_power_does_not_change():
+    # The periodogram of Gaussian noise is exponentially distributed.
+    log_power = np.log(np.random.default_rng(0).exponential(size=(4000, 1, 8, 1)))
+    ratios, tested = changes_from_baseline(log_power, np.arange(8) < 5)
+    assert stats.skew(ratios[:, :, 5:], axis=None) < -0.6
+    assert abs(stats.skew(tested[:, :, 5:], axis=None)) < 0.12
 
 
 def test_a_cluster_never_spans_two_channels():

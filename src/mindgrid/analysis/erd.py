@@ -111,7 +111,7 @@ class Erd(Analysis):
         )
         if "erd_clusters" not in tables:
             return text
-        over = "subjects" if _has_group_test(tables) else "trials"
+        over = "subjects" if _has_group_test(tables) else "trials, on the fourth root of power,"
         return (
             f"{text} It was tested over {over} by MNE's two-sided cluster permutation test "
             f"[@Maris 2007], with a cluster-forming threshold of p < {CLUSTER_FORMING_P} and up "
@@ -155,12 +155,14 @@ class Erd(Analysis):
             usable = [trial for trial in trials.trials if _is_usable(trial, preprocess)]
             times, log_power = spectrograms(usable, trials.rate, first_second, hz)
             in_baseline, baseline = self._baseline(times)
-            ratios = log_power - log_power[..., in_baseline, :].mean(axis=-2, keepdims=True)
+            ratios, differences = changes_from_baseline(log_power, in_baseline)
 
             grid = _Grid(trials.task, channels, times, hz)
             is_tested = np.ones(len(times), bool) if baseline == WHOLE_TRIAL else ~in_baseline
             random = generator(results.study.seed, self.name, subject, trials.task)
-            points, found = self._tested_map(ratios, grid, is_tested, len(spans), random)
+            points, found = self._tested_map(
+                ratios, differences, grid, is_tested, len(spans), random
+            )
             points.insert(0, "tasks", comparisons[trials.task])
             points["is_tested"] = points["time_seconds"].isin(times[is_tested])
             maps.append(points.assign(baseline=baseline, n_trials=len(ratios)))
@@ -215,11 +217,18 @@ class Erd(Analysis):
         return inside, f"{first:zg} to {last:zg} s from the cue".replace("-", "−")
 
     def _tested_map(
-        self, ratios: Floats, grid: _Grid, is_tested: Any, n_tasks: int, random: np.random.Generator
+        self,
+        ratios: Floats,
+        differences: Floats,
+        grid: _Grid,
+        is_tested: Any,
+        n_tasks: int,
+        random: np.random.Generator,
     ) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
         """Return a row for each point of one task's maps, and one for each cluster.
 
         `ratios` are log ratios, of shape (n_trials or n_subjects, n_channels, n_times, n_hz).
+        The test is on `differences`, which have the same shape.
         """
         estimate = paired(np.moveaxis(ratios, 0, -1))
         low, high = estimate.interval(self.alpha)
@@ -227,7 +236,9 @@ class Erd(Analysis):
         clusters = []
         if len(ratios) >= FEWEST_FOR_TEST:
             cluster_p[:, is_tested] = 1
-            for tested_mask, p in cluster_test(ratios[:, :, is_tested], self.permutations, random):
+            for tested_mask, p in cluster_test(
+                differences[:, :, is_tested], self.permutations, random
+            ):
                 mask = np.zeros(cluster_p.shape, bool)
                 mask[:, is_tested] = tested_mask
                 cluster_p[mask] = min(1, n_tasks * p)  # Bonferroni's correction over the tasks.
@@ -332,7 +343,7 @@ class Erd(Analysis):
             is_tested = rows.groupby("time_seconds")["is_tested"].all()[times].to_numpy()
             random = generator(seed, self.name, task)
             points, found = self._tested_map(
-                ratios, grid, is_tested, maps["task"].nunique(), random
+                ratios, ratios, grid, is_tested, maps["task"].nunique(), random
             )
             labels = {name: rows[name].mode().iloc[0] for name in ("tasks", "baseline")}
             frames.append(points.assign(**labels, n_subjects=len(ratios)))
@@ -439,6 +450,18 @@ def spectrograms(
     if kept_times.sum() < 2 or kept_trials.sum() < 2:
         raise MindgridError("The usable trials are too few or too short for a map against time.")
     return times[kept_times], np.log(power[kept_trials][:, :, kept_times])
+
+
+def changes_from_baseline(log_power: Floats, in_baseline: Any) -> tuple[Floats, Floats]:
+    """Return each trial's change from its baseline: as a log ratio, and in power's fourth root.
+
+    The second is for the test. Flipping signs assumes a symmetric distribution, and the logarithm
+    of one segment's power is so skewed that it doubles the rate of false positives.
+    """
+    changes = []
+    for values in (log_power, np.exp(log_power / 4)):
+        changes.append(values - values[..., in_baseline, :].mean(axis=-2, keepdims=True))
+    return changes[0], changes[1]
 
 
 def cluster_test(
