@@ -1,4 +1,4 @@
-"""What an analysis is given, and what it yields."""
+"""The base class of analyses, and the tables and findings that they yield."""
 
 from __future__ import annotations
 
@@ -27,12 +27,12 @@ class Table:
     """A table, saved under `tables/`. Columns are snake_case, with units: `accuracy_percent`."""
 
     name: str
-    """The stem of its files: users' text gets in only through `naming.slug`."""
+    """The name of its files, without a suffix. Pass users' text through `naming.slug` first."""
     title: str
     caption: str
     """Plain text: what the numbers are, and how to read them."""
     frame: pd.DataFrame
-    """Flat: one header row, and no index worth keeping."""
+    """All that goes into the CSV file. Its index is not saved."""
     printed: tuple[str, ...] = ()
     """The few columns that a paper would print, for Markdown and LaTeX. Left out: all.
 
@@ -41,13 +41,16 @@ class Table:
     printed_frame: pd.DataFrame | None = None
     """Another layout of the same numbers, such as a wide one, to print in place of `frame`."""
     headings: Mapping[str, str] = field(default_factory=dict)
-    """Headings for the columns whose names do not explain themselves."""
+    """Headings for columns whose names do not explain themselves.
+
+    What stands before a line break spans all neighbouring columns that have it.
+    """
     decimals: int = 2
     """For Markdown, LaTeX and the report. CSV keeps every digit."""
     shown: bool = True
     """False saves it as CSV only: for the data behind a figure, or where it has nothing to say."""
     subject: str | None = None
-    """Set where there is one such table a subject: the report shows only the first few."""
+    """Set where each subject has one such table: the report shows only the first few."""
 
 
 @dataclass(frozen=True)
@@ -55,10 +58,10 @@ class Finding:
     """A plain sentence or two for the console and the first screen of the report."""
 
     kind: Literal["headline", "answer", "caution"]
-    """The headline is the group's verdict, and leads. A study has one at most."""
+    """The headline is the group's verdict. A study has at most one."""
     text: str
     about: str = ""
-    """The name of the table that it sums up, where an analysis answers several questions."""
+    """The name of the table or figure that it sums up. `report.outline` places it by this."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,8 +76,8 @@ class Analysis(Method, ABC):
 
     title: ClassVar[str]
     needs: ClassVar[Literal["runs", "windows", "nothing"]] = "runs"
-    """Without runs, it is a cached job and a Snakemake target of its own, and sees of the study
-    only `window` and `preprocess` (for "windows"). It declares its own seed."""
+    """An analysis that needs no trained models is a Snakemake target of its own. Of the study's
+    settings it sees only `channels`, `preprocess` and `window`, so it declares its own seed."""
     sees_every_view: ClassVar[bool] = False
     """Whether one that needs "windows" gets all of a subject's views, and not only the widest."""
 
@@ -116,7 +119,7 @@ class Analysis(Method, ABC):
 
 
 def once(function: Callable[Concatenate[Results, P], T]) -> Callable[Concatenate[Results, P], T]:
-    """Keep what a function finds with the results, for the other analyses that ask the same."""
+    """Cache a function's value on its `results`, so that several analyses can share it."""
 
     @functools.wraps(function)
     def remembered(results: Results, /, *arguments: P.args, **keywords: P.kwargs) -> T:

@@ -41,7 +41,7 @@ MEASURES = {"accuracy_percent": "Balanced accuracy (%)", "auc": "AUC", "kappa": 
 DECIMALS = {"accuracy_percent": 1, "auc": 2, "kappa": 2}
 MOST_SIDE_BY_SIDE = 8
 """More pipelines do not fit a table as columns, and have too many pairs to list a test for each."""
-MOST_IN_FIGURE = 30
+MOST_IN_FIGURE = 20
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from mindgrid.study.plain_names import subject_name
 from mindgrid.viz.figure import COLOURS, MARKERS, PALETTE, mark_chance
 from mindgrid.viz.labels import shortened
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
 
 MOST_NAMED = len(COLOURS)
 FEWEST_FOR_A_BAND = 4
-"""The interval of fewer people's mean fills the panel. Each gets their own instead."""
+"""With fewer subjects, the interval of the mean would fill the panel, so each gets a band."""
 
 
 def accuracy_curves(
@@ -40,7 +42,8 @@ def accuracy_curves(
     axes.set(ylabel="Balanced accuracy (%)", ylim=(max(axes.get_ylim()[0], 0), 101))
     if log:
         ticks = sorted({*frame[x]})
-        ticks = [t for t in ticks if t == ticks[-1] or (t & (t - 1) == 0 and t < 0.85 * ticks[-1])]
+        # The powers of 2 and the last value, but no power so near the last that they would touch.
+        ticks = [*(t for t in ticks if np.log2(t).is_integer() and t < 0.85 * ticks[-1]), ticks[-1]]
         axes.set_xscale("log")
         axes.set_xticks(ticks, map(str, ticks))
         axes.xaxis.set_minor_locator(NullLocator())

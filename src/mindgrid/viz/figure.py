@@ -65,6 +65,7 @@ _REQUIRED: dict[str, Any] = {
     "pdf.fonttype": 42,
     "svg.fonttype": "none",
     "svg.hashsalt": "mindgrid",
+    "text.hinting": "no_hinting",  # Text then has one width in all formats, which share a layout.
     "text.parse_math": False,
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -15,11 +16,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FEWEST_FOR_A_MAP = 12
-"""Between fewer electrodes, a smooth map would be invention. They are drawn as discs."""
+"""Fewer electrodes are drawn as discs, since a smooth map would be mostly interpolation."""
 PIXELS = 96
 WIDEST_DISC = 0.32
 WIDTH, HEIGHT = 2.6, 3.2
-"""Of the room for a head of radius 1, with its title."""
+"""The room for a head of radius 1, with its title."""
 COLOURS = "RdBu_r"
 _FORMERLY = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
@@ -71,11 +72,11 @@ def heads(axes: Axes, maps: Sequence[tuple[str, pd.Series, float]], columns: int
             discs.set(array=values.to_numpy(), edgecolor="0.3", linewidth=0.4)
             axes.add_collection(discs)
         lines += [line + centre for line in outline]
-        axes.text(centre[0], centre[1] + 1.22, title, ha="center", va="bottom", size=7)
+        axes.text(centre[0], centre[1] + 1.22, title, ha="center", va="bottom", size="small")
     axes.add_collection(LineCollection(lines, colors="0.2", linewidths=0.7))
     if dots:
         axes.plot(*np.concatenate(dots).T, ".", color="0.15", ms=1.2, mew=0)
-    rows = -(-len(maps) // columns)
+    rows = math.ceil(len(maps) / columns)
     axes.set_xlim(-WIDTH / 2, (columns - 0.5) * WIDTH)
     axes.set_ylim(-1.1 - (rows - 1) * HEIGHT, HEIGHT - 1.1)
     axes.set_aspect("equal")

@@ -39,8 +39,10 @@ def lay_out(canvas: Canvas) -> None:
 
     engine = canvas.get_layout_engine()
     if engine is None:
-        # The figure placed its panels itself, so they stay where they are.
+        # The figure placed its panels itself, so each can only give up some of its own area.
         _relieve_crowding(canvas, may_grow=False)
+        for axes in canvas.axes:
+            _make_room_for_names(axes, canvas)
         return
 
     _fit_figure_text(canvas)
@@ -153,6 +155,27 @@ def _relieve_crowding(canvas: Canvas, *, may_grow: bool) -> bool:
     if may_grow and inches:
         _grow(canvas, inches)
     return changed or inches > 0
+
+
+def _make_room_for_names(axes: Axes, canvas: Canvas) -> None:
+    """Shrink a panel until the names of its rows and columns clear its neighbours and the edge."""
+    if not (axes.axison and isinstance(axes.yaxis.get_major_locator(), FixedLocator)):
+        return
+    labels = [label for axis in (axes.xaxis, axes.yaxis) for _, label in _drawn_ticks(axis)]
+    if not labels:
+        return
+    box = axes.get_window_extent()
+    needed = Bbox.union([label.get_window_extent() for label in labels])
+    left = 0.0
+    for other in (each.get_window_extent() for each in canvas.axes):
+        if other.x1 <= box.x0 and other.y0 < box.y1 and other.y1 > box.y0:
+            left = max(left, other.x1)
+    gap = GAP_POINTS * canvas.dpi / 72
+    x0 = box.x0 + min(max(left + gap - needed.x0, 0), box.width / 2)
+    y0 = box.y0 + min(max(gap - needed.y0, 0), box.height / 2)
+    if (x0, y0) != (box.x0, box.y0):
+        smaller = Bbox.from_extents(x0, y0, box.x1, box.y1)
+        axes.set_position(smaller.transformed(canvas.transFigure.inverted()))
 
 
 def _column_of(box: Bbox) -> Bbox:
