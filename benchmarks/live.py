@@ -19,7 +19,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from benchmarks.ratio import Measurement, Ratio, seconds
-from mindgrid.analysis.replay.tables import Replay
+from mindgrid.analysis.replay.analysis import Replay
 from mindgrid.classifiers.classifier import Examples
 from mindgrid.datasets.protocols import CUED_CHANNELS
 from mindgrid.errors import MindgridError
@@ -110,9 +110,9 @@ def _speed(model: Model) -> Ratio:
         baseline=SECONDS,
         target=20,
         method=(
-            f"{SECONDS} s of SIMULATED noise on 64 channels at {RATE} Hz, pushed {CHUNK} samples at "
-            "a time to `Model.decoder`, with the pipeline of motor_imagery.yaml: 2 s windows, ten "
-            "a second. CPU time of one thread."
+            f"{SECONDS} s of SIMULATED noise on 64 channels at {RATE} Hz, pushed {CHUNK} samples "
+            "at a time to `Model.decoder`, with the pipeline of motor_imagery.yaml: 2 s windows, "
+            "ten a second. CPU time of one thread."
         ),
     )
 
@@ -130,10 +130,10 @@ def _latency(model: Model) -> Iterator[Measurement]:
     which = f"{len(model.recipe.channels)} channels"
     method = (
         f"`mindgrid live --cues --log` with the same models and noise, which a mock amplifier "
-        f"sends in real time over loopback, {CHUNK} samples at a time. {N_CUES} cues, with feedback "
-        "ten times a second. Wall time from the stamp of a window's last sample until a consumer "
-        f"has the decision, with up to {1000 * (CHUNK - 1) / RATE:g} ms of waiting for the "
-        "amplifier's chunk, and without the filters' delay."
+        f"sends in real time over loopback, {CHUNK} samples at a time. {N_CUES} cues, with "
+        "feedback ten times a second. Wall time from the stamp of a window's last sample until "
+        f"a consumer has the decision, with up to {1000 * (CHUNK - 1) / RATE:g} ms of waiting for "
+        "the amplifier's chunk, and without the filters' delay."
     )
     yield Measurement(
         what=f"Cues with a decision, {which}",

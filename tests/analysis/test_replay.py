@@ -1,19 +1,19 @@
 import numpy as np
 import pandas as pd
 import pytest
-from lab import CHANNELS, RATE, STAGES, write_edf
+from lab import CHANNELS, RATE, STAGES, saved_model, write_edf
 from preprocessed import recording_of
 from scipy.signal import lfilter
-from sklearn.metrics import mutual_info_score
+from sklearn.metrics import balanced_accuracy_score, mutual_info_score
 
 from mindgrid.analysis.analysis import Table
-from mindgrid.analysis.replay.figures import draw
-from mindgrid.analysis.replay.rehearsal import Trace, calibrate
-from mindgrid.analysis.replay.tables import Replay, information
-from mindgrid.analysis.replay.timeline import OTHER, REST, Stretch, Timeline
+from mindgrid.analysis.replay.analysis import Replay, draw, information
+from mindgrid.analysis.replay.decoding import Trace, choose_threshold
+from mindgrid.analysis.replay.timeline import OTHER_TASK, REST, Segment, Timeline
 from mindgrid.datasets.dataset import Span
 from mindgrid.evaluation.decisions import NOTHING, Smoother, commands, leads_of
 from mindgrid.io.recording import Event
+from mindgrid.models.archive import load_model
 from mindgrid.study.config import load_study
 from mindgrid.workflow.in_process import results_of, run_stages
 
@@ -26,7 +26,9 @@ def test_evidence_is_an_exponential_mean_that_starts_again_after_missing_windows
     keep = np.exp(-0.25 / 2)
     halves = (scores[:, 0] - scores[:, 1]).reshape(2, 20)
     expected = lfilter([1 - keep], [1, -keep], halves).ravel()
-    np.testing.assert_allclose(leads_of(Smoother(0.25, 2).push(onsets, scores)), np.c_[expected, -expected])
+    np.testing.assert_allclose(
+        leads_of(Smoother(0.25, 2).push(onsets, scores)), np.c_[expected, -expected]
+    )
 
 
 def test_a_command_comes_once_and_again_only_after_its_lead_has_halved():
@@ -44,16 +46,16 @@ def test_a_threshold_gives_about_its_stated_rate_on_new_rest():
         scores = np.random.default_rng(seed).normal(size=(len(times), 3))
         leads, asked = leads_of(Smoother(0.25, 0.5).push(times, scores)), np.full(len(times), REST)
         return Trace(
-            stretch=Stretch("", 0, 1),
+            segment=Segment("", 0, 1),
             times=times,
             leads=leads,
             asked=asked,
             cue=asked,
-            lingering=asked,
+            recently_asked=asked,
         )
 
     new = rest(99, 100).leads
-    rules = [calibrate([rest(seed, 3)], Replay().rule(())) for seed in range(20)]
+    rules = [choose_threshold([rest(seed, 3)], Replay().rule(())) for seed in range(20)]
     rates = [(commands(new, rule.threshold, ()) != NOTHING).sum() / 100 for rule in rules]
     assert 1.4 < np.mean(rates) < 2.3
 
@@ -71,10 +73,10 @@ def test_a_cue_that_the_study_left_out_is_no_rest_and_parts_never_cut_a_trial():
     spans = [Span(recording=recording, start=e.start, stop=e.start + 400) for e in events[:6]]
     timeline = Timeline([spans[::2], spans[1::2]], [], ())
     asked, _ = timeline.asked("run", np.array([10, 10.1, 15, 15.1, 22, 72, 80]), grace=1)
-    assert asked.tolist() == [REST, 0, 0, REST, 1, OTHER, REST]
-    parts = timeline.divide(timeline.whole(), 3, lead=2)
-    assert [(s.start, s.stop) for (s,) in parts] == [(0, 28), (28, 48), (48, 90)]
-    assert not Timeline([spans[:1], spans[1:]], [], ()).divide(timeline.whole(), 3, lead=2)
+    assert asked.tolist() == [REST, 0, 0, REST, 1, OTHER_TASK, REST]
+    folds = timeline.folds(timeline.whole(), 3, margin=2)
+    assert [(s.start, s.stop) for _, (s,) in folds] == [(0, 28), (28, 48), (48, 90)]
+    assert not Timeline([spans[:1], spans[1:]], [], ()).folds(timeline.whole(), 3, margin=2)
 
 
 def replayed(folder, gains, **settings):
@@ -110,6 +112,7 @@ def test_a_clear_rhythm_is_answered_and_the_held_out_day_has_no_say_in_the_thres
     (row,) = tables["replay"].to_dict("records")
     assert (row["n_cues"], row["wrong_percent"]) == (16, 0)
     assert row["right_percent"] > 90
+    assert (row["n_cued_decisions"], row["cued_accuracy_percent"]) == (16, 100)
     assert 0.25 < row["seconds_to_decision"] < 2
     assert row["rest_minutes"] == pytest.approx((133 - 16 * 3.5) / 60, abs=0.01)
     assert 0.7 < row["bits_per_minute"] / (16 * 60 / 134) <= 1
@@ -122,6 +125,32 @@ def test_a_clear_rhythm_is_answered_and_the_held_out_day_has_no_say_in_the_thres
     chosen = ["classifier", "threshold"]
     pd.testing.assert_frame_equal(idle["replay_folds"][chosen], tables["replay_folds"][chosen])
     assert idle["replay"]["right_percent"].item() < 25
+
+
+@pytest.mark.parametrize(
+    "pipeline",
+    [
+        {"features": ["filter_bank"], "classifiers": ["transfer"]},
+        {"features": ["binned_amplitudes"], "classifiers": ["shrinkage_lda"]},
+    ],
+    ids=["adapting", "evoked"],
+)
+def test_cued_decisions_are_those_of_a_model_of_the_other_day(pipeline, tmp_path):
+    settings = pipeline | {"preprocess": {"bandpass": [1, 35], "causal": True}}
+    tables, text = replayed(tmp_path, [1, 1], **settings)
+    (tmp_path / "first.csv").write_text("path,subject\n0.edf,a\n")
+    config = {"dataset": "first.csv", "tasks": ["left", "right"], "window": {"length": 1}}
+    model = load_model(saved_model(tmp_path, config | settings | {"splits": ["by_trial"]}))
+    labels = model.predict(tmp_path / "1.edf", events=["left", "right"])
+    scores = labels[["score_left", "score_right"]].to_numpy().reshape(16, 3, 2).sum(axis=1)
+    expected = np.array(["left", "right"])[scores.argmax(axis=1)]
+
+    assert list(tables["replay_decisions"]["predicted"]) == list(expected)
+    accuracy = 100 * balanced_accuracy_score([task for _, task in TRIALS], expected)
+    assert tables["replay"]["cued_accuracy_percent"].item() == pytest.approx(accuracy)
+    assert f"accuracy of {accuracy:.0f}%" in text and accuracy < 100
+    # Without its cue, an evoked response cannot be found.
+    assert ("replay_cues" in tables) == bool(model.recipe.rule) == model.recipe.classifier.adapts
 
 
 def test_a_study_that_looks_ahead_is_told_what_to_change(tmp_path):

@@ -184,6 +184,7 @@ def test_the_run_in_a_physionet_name_says_what_its_events_mean(lab):
     recipe = replace(recipe, recordings=Reading(), montages=(CUED_CHANNELS,))
     names = ("S007R12.edf", "S007R06.edf", "new.edf")
     assert [EventTasks.of(recipe).task_of("T2", name) for name in names] == ["right", None, None]
+    assert EventTasks.of(recipe).likely_task_of("Stimulus/T2", "log.vhdr") == "right"
     trials = [(1, "T1"), (5, "T2")]
     feet, renamed = (
         open_recording(write_edf(lab / n, signals(5), trials=trials)) for n in names[1:]

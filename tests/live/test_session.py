@@ -319,6 +319,16 @@ def test_a_log_that_was_never_closed_opens_in_mne_and_trains_a_study(model, tmp_
     assert load_model(saved_model(tmp_path, config)).recipe.expected_percent > 90
 
 
+def test_a_logged_sensor_is_not_taken_for_eeg(model, tmp_path):
+    labels, units = (*CHANNELS, "E5"), ("uV",) * 5
+    description = replace(AMPLIFIER, labels=labels, units=units, kinds={4: "other"})
+    signal = np.vstack([signals(2), signals(3)[:1]])[:, :RATE]
+    Lab(model, description, log_folder=tmp_path).play(signal).session.close()
+    recording = open_recording(next(tmp_path.glob("*.vhdr")))
+    assert recording.channels == CHANNELS
+    np.testing.assert_allclose(recording.read(labels), signal, atol=1e-4)
+
+
 def test_a_full_disk_stops_the_log_and_not_the_feedback(model, tmp_path, monkeypatch, capsys):
     def fail(self, samples):
         raise OSError(28, "No space left on device")

@@ -53,7 +53,9 @@ def test_a_model_of_format_2_gives_the_scores_and_commands_that_it_gave_when_it_
     recording = open_recording(FORMAT_1 / "simulated.csv")
     decoder = model.decoder(recording.channels, recording.rate, decide=True)
     ours = decoder.push(recording.read(recording.channels))
-    pd.testing.assert_frame_equal(ours, expected.astype({"command": object}).fillna(""), atol=1e-6, check_dtype=False)
+    pd.testing.assert_frame_equal(
+        ours, expected.astype({"command": object}).fillna(""), atol=1e-6, check_dtype=False
+    )
 
 
 def test_the_same_study_saves_the_same_bytes_and_keeps_odd_names_as_text(tmp_path):

@@ -195,3 +195,10 @@ def test_a_model_reads_the_eyes_where_its_study_did(tmp_path):
     assert model.recipe.verdict and model.recipe.reason
     with pytest.raises(MindgridError, match=r"lacks EOG.*remove_eyes"):
         model.predict(day(3, (*CHANNELS, "Fpz")))
+
+
+@pytest.mark.parametrize("factor", [1, 1e-3], ids=["stated rightly", "misstated as in the study"])
+def test_a_studys_unit_applies_only_to_files_like_its_own(model, usual, tmp_path, factor):
+    in_millivolts = replace(model, recipe=replace(model.recipe, recordings=Reading(unit="mV")))
+    ours = in_millivolts.predict(write_edf(tmp_path / "a.edf", factor * signals(2)))
+    np.testing.assert_allclose(ours[SCORES], usual[SCORES], atol=0.05)

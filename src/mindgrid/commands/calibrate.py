@@ -110,6 +110,7 @@ def _check_output(output: Path, folder: Path, subject: str) -> None:
 
 
 def _summary(calibration: Calibration) -> Iterator[str]:
+    from mindgrid.analysis.recommendation.sentences import interval_percent
     from mindgrid.models.decoder import check_causal
 
     recipe, estimate = calibration.model.recipe, calibration.estimate
@@ -138,12 +139,13 @@ def _summary(calibration: Calibration) -> Iterator[str]:
         else:
             yield f"{recipe.classifier.label} does not adapt to the person."
     else:
-        accuracy = f"Cross-validated balanced accuracy: {estimate['accuracy_percent']:.0f}% ("
-        if not math.isnan(estimate["low_percent"]):
-            accuracy += (
-                f"interval {estimate['low_percent']:.0f} to {estimate['high_percent']:.0f}; "
-            )
-        yield f"{accuracy}chance {100 / len(recipe.tasks):.0f})."
+        details = f"chance {100 / len(recipe.tasks):.0f}%"
+        low, high = estimate["low_percent"], estimate["high_percent"]
+        if not math.isnan(low):
+            level = interval_percent(calibration.alpha)
+            details = f"{level} interval {low:.0f} to {high:.0f}%; {details}"
+        if recipe.expected_percent is not None:
+            yield f"Cross-validated balanced accuracy: {recipe.expected_percent:.0f}% ({details})."
         yield f"Verdict: {estimate['verdict'].replace('_', ' ')}. {estimate['reason']}"
     try:
         check_causal(recipe)

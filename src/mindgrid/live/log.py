@@ -8,13 +8,14 @@ process loses nothing that it had received and passed on.
 import csv
 import io
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import BinaryIO
 
 from mindgrid.arrays import Floats
 from mindgrid.errors import MindgridError
+from mindgrid.io.recording import Recording
 from mindgrid.io.units import microvolts_in
 from mindgrid.models.decoder import Decision, ScoredWindow
 from mindgrid.models.recipe import Recipe
@@ -42,18 +43,23 @@ def prepare_folder(folder: Path) -> None:
 class SessionLog:
     """The files of one recording. Any method may raise `OSError`, as when the disk is full."""
 
-    def __init__(self, folder: Path, recipe: Recipe, channels: Sequence[str], rate: float) -> None:
-        self._rate = rate
+    def __init__(self, folder: Path, recipe: Recipe, recording: Recording) -> None:
+        self.channels = (*recording.channels, *recording.eog, *recording.others)
+        """The rows that `signal` takes."""
+        self._rate = recording.rate
         self._n_times = self._n_markers = 0
         self._files: list[BinaryIO] = []
         # A study that states a unit applies it to every file, so the log has to be in that unit.
-        unit = recipe.recordings.unit or "uV"
-        self._microvolts_per_unit = microvolts_in(unit) or 1.0
+        units = dict.fromkeys(self.channels, recipe.recordings.unit or "uV")
+        # BrainVision has no channel types. A channel without a voltage is not taken for EEG.
+        for name in set(recording.others) - set(recipe.channels):
+            units[name] = "n/a"
+        self._microvolts_per_unit = [microvolts_in(unit) or 1.0 for unit in units.values()]
 
         started = datetime.now()
         self._stem = _unused_stem(folder, f"{folder_name(recipe.subject)}_{started:%Y%m%d_%H%M%S}")
         self.header = Path(f"{self._stem}.vhdr")
-        self._create(".vhdr", _header(self._stem.name, channels, rate, unit.replace("u", "µ")))
+        self._create(".vhdr", _header(self._stem.name, units, self._rate))
         self._signal = self._create(".eeg", b"")
         self._markers = self._create(".vmrk", _marker_header(self._stem.name))
         self._write_marker("New Segment", "", 0, 1, f",{started:%Y%m%d%H%M%S%f}")
@@ -137,7 +143,7 @@ def _unused_stem(folder: Path, name: str) -> Path:
     return next(folder / each for each in names if not (folder / f"{each}.vhdr").exists())
 
 
-def _header(stem: str, channels: Sequence[str], rate: float, unit: str) -> bytes:
+def _header(stem: str, units: Mapping[str, str], rate: float) -> bytes:
     lines = [
         "Brain Vision Data Exchange Header File Version 1.0",
         "",
@@ -147,7 +153,7 @@ def _header(stem: str, channels: Sequence[str], rate: float, unit: str) -> bytes
         f"MarkerFile={stem}.vmrk",
         "DataFormat=BINARY",
         "DataOrientation=MULTIPLEXED",
-        f"NumberOfChannels={len(channels)}",
+        f"NumberOfChannels={len(units)}",
         f"SamplingInterval={1e6 / rate!r}",
         "",
         "[Binary Infos]",
@@ -155,8 +161,8 @@ def _header(stem: str, channels: Sequence[str], rate: float, unit: str) -> bytes
         "",
         "[Channel Infos]",
     ]
-    for number, name in enumerate(channels, start=1):
-        lines.append(f"Ch{number}={_escaped(name)},,1,{unit}")
+    for number, (name, unit) in enumerate(units.items(), start=1):
+        lines.append(f"Ch{number}={_escaped(name)},,1,{unit.replace('uV', 'µV')}")
     return "\n".join([*lines, ""]).encode()
 
 

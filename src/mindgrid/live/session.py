@@ -103,12 +103,14 @@ class Session:
         self._settings, self._outputs = settings, outputs
         self._display, self._clock = display, clock
         self._interval = (settings.interval or model.recipe.interval) if settings.cued else None
+        self._gives_commands = bool(model.recipe.rule) and not settings.cued
         self._event_tasks = EventTasks.of(model.recipe)
         self._meaning_of = lru_cache(maxsize=1024)(self._find_meaning)
         self._ignored_labels: set[str] = set()
 
         self._description: Description | None = None
         self._timing: StreamTiming | None = None
+        self._source: Source
         self._decoder: Decoder | None = None
         self._log: SessionLog | None = None
         self._waiting_chunks: list[Chunk] = []
@@ -224,7 +226,6 @@ class Session:
         step = settings.step
         if settings.cued and step is None:
             step = recipe.rule.step if recipe.rule else DEFAULT_STEP
-        self._gives_commands = bool(recipe.rule) and not settings.cued
         self._decoder = Decoder(
             self._scorer,
             self._source,
@@ -238,13 +239,9 @@ class Session:
             f"Decoding '{description.name}': {len(description.labels)} channels at "
             f"{description.rate:g} Hz. The filters delay it by {1000 * self._decoder.delay:.0f} ms."
         )
-        recording = self._source.recording
-        self._logged_channels = (*recording.channels, *recording.eog, *recording.others)
         if settings.log_folder:
             with self._surviving_log_errors():
-                self._log = SessionLog(
-                    settings.log_folder, recipe, self._logged_channels, description.rate
-                )
+                self._log = SessionLog(settings.log_folder, recipe, self._source.recording)
                 self._display.say(f"Recording to {self._log.header}.")
         return True
 
@@ -269,7 +266,7 @@ class Session:
             for samples, _, follows_gap in chunks:
                 if follows_gap:
                     self._log.gap()
-                self._log.signal(self._source.read(samples, self._logged_channels))
+                self._log.signal(self._source.read(samples, self._log.channels))
             for label, stamp in markers:
                 self._log.marker(label, stamp)
 

@@ -98,7 +98,7 @@ class EventTasks:
         return {label: spellings.get(task.casefold(), task) for label, task in self.events.items()}
 
     def _physionet_tasks(self, label: str) -> list[str]:
-        return [task for task in self.tasks if _PHYSIONET_CUES[task][0] == label]
+        return [task for task in self.tasks if label_matches(_PHYSIONET_CUES[task][0], label)]
 
 
 def with_task_names(recipe: Recipe, recording: Recording, asked: Sequence[str]) -> Recording:

@@ -16,7 +16,7 @@ from mindgrid.evaluation.comparison import tasks_label
 from mindgrid.models.decoder import Decoder, Source
 from mindgrid.models.events import with_task_names
 from mindgrid.models.recipe import Recipe
-from mindgrid.models.recordings import check_positive, open_file_or_mne, windows_of
+from mindgrid.models.recordings import check_positive, open_file_or_mne, study_unit_for, windows_of
 from mindgrid.models.scoring import Scorer
 
 if TYPE_CHECKING:
@@ -128,6 +128,8 @@ class Model:
             # A recording that is yet to be labelled need not have the column of labels.
             label_column=recipe.recordings.label_column if labels else None,
         )
+        if unit is None:
+            reading = replace(reading, unit=study_unit_for(recording, reading))
         opened = open_file_or_mne(recording, reading, sampling_rate, keep_sites=not channel_names)
         opened = with_task_names(recipe, opened, labels)
         windows = windows_of(recipe, opened, labels, step)

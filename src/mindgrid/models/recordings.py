@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+
+import numpy as np
 
 from mindgrid.datasets.dataset import Span
 from mindgrid.datasets.epoching import INSTANT, around_events
@@ -18,6 +20,7 @@ from mindgrid.io.formats import as_recording, read_contents
 from mindgrid.io.raw import from_epochs, from_raw
 from mindgrid.io.recording import Recording
 from mindgrid.io.triggers import with_triggers
+from mindgrid.io.units import microvolts_in
 from mindgrid.models.events import EventTasks
 from mindgrid.models.recipe import Recipe
 from mindgrid.naming import listed
@@ -33,6 +36,8 @@ logger = logging.getLogger(__name__)
 
 RATE_TOLERANCE = 0.01
 """A rate that is estimated from time stamps differs by up to this share between recordings."""
+TYPICAL_EEG = 20.0
+"""The standard deviation of unfiltered EEG over a second, in µV, to within a factor of ten."""
 
 
 def check_positive(values: Mapping[str, float | None]) -> None:
@@ -69,6 +74,29 @@ def open_file_or_mne(
             f"{path} is at {recording.rate:g} Hz, not {sampling_rate:g}. Leave the rate out."
         )
     return recording
+
+
+def study_unit_for(given: Any, reading: Reading) -> Literal["V", "mV", "uV"] | None:
+    """Return the study's `recordings.unit` if it applies to a new recording, and else None.
+
+    A study states a unit because its files state none, or a wrong one. A new file may be of the
+    same kind, or of another that states its unit rightly. The units are a factor of 1000 apart, so
+    the size of the signal tells which.
+    """
+    if reading.unit is None:
+        return None
+    _, contents = _contents(given, reading)
+    factors = {i: microvolts_in(unit) for i, unit in enumerate(contents.units)}
+    stated = {position: factor for position, factor in factors.items() if factor}
+    if not stated:
+        return reading.unit
+    spreads = np.nanstd(contents.read(list(stated), slice(round(contents.rate))), axis=1)
+    if not np.median(spreads) > 0:
+        return reading.unit
+    as_stated = np.median(spreads * list(stated.values()))
+    as_in_study = np.median(spreads) * (microvolts_in(reading.unit) or 1.0)
+    misfit_stated, misfit_study = np.abs(np.log(np.array([as_stated, as_in_study]) / TYPICAL_EEG))
+    return None if misfit_stated < misfit_study else reading.unit
 
 
 def _contents(given: Any, reading: Reading) -> tuple[Path, Contents]:

@@ -10,16 +10,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mindgrid.analysis.replay.tables import rule_for
+from mindgrid.analysis.refit import Pipeline
+from mindgrid.analysis.replay.analysis import rule_for
 from mindgrid.evaluation.results import Row, pipeline_of
-from mindgrid.evaluation.run import fit
 from mindgrid.models.archive import write_model
 from mindgrid.models.model import Model
 from mindgrid.models.recipe import Recipe, user_code_in
 from mindgrid.models.scoring import typical_spread
 from mindgrid.naming import slug
 from mindgrid.preprocessing.cutting import cut_windows
-from mindgrid.seeds import seed_of
 from mindgrid.study.paradigm import paradigm_of
 from mindgrid.study.reading import Reading
 
@@ -41,11 +40,8 @@ def save_models(
 
 def trained_model(results: Results, row: Row, reading: Reading) -> Model:
     """Train the pipeline of a row of the `recommendation` table on all of its subject's trials."""
-    study = results.study
-    feature, classifier = pipeline_of(study, row)
-    comparison = results.training(row) if classifier.n_others else results.comparison(row)
-    seed = seed_of(study.seed, row["subject"], comparison.tasks, feature.label, classifier.label)
-    fitted = fit(feature, classifier, comparison.examples(), comparison.labels, seed)
+    pipeline = Pipeline(results, row)
+    fitted = pipeline.fit_rows(pipeline.subject_rows, fold=0)
 
     expected = float(row.get("accuracy_percent", math.nan))
     recipe = replace(

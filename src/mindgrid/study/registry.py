@@ -64,7 +64,7 @@ TABLES = {
         "explain": "explain.analysis:Explain",
         "erd": "erd:Erd",
         "learning_curve": "learning_curve:LearningCurve",
-        "replay": "replay.tables:Replay",
+        "replay": "replay.analysis:Replay",
         "chance": "chance.tables:Chance",
         "leakage": "leakage:Leakage",
         "pairs": "pairs:Pairs",

@@ -17,8 +17,10 @@ from typing import Any, cast
 
 import numpy as np
 
+from mindgrid.analysis.recommendation.estimate import alpha_of
 from mindgrid.analysis.recommendation.nested import CANDIDATE, ranked_splits
 from mindgrid.analysis.recommendation.verdict import verdicts
+from mindgrid.analysis.replay.analysis import can_run_live
 from mindgrid.classifiers.transfer.classifier import Transfer
 from mindgrid.errors import MindgridError
 from mindgrid.evaluation.results import Row, pipeline_of
@@ -28,7 +30,7 @@ from mindgrid.models.archive import check_trust, is_same_subject
 from mindgrid.models.events import EventTasks
 from mindgrid.models.model import Model
 from mindgrid.models.recipe import Recipe, user_code_in
-from mindgrid.models.recordings import matched_to_model, open_file_or_mne
+from mindgrid.models.recordings import matched_to_model, open_file_or_mne, study_unit_for
 from mindgrid.models.refit import recipe_of, trained_model
 from mindgrid.naming import listed
 from mindgrid.seeds import seed_of
@@ -67,6 +69,8 @@ class Calibration:
     n_trials: dict[str, int]
     estimate: Row | None
     """The person's row of the `recommendation` table. A starting model has none."""
+    alpha: float
+    """The study's significance level."""
 
 
 def calibrate(
@@ -84,7 +88,7 @@ def calibrate(
     """
     stored = load_results(folder)
     results = _cached_results(stored)
-    reading, recordings = _open(files, replace(results.study.recordings, **file_options or {}))
+    reading, recordings = _open(files, results.study.recordings, file_options or {})
     pipelines = _ranked_pipelines(results, tasks, recordings)
     pipeline = pipelines[0]
     user_code = user_code_in(*pipeline_of(results.study, pipeline))
@@ -125,6 +129,7 @@ def calibrate(
         others=others,
         n_trials=n_trials,
         estimate=estimate,
+        alpha=alpha_of(results),
     )
 
 
@@ -144,16 +149,26 @@ def _cached_results(stored: StudyResults) -> CachedResults:
     return results
 
 
-def _open(files: Sequence[Path], reading: Reading) -> tuple[Reading, dict[Path, Recording]]:
+def _open(
+    files: Sequence[Path], reading: Reading, options: dict[str, Any]
+) -> tuple[Reading, dict[Path, Recording]]:
     """Open the files as the study opened its own, and return the settings that worked."""
+
+    def opened(reading: Reading) -> tuple[Reading, dict[Path, Recording]]:
+        reading = replace(reading, **options)
+        if files and "unit" not in options:
+            units = {study_unit_for(file, reading) for file in files}
+            reading = replace(reading, unit=None if units == {None} else reading.unit)
+        rate = options.get("sampling_rate")
+        return reading, {file: open_file_or_mne(file, reading, rate) for file in files}
+
     try:
-        return reading, {file: open_file_or_mne(file, reading, None) for file in files}
+        return opened(reading)
     except MindgridError:
         if any(file.suffix != ".vhdr" for file in files):
             raise
     # A session's log has its events as markers, wherever the study's own files had theirs.
-    reading = replace(reading, label_column=None, trigger_channel=None, signal=None)
-    return reading, {file: open_file_or_mne(file, reading, None) for file in files}
+    return opened(replace(reading, label_column=None, trigger_channel=None, signal=None))
 
 
 def _ranked_pipelines(
@@ -175,9 +190,8 @@ def _ranked_pipelines(
 
     def merit(row: Row) -> tuple[bool, bool, float]:
         _, classifier = pipeline_of(study, row)
-        runs_live = not (results.view(row).preprocess.looks_ahead or classifier.reads_whole_trial)
         can_start = bool(recordings or classifier.n_others)
-        return runs_live, can_start, row["balanced_accuracy"]
+        return can_run_live(results, row), can_start, row["balanced_accuracy"]
 
     return sorted(means.assign(split=split.label).to_dict("records"), key=merit, reverse=True)
 

@@ -1,1 +1,1 @@
-"""Held-out recordings, decoded as if live."""
+"""The analysis `replay`, which decodes held-out recordings as a live decoder would."""
