@@ -133,7 +133,7 @@ def test_a_command_works_in_a_folder_made_by_init(words, started, model, tmp_pat
         # A later batch waits for the trainings of those before it.
         words = [re.sub(r"^runs=\d+/", "runs=1/", word) for word in words]
         words += ["--dry-run", "--quiet", "rules"]
-    elif words[1] in ("live", "replay", "compare"):  # They need streams or finished studies.
+    elif words[1] in ("live", "replay", "compare", "calibrate"):  # They need streams or results.
         assert parse(words[1:]).command
         return
     status, printed = forked.run(words, folder)
