@@ -134,7 +134,7 @@ def test_a_failing_cell_is_named_and_the_rest_can_be_summarised(finished, tmp_pa
 
     summary = folder.run(config, "--config", "partial=true", whole=True)
     assert len(folder.runs()) == 12
-    notice = "INCOMPLETE: 12 of 18 runs have finished."
+    notice = "INCOMPLETE: 12 of 18 fits have finished."
     assert notice in summary.printed
     for name in ("report.html", "tables/accuracy.csv", "tables/accuracy.md", "tables/accuracy.tex"):
         assert notice in folder.output(name).read_text()

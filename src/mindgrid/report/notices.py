@@ -12,5 +12,5 @@ def notices(about: Mapping[str, Any]) -> list[str]:
         lines.append("SIMULATED data." + (real and f" For real EEG, set dataset: {real}."))
     if about["incomplete"]:
         finished, total = about["incomplete"]
-        lines.append(f"INCOMPLETE: {finished:,} of {total:,} runs have finished.")
+        lines.append(f"INCOMPLETE: {finished:,} of {total:,} fits have finished.")
     return lines
