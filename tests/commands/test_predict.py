@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from lab import STAGES, TRIALS, saved_model, signals, write_edf
+from lab import TRIALS, saved_model, signals, write_edf
 from sklearn.metrics import balanced_accuracy_score
 
 from mindgrid.cli import main
@@ -17,13 +17,22 @@ from mindgrid.models.events import EventTasks, with_task_names
 from mindgrid.project import ROOT
 from mindgrid.study.config import load_study
 from mindgrid.study.reading import Reading
-from mindgrid.workflow.in_process import run_stages
 from mindgrid.workflow.planning.plan import Plan
 from mindgrid.workflow.planning.samples import Samples
 from mindgrid.workflow.worker import work
 
 FORMAT_1 = Path(__file__).parents[1] / "models" / "format_1"
 MODEL, RECORDING = str(FORMAT_1 / "tangent_space.npz"), str(FORMAT_1 / "simulated.csv")
+
+
+def run_without_figures(study, root):
+    plan = Plan(Samples(study), root=root)
+    plan.save()
+    skipped = {plan.output("figures"), plan.output("report")}
+    for job in plan.pending(models=True):
+        if job.stage not in ("figures", "report") and job.output not in skipped:
+            work(job)
+    return plan
 
 
 def test_the_command_prints_what_the_library_returns_and_marks_simulated_models(capsys):
@@ -56,11 +65,7 @@ def test_swapped_arguments_get_a_message(capsys):
 def test_the_recommended_study_saves_the_model_that_it_recommends(tmp_path):
     smaller = {"subjects": [2], "tasks": ["baseline", "counting"], "channels": ["C3", "O1", "O2"]}
     study = load_study([ROOT / "config" / "studies" / "recommended.yaml"], smaller)
-    plan = Plan(Samples(study), root=tmp_path)
-    plan.save()
-    for job in plan.pending(models=True):
-        if job.stage not in ("figures", "report"):
-            work(job)
+    plan = run_without_figures(study, tmp_path)
     (row,) = pd.read_csv(plan.folder / "tables" / "recommendation.csv").itertuples()
     recipe = load_model(plan.folder / "models" / "subject-2.npz").recipe
     assert (recipe.features.label, recipe.classifier.label) == (row.features, row.classifier)
@@ -109,10 +114,7 @@ def lab(tmp_path_factory):
         "classifiers": ["lda"],
         "splits": ["by_trial"],
     }
-    plan = run_stages(load_study([], config), folder / "results", [*STAGES, "collect"])
-    for job in plan.pending(models=True):
-        if job.stage in ("analyse", "tables", "models"):
-            work(job)
+    run_without_figures(load_study([], config), folder / "results")
     return folder
 
 
