@@ -9,9 +9,10 @@ so trials are compared only with those that had the same predecessor.
 """
 
 import bisect
+import itertools
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,7 +23,9 @@ from mindgrid.arrays import Floats, Ints
 from mindgrid.datasets.dataset import Span
 from mindgrid.errors import MindgridError
 from mindgrid.io.recording import Recording
-from mindgrid.preprocessing.loading import load_trials
+from mindgrid.preprocessing.bad_channels import repaired
+from mindgrid.preprocessing.filtering import filter_channels
+from mindgrid.preprocessing.scratch import read_in_batches
 
 SECONDS, LEAST_SECONDS = 1.4, 0.5
 """How much signal before the cue is scored. Pauses between trials are seldom much longer."""
@@ -65,11 +68,13 @@ def early_difference(
 
     Raises a `MindgridError` that says why, where the data cannot give an answer.
     """
-    segments = _segments([span for of_task in spans for span in of_task])
+    signals_of = {}
     by_trial: dict[tuple[int, int], list[Floats]] = defaultdict(list)
     n_folds = 0
     for pipeline in pipelines:
-        signals = _preprocessed(pipeline, segments)
+        if pipeline.view not in signals_of:
+            signals_of[pipeline.view] = _signals(pipeline, list(itertools.chain(*spans)))
+        signals = signals_of[pipeline.view]
         for model, after in zip(pipeline.models, pipeline.scored, strict=True):
             rows, windows = _windows(pipeline, after.rows, spans, signals)
             if len(rows) < 2:
@@ -155,8 +160,11 @@ def predecessors(spans: Sequence[Sequence[Span]]) -> dict[tuple[int, int], Hasha
     return found
 
 
-def _segments(spans: Sequence[Span]) -> dict[Span, Span]:
-    """Return the time before each trial's cue, in recordings that consist of nothing else."""
+def _signals(pipeline: Pipeline, spans: Sequence[Span]) -> dict[Span, Floats]:
+    """Return the usable time before each trial's cue, referenced and filtered as its trial is.
+
+    Eye activity is not removed, and no baseline is subtracted: both need more than this signal.
+    """
     available = {span: before_the_cue(span, SECONDS) for span in spans}
     lengths = [(stop - start) / span.recording.rate for span, (start, stop) in available.items()]
     long_enough = [length for length in lengths if length >= LEAST_SECONDS]
@@ -169,45 +177,35 @@ def _segments(spans: Sequence[Span]) -> dict[Span, Span]:
         start = cue - int(seconds * span.recording.rate)
         if start >= first and is_unbroken(span.recording, start, cue):
             starts[span.recording][span] = start
-    segments = {}
+
+    signals, preprocess = {}, pipeline.view.preprocess
     for recording, start_of in starts.items():
-        length = int(seconds * recording.rate)
-        joined = _joined(recording, list(start_of.values()), length)
-        for place, span in enumerate(start_of):
-            segments[span] = Span(recording=joined, start=place * length, stop=(place + 1) * length)
-    return segments
+        samples = np.add.outer(list(start_of.values()), np.arange(int(seconds * recording.rate)))
+        segments = _referenced(repaired(recording, preprocess), pipeline, samples)
+        with np.errstate(invalid="ignore"):
+            is_usable = (np.ptp(segments, axis=2) > 0).all(axis=1)
+        is_usable &= np.isfinite(segments).all(axis=(1, 2))
+        if is_usable.any():
+            # Each channel of each segment is a row of its own, so no filter crosses a cue.
+            rows = segments[is_usable].reshape(-1, samples.shape[1])
+            rows = filter_channels(rows, recording.rate, preprocess, gaps=(), unusable=())
+            filtered = rows.reshape(is_usable.sum(), segments.shape[1], -1)
+            signals.update(zip(itertools.compress(start_of, is_usable), filtered, strict=True))
+    return signals
 
 
-def _joined(recording: Recording, starts: Sequence[int], length: int) -> Recording:
-    """Return a recording of some segments, with a gap after each so that no filter crosses it."""
-    samples = np.add.outer(starts, np.arange(length)).ravel()
-    return replace(
-        recording,
-        n_times=len(samples),
-        read=lambda channels: recording.read(channels)[:, samples],
-        gaps=tuple(range(length, len(samples), length)),
-        events=(),
-        bad=(),
-        bad_by_channel=(),
-        stamps=None,
-        epoch=0,
-        epoch_starts=(),
-    )
-
-
-def _preprocessed(pipeline: Pipeline, segments: dict[Span, Span]) -> dict[Span, Floats]:
-    """Return the usable segments, preprocessed as the pipeline's trials are."""
-    # These steps need a continuous recording, or the time around the cue.
-    preprocess = replace(
-        pipeline.view.preprocess, remove_eyes=None, reject_blinks=False, baseline=None
-    )
-    task_spans = [("the time before the cue", list(segments.values()))]
-    (loaded,) = load_trials(pipeline.subject, task_spans, pipeline.layout.channels, preprocess)
-    usable = {}
-    for span, trial in zip(segments, loaded.trials, strict=True):
-        if not trial.flaws and np.ptp(trial.signal, axis=1).all():
-            usable[span] = trial.signal
-    return usable
+def _referenced(recording: Recording, pipeline: Pipeline, samples: Ints) -> Floats:
+    """Return some samples (n_segments, n_times) of a pipeline's channels, segment by segment."""
+    channels, preprocess = pipeline.layout.channels, pipeline.view.preprocess
+    references: dict[str, tuple[str, ...]] = {}
+    if preprocess.reference:
+        references = {name: preprocess.references(name, recording.channels) for name in channels}
+    names = list(dict.fromkeys(itertools.chain(channels, *references.values())))
+    read = {name: signal[samples] for name, signal in read_in_batches(recording, names)}
+    means = {}
+    for sites in set(references.values()) - {()}:
+        means[sites] = np.mean([read[site] for site in sites], axis=0)
+    return np.stack([read[name] - means.get(references.get(name, ()), 0) for name in channels], 1)
 
 
 def _windows(

@@ -62,6 +62,8 @@ LEAST_TIME_LEAD = 2.5
 """In points. Rejected windows alone let the time since the cue score about this much."""
 BRAIN_MICROVOLTS = 50.0
 """No evoked response of the brain differs this much between two tasks."""
+NOISE_RANGE = 3.5
+"""The expected range of about 16 normal values, in standard deviations."""
 OUTLIER_SDS = 2.5
 """An epoch whose log power lies so many robust standard deviations above the usual is rejected."""
 
@@ -125,6 +127,7 @@ class SubjectControls:
         self._measures = measures.measure(self._equal_spans, self._paradigm, self._flickers)
         # Without a testable lead over chance there is nothing to explain away, and no refit.
         self._has_lead = not estimate["confounded"] and estimate["tested_percent"] > self._chance
+        self._may_be_real = self._has_lead and not estimate["p"] >= max(SUSPECT_P, 2 * alpha)
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """Yield a row of the table `controls` for each control that applies."""
@@ -143,7 +146,7 @@ class SubjectControls:
         scored: dict[Removal, list[Scored]] = {}
         for name, check in checks.items():
             without = (math.nan, math.nan)
-            if self._has_lead and is_suspect(check, self._alpha) and not check.inseparable:
+            if self._needs_rescoring(check):
                 # The offsets of `before_cue` belong to the models as they were first fitted.
                 removal = joint_removal(check, list(checks.values()), self._alpha)
                 removal = Removal() if name == "before_cue" else removal
@@ -250,8 +253,8 @@ class SubjectControls:
 
     def before_cue(self) -> Check:
         """Score the time before the cue with the recommendation's own models."""
-        if not self._has_lead:
-            raise LeftOutError("There is no testable accuracy above chance to explain.")
+        if not self._may_be_real:
+            raise LeftOutError("Accuracy after the cue is too near chance to need it, or untested.")
         if self._design.confound == "order_not_kept":
             raise LeftOutError("The order of the trials is unknown.", "the time before the cue")
         try:
@@ -331,26 +334,34 @@ class SubjectControls:
 
         The brain's response is itself a slow wave, so no band can be shuffled. Unless the tasks'
         mean waves differ by an artefact, only what varies from epoch to epoch is read. Epochs in
-        which that is unusually large are rejected.
+        which that is unusually large are rejected. A strong source cannot be rejected cleanly, since
+        its smaller instances would still give the task away.
         """
         power = residual_power(waves, self._labels)
         compressed = np.arcsinh(waves / measures.EYE_MICROVOLTS)
         accuracy, p = self._classify(np.dstack([power, compressed]) if is_artefact else power)
         is_calm = ~are_outliers(power)
-        inseparable = self._is_strong(accuracy)
-        if inseparable and not is_artefact:
-            # Rejection is enough if the source says little in the epochs that remain.
-            try:
-                left, p_left = self._classify(np.where(is_calm[:, None], power, np.nan))
-                inseparable = p_left < self._alpha and self._is_strong(left)
-            except LeftOutError:
-                inseparable = True
 
         def calm_epochs(folds: list[Scored]) -> Predictions:
             found = predictions_of(folds)
             return found.take(is_calm[self._first_trial[found.label] + found.trial])
 
-        return Check(accuracy, p, recount=calm_epochs, inseparable=inseparable)
+        return Check(accuracy, p, recount=calm_epochs, inseparable=self._is_strong(accuracy))
+
+    def _needs_rescoring(self, check: Check) -> bool:
+        if not self._has_lead or check.inseparable or not is_suspect(check, self._alpha):
+            return False
+        if check.confounded or check.p < self._alpha:
+            return True
+        # A mere suspicion is worth a refit only if the source is within the decoder's reach.
+        pipeline = self._within_subject
+        low, high = pipeline.view.preprocess.band
+        in_pass_band = any(
+            start < (high or math.inf) and stop > (low or 0) for start, stop in check.removal.bands
+        )
+        in_channels = check.removal.channels.intersection(pipeline.layout.channels)
+        needs_no_refit = check.recount is not predictions_of
+        return self._may_be_real and bool(in_pass_band or in_channels or needs_no_refit)
 
     def _is_strong(self, accuracy_percent: float) -> bool:
         return is_strong(accuracy_percent, self._estimate["tested_percent"], self._chance)
@@ -499,9 +510,16 @@ def shows_artefact(power: Floats, rhythms: Floats, labels: Ints) -> NDArray[np.b
 
 
 def largest_difference(waves: Floats, labels: Ints) -> Floats:
-    """Return each channel's peak-to-peak difference between any two tasks' median waves."""
+    """Return each channel's peak-to-peak difference between any two tasks' median waves, in µV.
+
+    What noise alone would give is subtracted, or the noisiest channel would always lead.
+    """
     medians = _median_waves(waves, labels)
-    return np.ptp(medians - medians[:, None], axis=-1).max(axis=(0, 1))
+    spread = 1.4826 * np.median(np.abs(waves - medians[labels]), axis=(0, 2))
+    # The standard error of a median is 1.25 times that of a mean.
+    error = 1.25 * spread * np.sqrt(np.sum(1 / np.sort(np.bincount(labels))[:2]))
+    difference = np.ptp(medians - medians[:, None], axis=-1).max(axis=(0, 1))
+    return np.maximum(difference - NOISE_RANGE * error, 0)
 
 
 def is_ocular(eye_waves: Floats, other_waves: Floats, labels: Ints) -> bool:

@@ -41,7 +41,7 @@ SEGMENT_SECONDS, SSVEP_SEGMENT_SECONDS = 1.0, 4.0
 MOST_SEGMENTS = 20
 HARMONIC_BINS = 3
 """Bins this near to a flicker's harmonic are left out. A Hann window spreads it over 2."""
-WAVE_BIN_SECONDS, WAVE_SECONDS = 0.05, 1.0
+WAVE_STEP_SECONDS, WAVE_SECONDS = 0.05, 1.0
 EYE_BIN_SECONDS, MOST_EYE_BINS, EYE_BASELINE_SECONDS = 0.5, 4, 0.25
 EYE_HZ = 4.0
 EYE_MICROVOLTS = 20.0
@@ -112,9 +112,9 @@ def measure(spans: Sequence[Span], paradigm: Paradigm, flickers: Sequence[float]
     trial_seconds = float(np.median([(s.stop - s.start) / s.recording.rate for s in spans]))
     seconds = min(SSVEP_SEGMENT_SECONDS if flickers else SEGMENT_SECONDS, trial_seconds)
     bands = _measurable_bands(min(each.rate for each in by_recording), seconds, flickers)
-    n_wave_bins = int(min(trial_seconds, WAVE_SECONDS) / WAVE_BIN_SECONDS + 1e-6)
+    n_wave_bins = int(min(trial_seconds, WAVE_SECONDS) / WAVE_STEP_SECONDS + 1e-6) - 1
     n_eye_bins = int(np.clip(trial_seconds // EYE_BIN_SECONDS, 1, MOST_EYE_BINS))
-    is_evoked = paradigm == "evoked" and n_wave_bins > 1
+    is_evoked = paradigm == "evoked" and n_wave_bins > 2
 
     power = np.full((len(spans), len(channels), len(bands)), np.nan)
     waves = np.full((len(spans), len(channels), n_wave_bins * is_evoked), np.nan)
@@ -256,12 +256,15 @@ def _welch(
 
 
 def _wave(signal: Floats, span: Span, n_bins: int) -> Floats:
-    """Return a trial's mean amplitude in short bins, less its mean, shape (n_channels, n_bins)."""
-    size = max(1, int(WAVE_BIN_SECONDS * span.recording.rate))
-    samples = signal[:, span.start : min(span.start + n_bins * size, span.stop)]
-    if samples.shape[1] < n_bins * size:
+    """Return a trial's mean amplitude in short bins, less its mean, shape (n_channels, n_bins).
+
+    Each bin is two steps long. A tenth of a second holds whole cycles of both 50 and 60 Hz mains.
+    """
+    edges = (np.arange(n_bins + 2) * WAVE_STEP_SECONDS * span.recording.rate).astype(int)
+    if edges[-1] > span.stop - span.start or not np.diff(edges).all():
         return np.full((len(signal), n_bins), np.nan)
-    means = samples.reshape(len(signal), n_bins, size).mean(axis=-1)
+    sums = np.add.reduceat(signal[:, span.start : span.start + edges[-1]], edges[:-1], axis=1)
+    means = (sums[:, 1:] + sums[:, :-1]) / (edges[2:] - edges[:-2])
     return means - means.mean(axis=1, keepdims=True)
 
 

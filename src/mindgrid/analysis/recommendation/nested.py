@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -24,7 +25,7 @@ from mindgrid.study.view import VIEW
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mindgrid.evaluation.results import Results
+    from mindgrid.evaluation.results import Results, Row
     from mindgrid.preprocessing.windows import Index
     from mindgrid.study.study import Study
 
@@ -51,7 +52,12 @@ class Choice:
     It is empty under a leaky split, and where several candidates have no inner folds.
     """
 
-    @property
+    @cached_property
+    def rivals(self) -> list[Row]:
+        """A row of `runs` for each set of windows among the candidates."""
+        return self.runs.drop_duplicates(["tasks", *VIEW]).to_dict("records")
+
+    @cached_property
     def best_runs(self) -> pd.DataFrame:
         """The folds of the candidate to use."""
         labels = [self.best[axis] for axis in CANDIDATE]
@@ -151,10 +157,9 @@ def seen_by_rivals(
     comparison, as `rest` in `eegmmidb`. It may then be tested in one and trained on in another.
     """
     seen = np.zeros(len(windows), dtype=bool)
-    rivals = choice.runs.drop_duplicates(["tasks", *VIEW])
-    if len(rivals) == 1 or choice.split.pools_subjects:
+    if len(choice.rivals) == 1 or choice.split.pools_subjects:
         return seen
-    for row in rivals.to_dict("records"):
+    for row in choice.rivals:
         rival = results.comparison(row)
         index, length = rival.index, rival.layout.seconds
         for fold in np.unique(folds[folds < choice.split.n_folds(rival.design.sessions)]).tolist():
