@@ -32,7 +32,7 @@ def test_every_event_of_a_task_is_a_trial_or_has_one_reason(tmp_path):
         ("right", ""): 4,
         ("right", "the file marks its signal as bad"): 1,
         ("right", "its event has no duration"): 1,
-        ("right", "it lies outside the stretches that the sheet lists"): 1,
+        ("right", "it lies outside the parts of the file that the sheet lists"): 1,
     }
     assert [row[:5] for row in tables["trials"]] == [
         ("left", "left and left/fast", 7, 5, 2),
@@ -62,7 +62,7 @@ def test_each_channel_is_used_or_left_out_with_its_reason(tmp_path):
     signal, names = noise(8, n_channels=6), ["C3", "C4", "Cz", "Pz", "ECG", "Belt"]
     files = [
         write_edf(tmp_path / "a.edf", signal, names, CUES),
-        write_edf(tmp_path / "b.edf", -signal[[0, 1, 2, 4, 5]], names[:3] + names[4:], CUES),
+        write_edf(tmp_path / "b.edf", noise(8, 1, n_channels=5), names[:3] + names[4:], CUES),
     ]
     config = {**TASKS, "exclude_channels": ["Cz"]}
     rows = ledger(results(sheet_of(*files), **config))["channels"]

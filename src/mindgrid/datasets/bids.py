@@ -1,6 +1,7 @@
 """A BIDS folder of EEG.
 
-Planning goes by file names and tables alone, since importing MNE would slow every job's start.
+A study is planned from the file names and tables alone. MNE-BIDS is not used, because it opens a
+recording only through MNE's readers, whose faults the modules in `io/readers` describe.
 """
 
 from __future__ import annotations
@@ -63,7 +64,7 @@ STAGES = (
     "post|after|test|eval",
     "follow|retention|retest",
 )
-"""How the names of sessions begin that say their own order."""
+"""How the names of sessions such as `pre` and `post` begin, in the order of time."""
 
 
 class Bids(Entries):
@@ -280,14 +281,15 @@ def _recordings(root: Path) -> tuple[list[Entry], list[Entry]]:
                 )
             )
     entries, unordered = [], []
-    for folder, own in by_subject.items():
-        own, is_known = _in_time(folder, own)
-        entries += _with_runs_as_sessions(own)
-        unordered += own * (not is_known)
+    for folder, subject_entries in by_subject.items():
+        subject_entries, is_known = _in_order_of_time(folder, subject_entries)
+        entries += _with_runs_as_sessions(subject_entries)
+        if not is_known:
+            unordered += subject_entries
     return entries, unordered
 
 
-def _in_time(folder: Path, entries: Sequence[Entry]) -> tuple[list[Entry], bool]:
+def _in_order_of_time(folder: Path, entries: Sequence[Entry]) -> tuple[list[Entry], bool]:
     """Order a subject's recordings by `acq_time`, or else by name. Say whether that is sure."""
     times = acquisition_times(folder)
     sessions: dict[str, list[Entry]] = defaultdict(list)
@@ -295,10 +297,10 @@ def _in_time(folder: Path, entries: Sequence[Entry]) -> tuple[list[Entry], bool]
         started = times[entry.path].timestamp() if entry.path in times else None
         sessions[entry.session].append(dataclasses.replace(entry, started=started))
     starts = {}
-    for name, own in sessions.items():
-        if all(entry.path in times for entry in own):
-            own.sort(key=lambda entry: times[entry.path])
-        places = [folder / f"ses-{name}", *(entry.path for entry in own)]
+    for name, session_entries in sessions.items():
+        if all(entry.path in times for entry in session_entries):
+            session_entries.sort(key=lambda entry: times[entry.path])
+        places = [folder / f"ses-{name}", *(entry.path for entry in session_entries)]
         known = [times[place] for place in places if place in times]
         if known:
             starts[name] = min(known)

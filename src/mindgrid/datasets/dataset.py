@@ -15,7 +15,7 @@ BEYOND_LIMIT = "trials_per_task leaves it out"
 
 @dataclass(frozen=True, kw_only=True)
 class TrialSet:
-    """Where one subject's trials of one task are. It is the unit of the cache.
+    """Where one subject's trials of one task are. Each such set is cached by itself.
 
     Its key is made of `subject`, `task`, `options` and the contents of `files`. So `options` is
     JSON, holds all else that decides the trials, and has no absolute path and no row number.
@@ -94,7 +94,7 @@ class Lost(NamedTuple):
 
 @dataclass(frozen=True)
 class Found:
-    """What became of all that a trial set's files hold of its task."""
+    """The trials that were found for a trial set, and the events that gave none."""
 
     spans: Sequence[Span]
     """In the order of time."""

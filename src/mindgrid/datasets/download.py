@@ -45,7 +45,8 @@ def fetch(path: Path, urls: Sequence[str], check: Check, note: str = "") -> None
         try:
             with atomically(path) as draft:
                 _transfer(url, draft)
-                if fault := _web_page(draft) or check(draft):
+                fault = _web_page(draft) or check(draft)
+                if fault:
                     raise DownloadError(f"{url}: {fault}")
             return
         except DownloadError as error:

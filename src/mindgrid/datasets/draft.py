@@ -1,4 +1,4 @@
-"""A first sample sheet and config, guessed from the names and events of some files."""
+"""Draft a sample sheet and a config from the names and events of some files."""
 
 import csv
 import io
@@ -30,13 +30,14 @@ from mindgrid.text import read_text, tidy
 
 GRAZ = {"769": "left", "770": "right", "771": "feet", "772": "tongue"}
 """The cues of motor imagery in GDF and OpenViBE."""
-_FRAME = re.compile(
+_NO_TASK = re.compile(
     r"(?i)(?<![a-z])(fix\w*|cross|beep|rt|response(?!/)|button|key\w*|feedback|start|begin|end|stop"
     r"|pause|break|iti|time 0|impedance|sync\w*|blink|artifact|artefact)(?![a-z])"
     r"|^response/|^(true|false)$"
 )
-"""What happens around the tasks."""
+"""The labels of events that frame a trial, and are no tasks."""
 MOST_LABELS, MOST_FILES = 10, 24
+"""Every choice of labels is tried on every file, so these bound the time that it takes."""
 
 
 class Cue(NamedTuple):
@@ -57,40 +58,40 @@ def task_labels(files: Sequence[Sequence[Cue]]) -> list[str]:
     A fixation or a response lies closer to its own cue than to the next, and so spoils the pace.
     """
     counts = Counter(cue.label for cues in files for cue in cues)
-    if len(graz := [label for label in GRAZ if label in counts]) > 1:
+    graz = [label for label in GRAZ if label in counts]
+    if len(graz) > 1:
         return graz
     # A label also finds its subtypes, and so would share their trials.
     parents = {label.rpartition("/")[0] for label in counts}
     labels = [label for label, _ in counts.most_common() if label not in parents]
-    for keep in (lambda label: not _FRAME.search(label), lambda label: counts[label] > 1):
-        labels = kept if len(kept := list(filter(keep, labels))) > 1 else labels
+    for keep in (lambda label: not _NO_TASK.search(label), lambda label: counts[label] > 1):
+        kept = list(filter(keep, labels))
+        labels = kept if len(kept) > 1 else labels
     labels = labels[:MOST_LABELS]
     some = [cues for cues in files if cues]
     some = some[:: max(1, len(some) // MOST_FILES)]
-    if len(labels) < 3 or all(map(_tile, some)):
+    if len(labels) < 3 or all(map(_are_contiguous, some)):
         return labels
-    onsets = [
-        {label: [cue.onset for cue in cues if cue.label == label] for label in labels}
-        for cues in some
-    ]
 
     def merit(chosen: tuple[str, ...]) -> tuple[float, ...]:
-        merged = [np.sort([at for label in chosen for at in own[label]]) for own in onsets]
-        steps = np.concatenate([np.diff(own) for own in merged])
-        low, high = np.quantile(steps, [0.1, 0.8]) if len(steps) else (1, 1)
+        """Rank a choice of labels. An earlier criterion outweighs all later ones."""
+        by_file = [np.sort([cue.onset for cue in cues if cue.label in chosen]) for cues in some]
+        steps = np.concatenate([np.diff(onsets) for onsets in by_file])
+        short, long = np.quantile(steps, [0.1, 0.8]) if len(steps) else (1, 1)
         sizes = [counts[label] for label in chosen]
         return (
-            low > 0.25,
-            max(sizes) <= 5 * min(sizes),
-            round(5 * low / (high or 1)),
+            short > 0.25,  # Cues do not come together.
+            max(sizes) <= 5 * min(sizes),  # No class is rare.
+            round(5 * short / (long or 1)),  # The pace is even.
             len(chosen),
             sum(not label.isdigit() for label in chosen),
-            -sum(own[0] for own in merged if len(own)),
+            -sum(onsets[0] for onsets in by_file if len(onsets)),  # A cue precedes its response.
         )
 
-    groups = [own for n in range(2, len(labels) + 1) for own in itertools.combinations(labels, n)]
-    best = max(groups, key=merit)
-    return list(best)
+    choices: list[tuple[str, ...]] = []
+    for n_labels in range(2, len(labels) + 1):
+        choices += itertools.combinations(labels, n_labels)
+    return list(max(choices, key=merit))
 
 
 def steps_between(cues: Sequence[Cue], labels: Collection[str]) -> Floats:
@@ -98,7 +99,7 @@ def steps_between(cues: Sequence[Cue], labels: Collection[str]) -> Floats:
     return np.diff([cue.onset for cue in cues if cue.label in labels], append=np.inf)
 
 
-def _tile(cues: Sequence[Cue]) -> bool:
+def _are_contiguous(cues: Sequence[Cue]) -> bool:
     """Return whether each event lasts until the next, as those of a label column do."""
     return all(abs(a.onset + a.duration - b.onset) < 0.02 for a, b in itertools.pairwise(cues))
 
@@ -164,8 +165,8 @@ def guessed(usable: Sequence[Usable], folder: Path) -> list[Usable]:
     cued = _cued(usable, [row["task"] for row in rows])
     if any(cued):
         rows = guess(names, cued=True)
-    if not any(_keyed(name)[0]["subject"] for name in names):
-        in_folder = _keyed(Path(folder.resolve().name, "-"))[0]["subject"]
+    if not any(_by_key_words(name)[0]["subject"] for name in names):
+        in_folder = _by_key_words(Path(folder.resolve().name, "-"))[0]["subject"]
         is_file_a_person = len({row["subject"] for row in rows}) == len(rows)
         if in_folder or (is_file_a_person and _are_back_to_back(usable)):
             for row in rows:
@@ -206,7 +207,7 @@ def doubt_about_subjects(usable: Sequence[Usable]) -> str:
 
 
 def by_events(usable: Sequence[Usable]) -> list[Usable]:
-    """Take the task from each file whose events are its tasks."""
+    """Leave the task empty for each file whose events give its tasks."""
     cues = [cue for each in usable for cue in each.cues]
     # Where each run holds one class, only the runs together show that a type has subtypes.
     if len({cue.label for cue in cues}) == 1 < len({cue.subtype for cue in cues}) <= MOST_LABELS:
@@ -337,12 +338,12 @@ def _one_version(usable: Sequence[Usable]) -> tuple[Sequence[Usable], dict[str, 
 
 
 def _interval(cued: Sequence[Usable], labels: Sequence[str]) -> tuple[float, float] | None:
-    """Return a stretch that follows every cue and ends before the next, if they need one."""
+    """Return an interval that follows every cue and ends before the next, if they need one."""
     cues = [cue for each in cued for cue in each.cues if cue.label in labels]
     if not cues:
         return None
-    own = [steps_between(each.cues, labels) for each in cued]
-    steps, durations = np.concatenate(own), np.array([cue.duration for cue in cues])
+    steps_by_file = [steps_between(each.cues, labels) for each in cued]
+    steps, durations = np.concatenate(steps_by_file), np.array([cue.duration for cue in cues])
     is_graz = set(labels) <= set(GRAZ)
     is_whole = all(each.epoch for each in cued) or np.median(durations) >= WINDOW
     if is_whole and not is_graz and (durations <= steps + 0.01).all():
@@ -368,23 +369,25 @@ def _trials(usable: Sequence[Usable], reading: Reading) -> dict[tuple[str, str],
             start, stop = reading.interval or (0, cue.duration)
             if cue.label in reading.events and stop <= cue.room + 1e-6:
                 trials[subject, folded(reading.events[cue.label])].append(stop - start)
-    return {key: own for key, own in trials.items() if own}
+    return {key: lengths for key, lengths in trials.items() if lengths}
 
 
 def _block_length(trials: Mapping[tuple[str, str], list[float]], is_cued: bool) -> float | None:
     """Return the longest usual block of which every task has enough, if trials need cutting."""
-    usual = median([length for own in trials.values() for length in own] or [0])
-    n = _fewest(trials, None)
+    usual = median([length for task_lengths in trials.values() for length in task_lengths] or [0])
+    n = _fewest_trials(trials, None)
     if usual < (2 * BLOCK_SECONDS if n > 1 or is_cued else 4) or (is_cued and n >= FOLDS):
         return None
     lengths = (BLOCK_SECONDS, 5.0, 2.0)
-    return next((length for length in lengths if _fewest(trials, length) >= FOLDS), lengths[-1])
+    return next(
+        (length for length in lengths if _fewest_trials(trials, length) >= FOLDS), lengths[-1]
+    )
 
 
-def _fewest(trials: Mapping[tuple[str, str], list[float]], block: float | None) -> int:
+def _fewest_trials(trials: Mapping[tuple[str, str], list[float]], block: float | None) -> int:
     counts = Counter[tuple[str, str]]()
-    for key, own in trials.items():
-        counts[key] = sum(max(1, int(length / block + 0.5)) if block else 1 for length in own)
+    for key, lengths in trials.items():
+        counts[key] = sum(max(1, int(length / block + 0.5)) if block else 1 for length in lengths)
     return min(counts.values(), default=0)
 
 
@@ -432,7 +435,7 @@ def _other_lines(
     if block and _repeats_in_sessions(usable):
         yield "splits: [by_session]  # no recording both trains and tests"
     else:
-        folds = min(max(_fewest(trials, block) or FOLDS, 2), FOLDS)
+        folds = min(max(_fewest_trials(trials, block) or FOLDS, 2), FOLDS)
         yield f"splits: [{{method: by_trial, folds: {folds}}}]  # no trial both trains and tests"
 
 
@@ -442,7 +445,8 @@ def _repeats_in_sessions(usable: Sequence[Usable]) -> bool:
     for each in usable:
         tasks[folded(each.entry.subject)][folded(each.entry.session)].add(folded(each.entry.task))
     return all(each.entry.task and each.entry.session for each in usable) and all(
-        list(own.values()).count(set().union(*own.values())) > 1 for own in tasks.values()
+        list(by_session.values()).count(set().union(*by_session.values())) > 1
+        for by_session in tasks.values()
     )
 
 
@@ -503,13 +507,13 @@ def guess(names: Sequence[PurePath], cued: bool = False) -> list[Row]:
     words, those that differ between files are taken as the task, unless the files are `cued`: then
     their events give the tasks. What is not found is empty.
     """
-    rows, texts = map(list, zip(*map(_keyed, names), strict=True))
+    rows, texts = map(list, zip(*map(_by_key_words, names), strict=True))
     for pattern in (_DATE, _OCCASION):
         found = [pattern.search(text) for text in texts]
         is_varied = len({match[1].casefold() for match in found if match}) > 1
         rests = [pattern.sub("/", text) for text in texts]
         # Where nothing else differs, `before` and `after` are what is compared.
-        if is_varied and (cued or pattern is _DATE or any(_differing(rests))):
+        if is_varied and (cued or pattern is _DATE or any(_distinctive_words(rests))):
             for row, match in zip(rows, found, strict=True):
                 row["session"] = row["session"] or (match[1] if match else "")
         if (is_varied and any(row["session"] for row in rows)) or pattern is _DATE:
@@ -518,7 +522,7 @@ def guess(names: Sequence[PurePath], cued: bool = False) -> list[Row]:
         texts = _take_subjects(rows, texts, cued)
     if not any(row["session"] for row in rows):
         texts = _take_folders(rows, texts, cued)
-    for row, words in zip(rows, _differing(texts), strict=True):
+    for row, words in zip(rows, _distinctive_words(texts), strict=True):
         row["subject"] = row["subject"] or "1"
         row["task"] = row["task"] or "-".join(words)
     _take_numbers(rows, texts, cued)
@@ -536,10 +540,11 @@ def in_time(row: Row) -> tuple[object, ...]:
     )
 
 
-def _keyed(name: PurePath) -> tuple[Row, str]:
+def _by_key_words(name: PurePath) -> tuple[Row, str]:
     """Return what key words say of a file, and the rest of its path."""
     text = re.sub(r"(?<=[^/])(\.[A-Za-z]\w{1,3})+$", "", name.as_posix())
-    if graz := _GRAZ.search(text):
+    graz = _GRAZ.search(text)
+    if graz:
         return {"subject": graz[1], "session": graz[2] or graz[3], "task": ""}, ""
     row, second = {}, _SECOND.search(text)
     for column, pattern in [("subject", _SUBJECT), ("session", _SESSION), ("task", _TASK)]:
@@ -551,29 +556,34 @@ def _keyed(name: PurePath) -> tuple[Row, str]:
     return row, _COUNTED.sub("_", text)
 
 
-def _differing(texts: Sequence[str]) -> list[list[str]]:
+def _distinctive_words(texts: Sequence[str]) -> list[list[str]]:
     """Return the words of each text that some other lacks."""
     words = [re.findall(r"[^\W\d_]+", text) for text in texts]
-    common = set.intersection(*({word.casefold() for word in own} for own in words))
-    return [list(dict.fromkeys(w for w in own if w.casefold() not in common)) for own in words]
+    common = set.intersection(*({word.casefold() for word in text_words} for text_words in words))
+    return [
+        list(dict.fromkeys(w for w in text_words if w.casefold() not in common))
+        for text_words in words
+    ]
 
 
 def _take_subjects(rows: list[Row], texts: list[str], cued: bool) -> list[str]:
     """Without a key word, the subject is the first part that differs and is no task."""
     parts = [re.findall(r"[^-_ ./]+", text) for text in texts]
     for place in range(min(map(len, parts))):
-        own = [each[place] for each in parts]
-        if len(set(own)) == 1 or any(map(_TASK_WORD.fullmatch, own)):
+        candidates = [each[place] for each in parts]
+        if len(set(candidates)) == 1 or any(map(_TASK_WORD.fullmatch, candidates)):
             continue
-        rests = [text.replace(part, "", 1) for text, part in zip(texts, own, strict=True)]
+        rests = [text.replace(part, "", 1) for text, part in zip(texts, candidates, strict=True)]
         if cued:
-            is_subject = any(_differing(own)) or (place == 0 and own[0].isdigit())
+            is_subject = any(_distinctive_words(candidates)) or (
+                place == 0 and candidates[0].isdigit()
+            )
         else:
-            is_subject = any(_differing(rests)) and len(set(own)) < len(own)
+            is_subject = any(_distinctive_words(rests)) and len(set(candidates)) < len(candidates)
             # In `rest_1` and `maths_1`, the number is a repeat.
-            is_subject &= place == 0 or not own[0].isdigit()
+            is_subject &= place == 0 or not candidates[0].isdigit()
         if is_subject:
-            for row, part in zip(rows, own, strict=True):
+            for row, part in zip(rows, candidates, strict=True):
                 row["subject"] = part
             return rests
     return texts
@@ -583,9 +593,9 @@ def _take_folders(rows: list[Row], texts: list[str], cued: bool) -> list[str]:
     """A subject's folders that each hold the same tasks are sessions."""
     folders, _, files = zip(*(text.rpartition("/") for text in texts), strict=True)
     names = [re.sub(r"^[\W_]+|[\W_]+$", "", folder).rpartition("/")[2] for folder in folders]
-    if not (cued or any(_differing(files))) or any(map(_TASK_WORD.fullmatch, names)):
+    if not (cued or any(_distinctive_words(files))) or any(map(_TASK_WORD.fullmatch, names)):
         return texts
-    if not _repeats([(row["subject"],) for row in rows], names):
+    if not _vary_within_groups([(row["subject"],) for row in rows], names):
         return texts
     for row, name in zip(rows, names, strict=True):
         row["session"] = name
@@ -595,7 +605,7 @@ def _take_folders(rows: list[Row], texts: list[str], cued: bool) -> list[str]:
 def _take_numbers(rows: list[Row], texts: Sequence[str], cued: bool) -> None:
     """A bare number is the task where nothing else can be, and else counts the sessions."""
     numbers = ["".join(re.findall(r"\d+", text)[-1:]) for text in texts]
-    if not _repeats([(row["subject"], row["task"]) for row in rows], numbers):
+    if not _vary_within_groups([(row["subject"], row["task"]) for row in rows], numbers):
         return
     column = "session" if cued or len({row["task"] for row in rows}) > 1 else "task"
     if column == "task" or not any(row["session"] for row in rows):
@@ -603,10 +613,10 @@ def _take_numbers(rows: list[Row], texts: Sequence[str], cued: bool) -> None:
             row[column] = number
 
 
-def _repeats(groups: Sequence[tuple[str, ...]], values: Sequence[str]) -> bool:
+def _vary_within_groups(groups: Sequence[tuple[str, ...]], values: Sequence[str]) -> bool:
     """Return whether most groups have a few different values."""
     found = defaultdict(set)
     for group, value in zip(groups, values, strict=True):
         found[group].add(value)
-    sizes = [len(own) for own in found.values()]
+    sizes = [len(distinct) for distinct in found.values()]
     return all(values) and max(sizes) <= MOST_SESSIONS and 2 * sizes.count(1) < len(sizes)

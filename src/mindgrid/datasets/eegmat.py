@@ -38,12 +38,10 @@ class Eegmat(physionet.PhysioNet):
 
     @staticmethod
     def find(trial_sets: Sequence[TrialSet]) -> list[Found]:
-        wholes = {
-            file: Span(recording=recording, start=0, stop=recording.n_times, origin=file)
-            for file, recording in physionet.open_files(trial_sets).items()
-        }
-        return [
-            Found(own).keeping(first(own, trial_set.options["trials"]))
-            for trial_set in trial_sets
-            for own in [blocks(wholes[trial_set.files[0]])]
-        ]
+        recordings, found = physionet.open_files(trial_sets), []
+        for trial_set in trial_sets:
+            (file,) = trial_set.files
+            recording = recordings[file]
+            trials = blocks(Span(recording=recording, start=0, stop=recording.n_times, origin=file))
+            found.append(Found(trials).keeping(first(trials, trial_set.options["trials"])))
+        return found

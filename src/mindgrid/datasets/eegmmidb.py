@@ -25,17 +25,13 @@ class Eegmmidb(physionet.PhysioNet):
     channels = protocols.CUED_CHANNELS
 
     def trial_sets(self, subject: str, tasks: Sequence[str]) -> list[TrialSet]:
-        code = f"S{int(subject):03}"
-        return [
-            TrialSet(
-                subject=subject,
-                task=task,
-                files=tuple(str(self._root / code / f"{code}R{run:02}.edf") for run in runs),
-                options={"runs": runs, "trials": self._limit},
-            )
-            for task in tasks
-            for runs in [protocols.runs_of(task, tasks)]
-        ]
+        code, sets = f"S{int(subject):03}", []
+        for task in tasks:
+            runs = protocols.runs_of(task, tasks)
+            files = tuple(str(self._root / code / f"{code}R{run:02}.edf") for run in runs)
+            options = {"runs": runs, "trials": self._limit}
+            sets.append(TrialSet(subject=subject, task=task, files=files, options=options))
+        return sets
 
     @staticmethod
     def find(trial_sets: Sequence[TrialSet]) -> list[Found]:

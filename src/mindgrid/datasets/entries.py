@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Entry:
-    """A recording or a stretch of one. Without a task, its trials come from its events."""
+    """A recording or a part of one. Without a task, its trials come from its events."""
 
     path: Path
     name: str
@@ -45,7 +45,7 @@ class Entry:
 
 
 def folded(name: str) -> str:
-    """Return what is left of a name without its letter case and stray spaces."""
+    """Return a name in lower case and without stray spaces, for comparing it with others."""
     return tidy(name).casefold()
 
 
@@ -55,11 +55,13 @@ def spellings(names: Iterable[str]) -> dict[str, str]:
 
 
 def selected(entry: Entry, study: Study) -> bool:
-    """Say whether a study could use an entry. What is wrong with the others does not stop it."""
-    return all(
-        not own or not named or folded(own).lstrip("0") in {folded(n).lstrip("0") for n in named}
-        for own, named in [(entry.subject, study.subjects), (entry.task, study.tasks)]
-    )
+    """Return whether a study could use an entry. A fault in another entry does not stop it."""
+    for name, wanted in [(entry.subject, study.subjects), (entry.task, study.tasks)]:
+        if name and wanted:
+            choices = {folded(choice).lstrip("0") for choice in wanted}
+            if folded(name).lstrip("0") not in choices:
+                return False
+    return True
 
 
 class Entries(Dataset):
@@ -82,15 +84,15 @@ class Entries(Dataset):
 
     def trial_set(self, subject: str, task: str, among: Sequence[Entry]) -> TrialSet:
         """Return where some of a subject's entries may hold trials of a task."""
-        labels = sorted(label for label, own in self._labels.items() if own == task)
+        labels = sorted(label for label, label_task in self._labels.items() if label_task == task)
         # A subtype that the study gives to another task is not this one's too.
         study = self._study
         named = {folded(name) for name in study.tasks or self.tasks}
         rivals = sorted(
             label
-            for label, own in self._labels.items()
-            if own != task
-            and (study.recordings.events or folded(own) in named)
+            for label, label_task in self._labels.items()
+            if label_task != task
+            and (study.recordings.events or folded(label_task) in named)
             and any(is_subtype(label, parent) for parent in labels)
         )
         entries = [e for e in among if e.task == task or (labels and not e.task)]

@@ -1,4 +1,4 @@
-"""From the entries of a sample sheet or a BIDS folder to trials."""
+"""Find the trials in the recordings that a sample sheet or a BIDS folder lists."""
 
 import bisect
 import dataclasses
@@ -32,12 +32,12 @@ INSTANT = 0.1
 
 NO_DURATION = "its event has no duration"
 NO_ROOM = "its interval runs beyond the signal"
-UNLISTED = "it lies outside the stretches that the sheet lists"
+UNLISTED = "it lies outside the parts of the file that the sheet lists"
 REPEATED = "another event of the task is at the same instant"
 MARKED_BAD = "the file marks its signal as bad"
 
 Row = tuple[Span, Sequence[str]]
-"""The stretch that an entry lists, and the labels to look for in it, if any."""
+"""The part of a recording that an entry lists, and the labels to look for in it, if any."""
 
 
 def find_trials(
@@ -62,16 +62,20 @@ def find_trials(
                 if name not in opened:
                     opened[name] = None  # A file that fails is reported once.
                     rate = entry["rate"] or reading.sampling_rate
-                    own = dataclasses.replace(reading, sampling_rate=rate)
-                    opened[name] = opener(path, [files[i] for i in entry["sidecars"]], name, own)
-                if recording := opened[name]:
-                    whole = _stretch(recording, entry, origin)
+                    file_reading = dataclasses.replace(reading, sampling_rate=rate)
+                    opened[name] = opener(
+                        path, [files[i] for i in entry["sidecars"]], name, file_reading
+                    )
+                recording = opened[name]
+                if recording:
+                    whole = _listed_part(recording, entry, origin)
                     whole = _with_time(whole, entry, options["time_source"])
                     rows[recording].append((whole, entry["labels"]))
             except MindgridError as error:
-                problems += [_located(origin, path, problem) for problem in error.problems]
-        found.append(_of_task(rows, options["rivals"], reading))
-        if problem := _hopeless(found[-1], reading):
+                problems += [_with_origin(origin, path, problem) for problem in error.problems]
+        found.append(_trials_of_task(rows, options["rivals"], reading))
+        problem = _why_no_trial(found[-1], reading)
+        if problem:
             problems.append(f"{trial_set.origins[0]}: {problem}")
     problems += _overlaps(trial_sets, [each.spans for each in found], may_overlap)
     if problems:
@@ -84,19 +88,20 @@ def find_trials(
 
 def around_events(whole: Span, labels: Sequence[str], reading: Reading) -> list[Span]:
     """Return a trial for each event of some labels within a span, and log what was left out."""
-    found = _of_events([whole], labels, (), reading)
-    if problem := _hopeless(found, reading):
+    found = _trials_of_events([whole], labels, (), reading)
+    problem = _why_no_trial(found, reading)
+    if problem:
         raise MindgridError(problem)
     for (_, label, reason), n in Counter(found.lost).items():
         logger.warning("%s: left out %d of the events '%s': %s.", whole.origin, n, label, reason)
     return list(found.spans)
 
 
-def _located(origin: str, path: Path, problem: str) -> str:
+def _with_origin(origin: str, path: Path, problem: str) -> str:
     return f"{origin}: {problem.replace(str(path), 'the file', 1)}"
 
 
-def _stretch(recording: Recording, entry: Mapping[str, Any], origin: str) -> Span:
+def _listed_part(recording: Recording, entry: Mapping[str, Any], origin: str) -> Span:
     rate, length = recording.rate, recording.n_times / recording.rate
     if entry["rate"] and abs(entry["rate"] / rate - 1) > 0.01:
         raise MindgridError(
@@ -126,22 +131,30 @@ def _with_time(span: Span, entry: Mapping[str, Any], time_source: str) -> Span:
     return span
 
 
-def _of_task(
+def _trials_of_task(
     rows: Mapping[Recording, Sequence[Row]], rivals: Sequence[str], reading: Reading
 ) -> Found:
+    """Return one task's trials. `rivals` are subtypes of its labels that belong to other tasks."""
     spans, lost, searched = [], list[Lost](), []
     near: Counter[str] = Counter()
-    for recording, own in rows.items():
-        trials = [epoch for whole, labels in own if not labels for epoch in _epochs(whole)]
-        if eventful := [whole for whole, labels in own if labels]:
-            labels = next(labels for _, labels in own if labels)
-            found = _of_events(eventful, labels, rivals, reading)
+    for recording, its_rows in rows.items():
+        trials, with_events, labels = [], [], list[str]()
+        for span, row_labels in its_rows:
+            if row_labels:
+                with_events.append(span)
+                labels = labels or list(row_labels)
+            else:
+                trials += _epochs(span)
+        if with_events:
+            found = _trials_of_events(with_events, labels, rivals, reading)
             trials += found.spans
             lost += found.lost
             near.update(near_misses(recording.events, labels))
             searched.append(recording)
         if reading.block_length:
-            trials = [block for span in trials for block in blocks(span, reading.block_length)]
+            whole_trials, trials = trials, []
+            for span in whole_trials:
+                trials += blocks(span, reading.block_length)
         for span in sorted(trials, key=lambda span: span.start):
             if _is_marked_bad(span):
                 lost.append(Lost(recording.name, span.label, MARKED_BAD))
@@ -151,7 +164,8 @@ def _of_task(
 
 
 def _epochs(whole: Span) -> list[Span]:
-    if not (epoch := whole.recording.epoch):
+    epoch = whole.recording.epoch
+    if not (epoch):
         return [whole]
     return [
         dataclasses.replace(
@@ -173,7 +187,7 @@ def _shift(recording: Recording, sample: int) -> int:
 
 
 def _is_marked_bad(span: Span) -> bool:
-    """Say whether the file's marks cover all of a trial. A part costs only its own windows."""
+    """Return whether all of a trial is marked bad. A smaller mark drops only some windows."""
     reached = span.start
     for start, stop in span.recording.bad:
         if start > reached:
@@ -182,37 +196,42 @@ def _is_marked_bad(span: Span) -> bool:
     return reached >= span.stop
 
 
-def _of_events(
-    wholes: Sequence[Span], labels: Sequence[str], rivals: Sequence[str], reading: Reading
+def _trials_of_events(
+    listed_parts: Sequence[Span], labels: Sequence[str], rivals: Sequence[str], reading: Reading
 ) -> Found:
-    """Make each event of some labels a trial within stretches of one recording, or say why not."""
-    recording = wholes[0].recording
+    """Make a trial of each event with some labels, in the listed parts of one recording."""
+    recording = listed_parts[0].recording
 
-    def own(events: Sequence[Event]) -> list[Event]:
-        found = {event for label in labels for event in matching(events, label)}
-        found -= {event for rival in rivals for event in matching(events, rival)}
+    def of_task(events: Sequence[Event]) -> list[Event]:
+        found = set()
+        for label in labels:
+            found.update(matching(events, label))
+        for rival in rivals:
+            found.difference_update(matching(events, rival))
         return [event for event in events if event in found]
 
     spans = []
-    lost = [Lost(recording.name, tidy(e.label), e.rejected or OUTSIDE) for e in own(recording.lost)]
+    lost = [
+        Lost(recording.name, tidy(e.label), e.rejected or OUTSIDE) for e in of_task(recording.lost)
+    ]
     # Of the events at one instant, one that is rejected speaks for all, and else the longest.
-    events = sorted(own(recording.events), key=lambda e: (e.start, not e.rejected, -e.stop))
+    events = sorted(of_task(recording.events), key=lambda e: (e.start, not e.rejected, -e.stop))
     for place, event in enumerate(events):
         repeated = place and events[place - 1].start == event.start
-        fate = REPEATED if repeated else _trial(wholes, event, reading)
-        if isinstance(fate, Span):
-            spans.append(fate)
+        outcome = REPEATED if repeated else _trial(listed_parts, event, reading)
+        if isinstance(outcome, Span):
+            spans.append(outcome)
         else:
-            lost.append(Lost(recording.name, tidy(event.label), fate))
+            lost.append(Lost(recording.name, tidy(event.label), outcome))
     return Found(spans, lost)
 
 
-def _trial(wholes: Sequence[Span], event: Event, reading: Reading) -> Span | str:
+def _trial(listed_parts: Sequence[Span], event: Event, reading: Reading) -> Span | str:
     """Return an event's trial, or why it has none."""
-    recording, rate = wholes[0].recording, wholes[0].recording.rate
+    recording, rate = listed_parts[0].recording, listed_parts[0].recording.rate
     if event.rejected or not 0 <= event.start < recording.n_times:
         return event.rejected or OUTSIDE
-    whole = next((whole for whole in wholes if whole.start <= event.start < whole.stop), None)
+    whole = next((whole for whole in listed_parts if whole.start <= event.start < whole.stop), None)
     if whole is None:
         return UNLISTED
     whole = dataclasses.replace(
@@ -230,7 +249,8 @@ def _trial(wholes: Sequence[Span], event: Event, reading: Reading) -> Span | str
     first, last = reading.interval
     start, length = event.start + round(first * rate), round((last - first) * rate)
     low, high = whole.start, whole.stop
-    if epoch := recording.epoch:
+    epoch = recording.epoch
+    if epoch:
         low = event.start - event.start % epoch
         high = low + epoch
     if not low <= start <= high - length:
@@ -263,7 +283,7 @@ def _before_gaps(recording: Recording, event: int, start: int, stop: int) -> tup
     return max([start, *earlier]), min([stop, *crossed[len(earlier) :]])
 
 
-def _hopeless(found: Found, reading: Reading) -> str | None:
+def _why_no_trial(found: Found, reading: Reading) -> str | None:
     """Say what to change where the config's interval, or its lack of one, leaves no trial."""
     labels = {} if found.spans else {each.reason: each.label for each in found.lost}
     if NO_DURATION in labels:

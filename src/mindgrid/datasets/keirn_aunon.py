@@ -48,7 +48,8 @@ def read_trials(path: Path, subject: str | None = None) -> dict[Key, Floats]:
     """
     trials, found = {}, False
     for heading, rows in _mat_entries(path) if path.suffix == ".mat" else _text_entries(path):
-        if not (match := _HEADING.match(heading)):
+        match = _HEADING.match(heading)
+        if not (match):
             raise UnreadableError(path, f"'{heading}' does not name a subject, task and trial")
         found = True
         key = (str(int(match[1])), match[2].lower().replace(" ", "-"), int(match[3]))
@@ -145,8 +146,8 @@ class KeirnAunon(Dataset):
 
         def trials_of(trial_set: TrialSet) -> Found:
             task, file = trial_set.task, trial_set.files[0]
-            own = read(Path(file), trial_set.subject)
-            signals = {number: own[s, t, number] for s, t, number in own if t == task}
+            of_subject = read(Path(file), trial_set.subject)
+            signals = {number: of_subject[s, t, number] for s, t, number in of_subject if t == task}
             trials = [_span(file, task, number, signals[number]) for number in sorted(signals)]
             return Found(trials).keeping(first(trials, trial_set.options["trials"]))
 

@@ -1,4 +1,4 @@
-"""Which events a label in the config names, and which it nearly does."""
+"""Match the labels in a config to a file's events, and find likely misspellings."""
 
 import difflib
 import re
@@ -10,7 +10,7 @@ from mindgrid.io.events import labels_in
 from mindgrid.io.recording import Event
 from mindgrid.text import tidy
 
-ALIKE = 0.8
+MIN_SIMILARITY = 0.8
 """The least share of letters that a misspelt label has in common with the right one."""
 
 
@@ -22,14 +22,14 @@ def matching(events: Sequence[Event], label: str) -> list[Event]:
     does, since they are what a file's events used to be called, or are called in another column.
     """
     labels, wanted = {event.label for event in events}, _loose(label)
-    found = {own for own in labels if _loose(own) == wanted}
-    if len({tidy(own) for own in found}) > 1:
-        found = {own for own in found if tidy(own) == tidy(label)} or found
-    for own in labels - found:
-        parts = labels_in(own)
-        shares_a_cell = len(parts) > 1 and wanted in map(_loose, parts)
-        if shares_a_cell or any(is_subtype(part, label) for part in parts):
-            found.add(own)
+    found = {candidate for candidate in labels if _loose(candidate) == wanted}
+    if len({tidy(candidate) for candidate in found}) > 1:
+        found = {candidate for candidate in found if tidy(candidate) == tidy(label)} or found
+    for candidate in labels - found:
+        parts = labels_in(candidate)
+        is_among_several = len(parts) > 1 and wanted in map(_loose, parts)
+        if is_among_several or any(is_subtype(part, label) for part in parts):
+            found.add(candidate)
     if found:
         return [event for event in events if event.label in found]
     known = [event for event in events if wanted in map(_loose, event.aliases)]
@@ -46,12 +46,18 @@ def near_misses(events: Sequence[Event], labels: Sequence[str]) -> Counter[str]:
     """Count the events that none of some labels finds, though one was perhaps meant to."""
     found = {event.label for label in labels for event in matching(events, label)}
     counts = Counter(tidy(event.label) for event in events if event.label not in found)
-    return Counter({own: n for own, n in counts.items() if any(_near(own, one) for one in labels)})
+    return Counter(
+        {
+            candidate: n
+            for candidate, n in counts.items()
+            if any(_near(candidate, label) for label in labels)
+        }
+    )
 
 
-def _near(own: str, label: str) -> bool:
+def _near(candidate: str, label: str) -> bool:
     """`lefft`, `left_hand` and `cue/left` are near `left`, and `S1` is near `1`. `S2` is not."""
-    words, wanted = _words(own), _words(label)
+    words, wanted = _words(candidate), _words(label)
     if wanted and set(wanted) <= set(words):
         return True
     if [word for word in words if word.isdigit()] != [word for word in wanted if word.isdigit()]:
@@ -59,7 +65,7 @@ def _near(own: str, label: str) -> bool:
     one, other = "".join(words), "".join(wanted)
     if one.isdigit() or sorted(one) == sorted(other):
         return bool(one)
-    return len(other) > 2 and difflib.SequenceMatcher(None, one, other).ratio() >= ALIKE
+    return len(other) > 2 and difflib.SequenceMatcher(None, one, other).ratio() >= MIN_SIMILARITY
 
 
 def _words(label: str) -> list[str]:

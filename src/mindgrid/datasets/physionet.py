@@ -82,7 +82,8 @@ def open_files(trial_sets: Sequence[TrialSet]) -> dict[str, Recording]:
         try:
             recordings[file] = recording = open_recording(Path(file))
             # The published files are whole, so one that is not is a download that broke off.
-            if cut := [text for text in recording.warnings if "cut short" in text]:
+            cut = [text for text in recording.warnings if "cut short" in text]
+            if cut:
                 raise MindgridError(f"{file} is truncated. {cut[0]}")
         except MindgridError as error:
             problems += [f"{p} If you delete it, it is downloaded again." for p in error.problems]

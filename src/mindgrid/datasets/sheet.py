@@ -53,10 +53,11 @@ class Sheet(Entries):
         usable = [row.entry for row in rows if not row.problems and row.number not in twice]
 
         labels = {}
-        if eventful := [row for row in used if not row.entry.task]:
+        without_task = [row for row in used if not row.entry.task]
+        if without_task:
             labels = study.recordings.events or {task: task for task in study.tasks or ()}
             if not labels:
-                raise MindgridError(_needs_labels(eventful[0], study), *self._problems)
+                raise MindgridError(_needs_labels(without_task[0], study), *self._problems)
         elif used and (study.recordings.events or study.recordings.interval):
             self.warnings = [
                 f"Every row of {path.name} has a task, so recordings.events and "
@@ -115,29 +116,26 @@ def open_listed(path: Path, sidecars: Sequence[Path], name: str, reading: Readin
 
 
 def _consistent(rows: Sequence[Row]) -> list[Row]:
-    """Give each name one spelling, and each file the rate that any of its rows states."""
+    """Give each name one spelling, and each file what any of its rows states about it."""
     subjects = spellings(row.entry.subject for row in rows)
     tasks = spellings(row.entry.task for row in rows)
     sessions = spellings(row.entry.session for row in rows)
     rates = {row.entry.name: row.entry.rate for row in reversed(rows) if row.entry.rate}
     tables = {row.entry.name: row.entry.sidecars for row in reversed(rows) if row.entry.sidecars}
     starts = {row.entry.name: row.entry.started for row in reversed(rows) if row.entry.started}
-    return [
-        replace(
-            row,
-            entry=replace(
-                entry,
-                subject=subjects[folded(entry.subject)],
-                task=tasks[folded(entry.task)],
-                session=sessions[folded(entry.session)],
-                rate=entry.rate or rates.get(entry.name),
-                started=starts.get(entry.name),
-                sidecars=tables.get(entry.name, ()),
-            ),
+    consistent = []
+    for row in rows:
+        entry = replace(
+            row.entry,
+            subject=subjects[folded(row.entry.subject)],
+            task=tasks[folded(row.entry.task)],
+            session=sessions[folded(row.entry.session)],
+            rate=row.entry.rate or rates.get(row.entry.name),
+            started=starts.get(row.entry.name),
+            sidecars=tables.get(row.entry.name, ()),
         )
-        for row in rows
-        for entry in [row.entry]
-    ]
+        consistent.append(replace(row, entry=entry))
+    return consistent
 
 
 def _needs_labels(row: Row, study: Study) -> str:
@@ -227,7 +225,7 @@ def _header(cells: list[str]) -> list[str]:
 
 
 def _check_header(sheet: Path, header: list[str], cells: list[str]) -> None:
-    """Other columns are the user's own, unless they look like a slip for one of ours."""
+    """Refuse a column that occurs twice, or whose name looks like a misspelt standard one."""
     problems = [
         f"{sheet} has two columns `{name}`. Keep one." for name in COLUMNS if header.count(name) > 1
     ]
@@ -342,7 +340,7 @@ def _no_onset(sheet: Path, row: Row, text: str) -> str:
 def _decimal_marks(cells: list[str], delimiter: str) -> set[str]:
     """Return the marks that the sheet's plain numbers show to be decimal."""
     plain = [c for c in cells if number(c) is not None and not _AMBIGUOUS.fullmatch(c)]
-    marks = {found[1] for cell in plain if (found := re.search(r"([.,])\d*$", cell))}
+    marks = set(re.findall(r"(?m)([.,])\d*$", "\n".join(plain)))
     if not delimiter:  # A workbook's own numbers arrive with points.
         return marks | {"."}
     return marks or ({".", ","} if delimiter == ";" else {"."})
@@ -416,7 +414,7 @@ def _file_problems(text: str, path: Path) -> list[str]:
     return [] if format_of(path) else list(unknown_format(path).problems)
 
 
-PROBE = 1024
+PROBE_BYTES = 1024
 """Bytes from the middle of a file that tell it from others of its size."""
 
 
@@ -428,9 +426,9 @@ def repeats(sheet: Path, rows: Sequence[Row]) -> dict[int, str]:
         by_file[originals[row.entry.path]].append(row)
 
     problems = {}
-    for own in by_file.values():
+    for file_rows in by_file.values():
         latest: dict[tuple[bool, str], Row] = {}
-        for row in sorted(own, key=lambda row: row.entry.onset or 0):
+        for row in sorted(file_rows, key=lambda row: row.entry.onset or 0):
             entry = row.entry
             for other in latest.values():
                 # Where a file's events fall among its subject's other rows shows once it is open.
@@ -456,11 +454,11 @@ def _describe(earlier: Row, later: Row) -> str:
             "Remove one row, or replace the copy."
         )
     end = min(_end(one), _end(other))
-    stretch = (
+    interval = (
         f"from {later.entry.onset or 0:g} s to {f'{end:g} s' if end < math.inf else 'its end'}"
     )
     return (
-        f"{rows}: both list {one.entry.name} {stretch}. "
+        f"{rows}: both list {one.entry.name} {interval}. "
         "Remove one, or give each its own onset and duration."
     )
 
@@ -472,15 +470,19 @@ def _originals(rows: Sequence[Row]) -> dict[Path, Path]:
     for entry in (row.entry for row in rows if row.entry.path not in originals):
         originals[entry.path] = entry.path
         with contextlib.suppress(OSError):  # Reading the recording will say why.
-            own_files = [
+            same_stem = [
                 file for file in entry.files if file.stem == entry.path.stem
             ] or entry.files
-            samples = max(own_files, key=lambda file: (file != entry.path, file.stat().st_size))
+            samples = max(same_stem, key=lambda file: (file != entry.path, file.stat().st_size))
             size = samples.stat().st_size
             with samples.open("rb") as file:
                 file.seek(size // 2)
-                others = alike[size, file.read(PROBE)]
-            same = [p for p, own in others.items() if size and filecmp.cmp(own, samples, False)]
+                others = alike[size, file.read(PROBE_BYTES)]
+            same = [
+                p
+                for p, other_samples in others.items()
+                if size and filecmp.cmp(other_samples, samples, False)
+            ]
             originals[entry.path] = same[0] if same else entry.path
             others[entry.path] = samples
     return originals

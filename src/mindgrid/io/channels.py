@@ -1,4 +1,4 @@
-"""One spelling for each channel, and what its name says about it."""
+"""Give each channel one spelling, and tell its type from its name."""
 
 import re
 import unicodedata
@@ -7,10 +7,13 @@ from typing import Literal
 
 Kind = Literal["eeg", "eog", "other"]
 
+# The rows of the 10-05 system, from front to back.
 _ROWS = "N|NFp|Fp|AFp|AF|AFF|F|FF[CT]|FC|FT|FCC|FTT|C|T|CCP|TTP|[CT]PP?|P|PPO|POO?|O|OI|I"
 _SITE = re.compile(rf"({_ROWS})(z|(?:10|[1-9])h?)|[AM][12]", re.IGNORECASE | re.ASCII)
+# The 10-10 system renamed these four sites of the 10-20 system.
 _RENAMED = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
+# What devices put around a site's name: a unit, a prefix, a reference, or the name again.
 _UNIT = re.compile(r"\s*[(\[]\s*(?:[uμmn]?V|microvolts?)\s*[)\]]$|[ _][uμm]V$", re.IGNORECASE)
 _PREFIX = re.compile(r"^(?:EEG|RAW)[ ._:-]*(?=[a-z])", re.IGNORECASE)
 _REFERENCE = re.compile(r" ?[-_:] ?(?:REF|LE|AR|AVG?|CAR|[AM](?:1|2|12))$", re.IGNORECASE)
@@ -42,8 +45,8 @@ def canonical(name: str) -> str:
     gives `T7`. Any other name keeps its words, in a fixed letter case: `Right AUX`, `Fp1-F7`.
     """
     # A step can uncover work for an earlier one, as in `EEG C3-REF.`.
-    while (simpler := _simplify(name)) != name:
-        name = simpler
+    while _simplify(name) != name:
+        name = _simplify(name)
     return name
 
 
@@ -55,7 +58,7 @@ def is_site(name: str) -> bool:
 
 @cache
 def kind_of(name: str) -> Kind:
-    """Return what a name alone says of its channel: `eeg` unless it says otherwise."""
+    """Return the type that a channel's name suggests, which is `eeg` by default."""
     if is_site(name):
         return "eeg"
     if _EOG.search(name) or _EOG.search(canonical(name)):
@@ -78,7 +81,8 @@ def _simplify(name: str) -> str:
 
 
 def _spell(word: str) -> str:
-    if (site := _SITE.fullmatch(word)) and site[1]:
+    site = _SITE.fullmatch(word)
+    if (site) and site[1]:
         spelling = site[1].upper().replace("FP", "Fp") + site[2].lower()
         return _RENAMED.get(spelling, spelling)
     # Short words are mostly abbreviations: ECG, AUX, HEOG.

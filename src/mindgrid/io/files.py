@@ -1,6 +1,10 @@
-"""Which files make up a recording. Nothing here opens a signal, so the planner may ask."""
+"""Tell a file's format, find the files that make up a recording, and list those in a folder.
+
+Nothing here reads samples, so it is quick enough for planning a study.
+"""
 
 import contextlib
+import itertools
 import logging
 import os
 import re
@@ -93,7 +97,8 @@ def unknown_format(path: Path) -> MindgridError:
         return MindgridError(
             f"{path} holds Neuroscan's epochs, which MNE cannot read. Name its .cnt."
         )
-    if header := _header_of(path) or HEADERS.get(path.suffix.lower()):
+    header = _header_of(path) or HEADERS.get(path.suffix.lower())
+    if header:
         return MindgridError(f"{path} is only part of a recording. Name its {header} file.")
     return MindgridError(
         f"{path} is in no format that mindgrid reads. Export it as one of: {', '.join(FORMATS)}."
@@ -103,7 +108,8 @@ def unknown_format(path: Path) -> MindgridError:
 def files_of(path: Path) -> list[Path]:
     """Return every file that is read for a recording, its `main_file` first."""
     path, parts = main_file(path), []
-    match kind := format_of(path):
+    kind = format_of(path)
+    match kind:
         case "BrainVision":
             with contextlib.suppress(OSError):  # Reading the recording will say why.
                 parts = list(brainvision_parts(path))
@@ -119,8 +125,9 @@ def files_of(path: Path) -> list[Path]:
             if _header_of(path.with_suffix(".dat")) == ".set":
                 parts.append(path.with_suffix(".dat"))
         case "FIF":
-            while (part := path.with_name(f"{path.stem}-{len(parts) + 1}.fif")).is_file():
-                parts.append(part)
+            # MNE splits a file of over 2 GB into `name-1.fif` and so on.
+            numbered = (path.with_name(f"{path.stem}-{n}.fif") for n in itertools.count(1))
+            parts = list(itertools.takewhile(Path.is_file, numbered))
         case "EGI" if path.name == MFF_HEAD:
             inside = sorted(path.parent.glob("[!.]*"))
             parts = [file for file in inside if file.suffix in (".xml", ".bin") and file != path]
@@ -141,7 +148,7 @@ def check_sources(path: Path, sources: Iterable[Path]) -> None:
 
 
 def header_text(path: Path) -> str:
-    """Return a device's header, which a comment in an unknown code page does not spoil."""
+    """Return the text of a header. A comment in an unknown code page is no error."""
     return decode(path.read_bytes())
 
 

@@ -1,4 +1,4 @@
-"""From MNE's objects to `Contents`."""
+"""Describe MNE's `Raw` and `Epochs` as `Contents`."""
 
 import dataclasses
 from bisect import bisect_left

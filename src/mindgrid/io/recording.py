@@ -12,7 +12,7 @@ MAX_VALUES = 500_000_000
 
 @dataclass(frozen=True)
 class Event:
-    """A labelled stretch of a recording, in samples. `stop == start` for an instant."""
+    """A labelled moment or interval of a recording, in samples. `stop == start` for an instant."""
 
     label: str
     start: int
@@ -30,7 +30,7 @@ class Recording:
     """What a file holds. Samples are read only by `read`, and only for the channels asked for."""
 
     name: str
-    """Tells it from the subject's other recordings. It does not change when the folder moves."""
+    """Unique among the subject's recordings. It does not change when the folder moves."""
     rate: float
     n_times: int
     channels: tuple[str, ...]

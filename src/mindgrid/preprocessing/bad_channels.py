@@ -21,11 +21,11 @@ _DEAD = {"flat": "flat", "non-finite": "missing"}
 
 def bad_channels(recording: Recording) -> dict[str, str]:
     """Return the EEG channels that are marked as bad, or flat or missing for half the recording."""
-    dead = {
-        name: _DEAD[verdict]
-        for name, signal in read_in_batches(recording, recording.channels)
-        if (verdict := channel_condition(signal, recording.rate).verdict) in _DEAD
-    }
+    dead = {}
+    for name, signal in read_in_batches(recording, recording.channels):
+        verdict = channel_condition(signal, recording.rate).verdict
+        if verdict in _DEAD:
+            dead[name] = _DEAD[verdict]
     if len(dead) == len(recording.channels):
         dead = {}  # The recording is lost, through no fault of any one channel.
     return dict.fromkeys(recording.bad_channels, MARKED) | dead
@@ -53,7 +53,8 @@ def repaired(
 
     def read(channels: Sequence[str]) -> Floats:
         signals = np.array(recording.read(channels), dtype=np.float64)
-        if rows := [row for row, name in enumerate(channels) if name in weights]:
+        rows = [row for row, name in enumerate(channels) if name in weights]
+        if rows:
             signals[rows] = 0
             for place, (_, source) in enumerate(read_in_batches(recording, sources)):
                 for row in rows:

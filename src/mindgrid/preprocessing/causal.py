@@ -1,4 +1,4 @@
-"""Reference, eye removal and flaws of a signal that arrives in chunks, from its past alone."""
+"""Re-reference a signal that arrives in chunks, remove eye activity, and mark unusable samples."""
 
 from collections.abc import Sequence
 
@@ -24,19 +24,21 @@ class Cleaner:
         self.needed = tuple(dict.fromkeys([*channels, *(n for g in groups for n in g), *sources]))
         """The rows that `push` takes."""
         self._sources = [self.needed.index(name) for name in sources]
-        self._members = np.array(
+        self._reference_members = np.array(
             [[name in group for name in self.needed] for group in groups], dtype=np.float64
         )
-        self._drawn_on = self._members.any(axis=0)
+        self._is_in_reference = self._reference_members.any(axis=0)
         self._average = preprocess.reference_names == ("average",)
-        own = np.arange(len(self.needed)) < len(channels)
-        self._watched = own | (self._drawn_on & (preprocess.reference_names == ("laplacian",)))
-        self._vital = own | (self._drawn_on & (not self._average))
-        self._vital[self._sources] = True
+        is_chosen = np.arange(len(self.needed)) < len(channels)
+        self._is_checked_for_flatness = is_chosen | (
+            self._is_in_reference & (preprocess.reference_names == ("laplacian",))
+        )
+        self._is_essential = is_chosen | (self._is_in_reference & (not self._average))
+        self._is_essential[self._sources] = True
 
         self._shortest = max(FLAT_SAMPLES, round(FLAT_SECONDS * recording.rate))
         self._last = np.full((len(self.needed), 1), np.nan)
-        self._repeats = np.zeros((self._watched.sum(), 1), dtype=np.int64)
+        self._repeats = np.zeros((self._is_checked_for_flatness.sum(), 1), dtype=np.int64)
 
     def restart(self) -> None:
         """Note a gap."""
@@ -49,24 +51,24 @@ class Cleaner:
         rows = np.where(finite, rows, np.nan)
         before = np.hstack([self._last, rows[:, :-1]])
         self._last = rows[:, -1:].copy()
-        lost = ~np.all(finite[self._vital], axis=0)
+        lost = ~np.all(finite[self._is_essential], axis=0)
         if self._average:
             # The mean jumps where a channel leaves or joins it, so the filters must start again.
-            now, then = finite[self._drawn_on], np.isfinite(before[self._drawn_on])
+            now, then = finite[self._is_in_reference], np.isfinite(before[self._is_in_reference])
             lost |= (now != then).any(axis=0) & then.any(axis=0)
-        flat = self._flat((rows == before)[self._watched])
+        flat = self._flat((rows == before)[self._is_checked_for_flatness])
         flaws = {"non-finite": lost, "flat": flat, "marked bad": marked}
 
-        signals = rows[: len(self._members)]
-        if self._drawn_on.any():
-            counts = np.maximum(self._members @ finite, 1)
-            signals = signals - self._members @ np.where(finite, rows, 0) / counts
+        signals = rows[: len(self._reference_members)]
+        if self._is_in_reference.any():
+            counts = np.maximum(self._reference_members @ finite, 1)
+            signals = signals - self._reference_members @ np.where(finite, rows, 0) / counts
         if self._remover:
             signals = self._remover.push(signals, rows[self._sources], lost | flat | marked)
         return signals, flaws
 
     def _flat(self, repeats: Mask) -> Mask:
-        """Mark a flat stretch from the sample at which it has lasted long enough to be one."""
+        """Mark a flat segment from the sample at which it has lasted long enough to count."""
         if not repeats.any():
             self._repeats[:] = 0
             return np.zeros(repeats.shape[1], dtype=bool)

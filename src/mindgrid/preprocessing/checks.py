@@ -1,4 +1,4 @@
-"""Why a subject's trials cannot be loaded."""
+"""Check that a subject's trials can be loaded and preprocessed."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -36,7 +36,8 @@ def absent_channels(recording: HasChannels, channels: Sequence[str]) -> str | No
     absent = [name for name in channels if name not in known]
     if not absent:
         return None
-    if reason := recording.left_out.get(absent[0]):
+    reason = recording.left_out.get(absent[0])
+    if reason:
         return f"the channel {absent[0]} cannot be used, for {reason}. Leave it out of `channels`."
     hint = suggest(absent[0], [name for name in known if name not in channels] or known)
     if f"BANK {absent[0]}" in known:
@@ -51,7 +52,9 @@ def check_spans(
     subject: str, task_spans: TaskSpans, channels: Sequence[str], preprocess: Preprocess
 ) -> None:
     """Refuse what cannot work, before any sample is read."""
-    spans = dict.fromkeys(span for _, own in task_spans for span in own)
+    spans: dict[Span, None] = {}
+    for _, spans_of_task in task_spans:
+        spans |= dict.fromkeys(spans_of_task)
     problems = []
     for recording in dict.fromkeys(span.recording for span in spans):
         problems += too_long(recording.name, len(channels), recording.n_times)
@@ -61,8 +64,8 @@ def check_spans(
         )
         if found:
             problems.append(f"{recording.name}: {found}")
-    for task, own in task_spans:
-        rates = sorted({span.recording.rate for span in own})
+    for task, spans_of_task in task_spans:
+        rates = sorted({span.recording.rate for span in spans_of_task})
         if len(rates) > 1 and not preprocess.resample:
             problems.append(
                 f"subject {subject}'s '{task}' is recorded at {rates[0]:g} and {rates[-1]:g} Hz. "
@@ -84,7 +87,7 @@ def check_spans(
 def check_distinct(task_spans: TaskSpans, trials: Mapping[Span, Trial]) -> None:
     """Refuse trials with the same samples, which a split could put on both of its sides."""
     problems: dict[tuple[str, str], str] = {}
-    for one, other in _twins(task_spans, trials):
+    for one, other in _identical_trials(task_spans, trials):
         places = [
             f"{span.origin or span.recording.name} at {span.start / span.recording.rate:g} s"
             for span in (one, other)
@@ -92,14 +95,16 @@ def check_distinct(task_spans: TaskSpans, trials: Mapping[Span, Trial]) -> None:
         # A copied file repeats every trial, and one line says it.
         problems.setdefault(
             (one.origin or one.recording.name, other.origin or other.recording.name),
-            f"the same stretch of signal is listed twice: {' and '.join(places)} hold the same "
+            f"the same segment of signal is listed twice: {' and '.join(places)} hold the same "
             "samples. Leave one of them out.",
         )
     if problems:
         raise MindgridError(*problems.values())
 
 
-def _twins(task_spans: TaskSpans, trials: Mapping[Span, Trial]) -> Iterator[tuple[Span, Span]]:
+def _identical_trials(
+    task_spans: TaskSpans, trials: Mapping[Span, Trial]
+) -> Iterator[tuple[Span, Span]]:
     seen: dict[bytes, list[tuple[int, str, Span]]] = defaultdict(list)
     for number, (task, spans) in enumerate(task_spans):
         for span in (span for span in spans if not trials[span].dropped):

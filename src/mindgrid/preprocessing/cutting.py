@@ -1,4 +1,4 @@
-"""From trials to the windows that are fit for use."""
+"""Cut trials into windows, and drop the windows that are unusable."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from mindgrid.study.preprocess import Preprocess
 from mindgrid.study.window import Window
 
 BLINK_MICROVOLTS, BLINK_SECONDS = 100.0, 0.010
+"""The rule of Anderson, Stolz and Shamsunder (1998): see `blinks`."""
 
 
 def cut_windows(trials: Trials, window: Window, preprocess: Preprocess) -> Windows:
@@ -87,7 +88,7 @@ def _failures(
 ) -> list[tuple[str, Mask]]:
     """Return, for each reason, which of a trial's windows fail."""
 
-    def holding(marked: Mask, skip: int = 0) -> Mask:
+    def contains_any(marked: Mask, skip: int = 0) -> Mask:
         before = np.concatenate([[0], np.cumsum(marked)])
         return before[starts + length] > before[starts + skip]
 
@@ -97,7 +98,7 @@ def _failures(
     flawed: dict[str, Mask] = {}
     for start, stop, reason in trial.flaws:
         flawed.setdefault(reason, np.zeros(n_times, dtype=bool))[start:stop] = True
-    failures = [(reason, holding(marked)) for reason, marked in flawed.items()]
+    failures = [(reason, contains_any(marked)) for reason, marked in flawed.items()]
 
     with np.errstate(invalid="ignore"):
         ranges = np.ptp(sliding_window_view(trial.signal, length, axis=1)[:, ::step], axis=2)
@@ -107,14 +108,16 @@ def _failures(
     if trial.gaps:
         follows_gap = np.zeros(n_times, dtype=bool)
         follows_gap[list(trial.gaps)] = True
-        failures.append(("gap", holding(follows_gap, skip=1)))
+        failures.append(("gap", contains_any(follows_gap, skip=1)))
     if preprocess.reject_blinks and trial.eog is not None:
         if preprocess.causal:
             # Only a change within the window counts, since what follows it is yet to come.
             for lag, steep in _steep(trial.eog, rate):
-                failures.append(("blink", holding(np.pad(steep, (lag, 0)), skip=min(lag, length))))
+                failures.append(
+                    ("blink", contains_any(np.pad(steep, (lag, 0)), skip=min(lag, length)))
+                )
         else:
-            failures.append(("blink", holding(blinks(trial.eog, rate))))
+            failures.append(("blink", contains_any(blinks(trial.eog, rate))))
     if preprocess.reject_amplitude:
         failures.append(("amplitude", (ranges > preprocess.reject_amplitude).any(axis=0)))
     return failures

@@ -1,4 +1,4 @@
-"""Taking eye activity out of a recording, with what its earlier signal has shown."""
+"""Find a recording's eye signals, and regress them out of the EEG using only earlier signal."""
 
 import warnings
 from collections.abc import Sequence
@@ -25,21 +25,20 @@ def eye_derivations(recording: Recording) -> list[dict[str, float]]:
         return [{name: 1.0} for name in recording.eog]
     present = set(recording.channels)
     above = [dict.fromkeys(sites, 1 / len(sites)) for sites in ABOVE if present >= set(sites)]
-    beside = [
-        {
-            name: sign / len(pairs)
-            for pair in pairs
-            for name, sign in zip(pair, (1, -1), strict=True)
-        }
-        for tier in BESIDE
-        if (pairs := [pair for pair in tier if present >= set(pair)])
-    ]
-    return above[:1] + beside[:1]
+    for candidates in BESIDE:
+        pairs = [pair for pair in candidates if present >= set(pair)]
+        horizontal = {}
+        for left, right in pairs:
+            horizontal |= {left: 1 / len(pairs), right: -1 / len(pairs)}
+        if horizontal:
+            return [*above[:1], horizontal]
+    return above[:1]
 
 
 def eye_signals(recording: Recording) -> Floats | None:
     """Return the eye signals in µV, shape (n_signals, n_times), if the recording has any."""
-    if not (derivations := eye_derivations(recording)):
+    derivations = eye_derivations(recording)
+    if not (derivations):
         return None
     names = list(dict.fromkeys(name for each in derivations for name in each))
     weights = np.array([[each.get(name, 0.0) for name in names] for each in derivations])
@@ -47,9 +46,11 @@ def eye_signals(recording: Recording) -> Floats | None:
 
 
 BLOCK_SECONDS = 0.5
-LEARNT_BANDS = {"regression": (0.5, 8.0), "ica": (1.0, 40.0)}
-WILD_MICROVOLTS = 2000.0
-"""No eye makes this much. A block that does would outweigh an hour of blinks."""
+"""The weights are fitted again after each block of this length."""
+FITTING_BANDS = {"regression": (0.5, 8.0), "ica": (1.0, 40.0)}
+"""The band in Hz in which each method fits its weights."""
+ARTEFACT_MICROVOLTS = 2000.0
+"""Eyes never cause this much. A block that has it would outweigh an hour of blinks."""
 ICA_SECONDS = (20, 60, 180)
 """ICA is fitted whenever this much usable signal has gone by."""
 ICA_RATE, ICA_COMPONENTS, ICA_FEWEST_CHANNELS, ICA_CORRELATION = 100.0, 20, 6, 0.5
@@ -80,7 +81,7 @@ class EyeRemover:
         self._eyes = np.array([[d.get(name, 0.0) for name in self.sources] for d in derivations])
         self._check(recording, channels, preprocess)
         rate, n_sources = recording.rate, len(self.sources)
-        low, high = LEARNT_BANDS[preprocess.remove_eyes or ""]
+        low, high = FITTING_BANDS[preprocess.remove_eyes or ""]
         self._filter = CausalFilter(rate, Preprocess(bandpass=(low, min(high, 0.4 * rate))))
         self._rate, self._stride = rate, max(1, int(rate / ICA_RATE))
         self._corrected = np.array([name in recording.channels for name in channels])
@@ -123,7 +124,7 @@ class EyeRemover:
 
     def _learn(self) -> None:
         self._before, n = self._weights, len(self.sources)
-        if not np.abs(self._slow[:n]).max() < WILD_MICROVOLTS:
+        if not np.abs(self._slow[:n]).max() < ARTEFACT_MICROVOLTS:
             return
         if self._offsets is None:
             self._offsets = np.median(self._raw[:n], axis=1, keepdims=True)
@@ -155,7 +156,8 @@ class EyeRemover:
             zip(self.sources, np.diag(np.linalg.pinv(self._eyes) @ self._eyes), strict=True)
         )
         eeg = [name for name in channels if name in recording.channels]
-        if emptied := [name for name in eeg if explained.get(name, 0) > 1 - 1e-9]:
+        emptied = [name for name in eeg if explained.get(name, 0) > 1 - 1e-9]
+        if emptied:
             raise MindgridError(
                 f"{where} reads the eyes from {listed(emptied)}, for lack of an EOG, and would "
                 "leave nothing there. Name the other `channels`."

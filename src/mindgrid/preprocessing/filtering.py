@@ -1,4 +1,4 @@
-"""Filters and resampling that never reach across a gap or an unusable stretch."""
+"""Filter and resample signals without reaching across a gap or an unusable segment."""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -21,12 +21,12 @@ def resampling_ratio(rate: float, preprocess: Preprocess) -> Fraction:
 
 
 def resampled(sample: int, ratio: Fraction) -> int:
-    """Return the first new sample that is not before an old one."""
+    """Return the first sample at the new rate that is not before a sample at the old rate."""
     return -(-sample * ratio.numerator // ratio.denominator)
 
 
 def first_spoilt(sample: int, ratio: Fraction, preprocess: Preprocess) -> int:
-    """Return the first new sample that a flaw spoils. Under `causal`, none before the flaw is."""
+    """Return the first new sample that an unusable one affects. Under `causal`, no earlier one."""
     return resampled(sample, ratio) if preprocess.causal else int(sample * ratio)
 
 
@@ -113,31 +113,31 @@ class CausalFilter:
         self.restart()
         self._spoilt = resampled(sample, self.ratio)
 
-    def _filter(self, stretch: Floats) -> Floats:
+    def _filter(self, segment: Floats) -> Floats:
         if not len(self._sections):
-            return np.array(stretch)
+            return np.array(segment)
         from scipy.signal import sosfilt, sosfilt_zi
 
         if self._state is None:
-            self._state = sosfilt_zi(self._sections)[:, None] * stretch[:, :1]
-        filtered, self._state = sosfilt(self._sections, stretch, zi=self._state)
+            self._state = sosfilt_zi(self._sections)[:, None] * segment[:, :1]
+        filtered, self._state = sosfilt(self._sections, segment, zi=self._state)
         return filtered
 
-    def _resample(self, stretch: Floats, start: int) -> Floats:
+    def _resample(self, segment: Floats, start: int) -> Floats:
         if self.ratio == 1:
-            return stretch
+            return segment
         from scipy.signal import upfirdn
 
         up, down = self.ratio.numerator, self.ratio.denominator
         taps = up * _antialias(up, down)
         reach = len(taps) // up + 1
         if self._past is None:
-            self._past = np.repeat(stretch[:, :1], reach + down, axis=1)
-        known = np.hstack([self._past, stretch])
+            self._past = np.repeat(segment[:, :1], reach + down, axis=1)
+        known = np.hstack([self._past, segment])
         self._past = known[:, -(reach + down) :].copy()
         # The old and the new grid meet at every multiple of `down`.
         origin = (start - reach) // down * down
-        first, last = (resampled(n - origin, self.ratio) for n in (start, start + stretch.shape[1]))
+        first, last = (resampled(n - origin, self.ratio) for n in (start, start + segment.shape[1]))
         return upfirdn(taps, known[:, reach + down - (start - origin) :], up, down)[:, first:last]
 
 

@@ -1,4 +1,4 @@
-"""What is wrong with a channel, judged before any filter can hide it."""
+"""Find flat, missing, clipped and noisy channels, before a filter can hide their faults."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from mindgrid.arrays import Floats
 
 FLAT_SECONDS, FLAT_SAMPLES = 0.1, 10
-"""A stretch is flat if it repeats one value for at least both."""
+"""A segment is flat if it holds one value for at least this long and this many samples."""
 CLIPPED_SHARE = 0.005
+"""A channel is clipped if it stays at its extreme value for more than this share of the time."""
 NOISY_RATIO = 5.0
+"""A channel is noisy if its spread is this many times that of the median other channel."""
 
 Mask = NDArray[np.bool_]
 

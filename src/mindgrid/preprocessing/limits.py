@@ -1,4 +1,4 @@
-"""How much signal one job may hold."""
+"""Refuse arrays that would not fit in a job's memory."""
 
 from mindgrid.errors import MindgridError
 from mindgrid.io.recording import MAX_VALUES
@@ -6,7 +6,8 @@ from mindgrid.io.recording import MAX_VALUES
 
 def check_size(n_values: int, what: str, advice: str) -> None:
     """Refuse, before any of it is made, an array of more than `MAX_VALUES` samples."""
-    if problems := _excess(n_values, what, advice):
+    problems = _excess(n_values, what, advice)
+    if problems:
         raise MindgridError(*problems)
 
 

@@ -1,11 +1,12 @@
-"""From spans of recordings to preprocessed trials."""
+"""Read and preprocess a subject's recordings, and cut them into trials."""
 
 import logging
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
+from itertools import chain
 
 import numpy as np
 
@@ -86,43 +87,43 @@ def load_settings(
         for task, its_spans in task_spans:
             _warn_of_lost_trials(subject, task, its_spans, trials)
 
-    return [
-        [
-            Trials(
-                subject=subject,
-                task=task,
-                rate=float(preprocess.resample or spans[0].recording.rate),
-                channels=tuple(channels),
-                trials=tuple(trials[span] for span in spans),
-                channel_flaws=tuple(
-                    flaw
-                    for recording in dict.fromkeys(span.recording for span in spans)
-                    for flaw in found[recording]
-                ),
-                recorded_rates=tuple(sorted({span.recording.rate for span in spans})),
-                montages=tuple(dict.fromkeys(eeg[span.recording] for span in spans)),
-                eog=tuple(dict.fromkeys(name for span in spans for name in span.recording.eog)),
+    loaded: list[list[Trials]] = [[] for _ in settings]
+    for task, task_trials in task_spans:
+        recordings = list(dict.fromkeys(span.recording for span in task_trials))
+        eog = tuple(dict.fromkeys(chain.from_iterable(each.eog for each in recordings)))
+        for i, (channels, preprocess) in enumerate(settings):
+            loaded[i].append(
+                Trials(
+                    subject=subject,
+                    task=task,
+                    rate=float(preprocess.resample or recordings[0].rate),
+                    channels=tuple(channels),
+                    trials=tuple(cut[i][span] for span in task_trials),
+                    channel_flaws=tuple(chain.from_iterable(flaws[i][each] for each in recordings)),
+                    recorded_rates=tuple(sorted({each.rate for each in recordings})),
+                    montages=tuple(dict.fromkeys(montages[i][each] for each in recordings)),
+                    eog=eog,
+                )
             )
-            for task, spans in task_spans
-        ]
-        for trials, found, eeg, (channels, preprocess) in zip(
-            cut, flaws, montages, settings, strict=True
-        )
-    ]
+    return loaded
 
 
 def excluding(spans: Sequence[Sequence[Span]], channels: Collection[str]) -> list[list[Span]]:
     """Return the same trials, of recordings that no longer have some channels."""
-    reduced = {
-        each: replace(
-            each,
-            channels=tuple(name for name in each.channels if name not in channels),
-            eog=tuple(name for name in each.eog if name not in channels),
-            bad_channels=tuple(name for name in each.bad_channels if name not in channels),
+
+    @cache  # The spans of one recording must go on sharing one object.
+    def reduced(recording: Recording) -> Recording:
+        return replace(
+            recording,
+            channels=tuple(name for name in recording.channels if name not in channels),
+            eog=tuple(name for name in recording.eog if name not in channels),
+            bad_channels=tuple(name for name in recording.bad_channels if name not in channels),
         )
-        for each in {span.recording for own in spans for span in own}
-    }
-    return [[replace(span, recording=reduced[span.recording]) for span in own] for own in spans]
+
+    by_task = []
+    for task_spans in spans:
+        by_task.append([replace(span, recording=reduced(span.recording)) for span in task_spans])
+    return by_task
 
 
 def _n_values(by_recording: Mapping[Recording, Sequence[Span]], settings: Sequence[Setting]) -> int:
@@ -251,7 +252,7 @@ def _cut(
     """Filter a recording's channels, and cut them into trials."""
     rate, gaps = recording.rate, recording.gaps
     ratio = resampling_ratio(rate, preprocess)
-    places = {span: _place(span, ratio) for span in spans}
+    places = {span: _resampled_span(span, ratio) for span in spans}
     masks = _flaw_masks(recording, referenced, preprocess)
 
     # Trials that do not fit in memory are read from the filtered channels, which must then last.
@@ -267,7 +268,7 @@ def _cut(
     for span, place in places.items():
         inside = breaks[slice(*np.searchsorted(breaks, [place.start + 1, place.stop]))]
         flawed = {reason: mask[place] for reason, mask in masks.items()}
-        ruined = np.any(list(flawed.values()), axis=0).all()
+        is_all_unusable = np.any(list(flawed.values()), axis=0).all()
         started, time_source = span.start_time
         new_rate = preprocess.resample or rate
         read_signal = partial(_trial_signal, rows, place, _baseline(span, place, preprocess))
@@ -287,7 +288,7 @@ def _cut(
             eog=stack(eog, place) if eog else None,
             gaps=tuple((inside - place.start).tolist()),
             flaws=tuple((*s, reason) for reason, mask in flawed.items() for s in true_runs(mask)),
-            dropped=max(flawed, key=lambda reason: flawed[reason].sum()) if ruined else "",
+            dropped=max(flawed, key=lambda reason: flawed[reason].sum()) if is_all_unusable else "",
         )
         if trial_scratch.on_disk:
             trials[span] = StoredTrial.of(trials[span], read_signal)
@@ -320,7 +321,7 @@ def _baseline(span: Span, samples: slice, preprocess: Preprocess) -> slice | Non
     return slice(first, last + 1)
 
 
-def _place(span: Span, ratio: Fraction) -> slice:
+def _resampled_span(span: Span, ratio: Fraction) -> slice:
     """Return a span's new samples, at least one. Spans of one length keep one length."""
     n_times = resampled(span.recording.n_times, ratio)
     start = min(resampled(span.start, ratio), n_times - 1)

@@ -1,4 +1,8 @@
-"""MAT, NPY and NPZ: arrays of samples, and whatever variables describe them."""
+"""MAT, NPY and NPZ files: an array of samples, and the variables that describe it.
+
+These formats fix no layout. So the reader finds the EEG by its size, its axes by the lengths of
+the variables beside it, and the rate, the channel names and the cues by their usual names.
+"""
 
 import dataclasses
 import itertools
@@ -26,7 +30,7 @@ from mindgrid.study.reading import Reading
 Variables = Mapping[str, Column]
 
 
-def leaf(name: str) -> str:
+def field_name(name: str) -> str:
     """Return a variable's name without those of the structs around it."""
     return name.rpartition(".")[2]
 
@@ -41,7 +45,7 @@ def load_numpy(path: Path) -> tuple[dict[str, Column], list[str]]:
             return {name: archive[name].squeeze() for name in archive}, []
     except ValueError as error:
         if "mmap length" in str(error):
-            return _beginning(path)
+            return _surviving_samples(path)
         if re.search("(?i)pickle|object", str(error)):
             raise MindgridError(
                 f"{path} is no plain array, and Python objects are not safe to load. "
@@ -50,7 +54,7 @@ def load_numpy(path: Path) -> tuple[dict[str, Column], list[str]]:
         raise
 
 
-def _beginning(path: Path) -> tuple[dict[str, Column], list[str]]:
+def _surviving_samples(path: Path) -> tuple[dict[str, Column], list[str]]:
     """Return what is left of an array that was stored sample by sample."""
     with path.open("rb") as file:
         major, _ = np.lib.format.read_magic(file)
@@ -124,36 +128,43 @@ def read(path: Path, reading: Reading) -> Contents:
 def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) -> Contents:
     arrays = {name: variables.pop(name) for name in _signals(path, variables, reading)}
     # A file may hold a training set and a test set, each with its labels.
-    if own_set := _SET.search(next(iter(arrays))):
+    set_name = _SET.search(next(iter(arrays)))
+    if set_name:
         variables = {
             name: value
             for name, value in variables.items()
-            if (_SET.search(name) or own_set)[0].lower() == own_set[0].lower()
+            if (_SET.search(name) or set_name)[0].lower() == set_name[0].lower()
         }
 
-    def beside(pattern: re.Pattern[str], kinds: str) -> dict[str, Column]:
+    def variables_named(pattern: re.Pattern[str], kinds: str) -> dict[str, Column]:
         return {
             name: value.ravel()
             for name, value in variables.items()
-            if pattern.fullmatch(leaf(name)) and value.dtype.kind in kinds
+            if pattern.fullmatch(field_name(name)) and value.dtype.kind in kinds
         }
 
     # `labels` may name the channels or label the trials, and only the second repeats.
-    names = {k: v for k, v in beside(_NAMES, "U").items() if len(set(v)) > 0.75 * len(v)}
-    clocks = list(beside(TIMES, "iuf").values())
+    names = {k: v for k, v in variables_named(_NAMES, "U").items() if len(set(v)) > 0.75 * len(v)}
+    clocks = list(variables_named(TIMES, "iuf").values())
     of_cues = cue_rates(variables)
-    stated = {k: float(v[0]) for k, v in beside(RATE, "iuf").items() if v.size == 1}
+    stated = {k: float(v[0]) for k, v in variables_named(RATE, "iuf").items() if v.size == 1}
     rates = [hz for name, hz in stated.items() if name not in of_cues]
     rates = rates or ([] if reading.sampling_rate else list(of_cues.values()))
     variables = {name: value for name, value in variables.items() if name not in names}
     lists = label_lists(variables, reading.label_column).values()
     sizes = Sizes(
-        labels={len(own) for own in lists if len(set(own)) < len(own) or own.dtype.kind != "U"},
+        labels={
+            len(values)
+            for values in lists
+            if len(set(values)) < len(values) or values.dtype.kind != "U"
+        },
         names={*map(len, names.values()), len(reading.channel_names or ())},
         times=set(map(len, clocks)),
     )
     # Labels that each have a place in the signal say nothing of its axes.
-    if len(arrays) > 1 or (max(a.ndim for a in arrays.values()) < 3 and has_places(variables)):
+    if len(arrays) > 1 or (
+        max(a.ndim for a in arrays.values()) < 3 and has_cue_positions(variables)
+    ):
         sizes = dataclasses.replace(sizes, labels=())
     shaped = [as_epochs(path, array, sizes) for array in arrays.values()]
     parts = [epoch for epochs, _ in shaped for epoch in epochs]
@@ -161,7 +172,7 @@ def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) 
         raise _ambiguous(path, len(arrays), None, list(arrays))
     signal = np.hstack(parts) if len(parts) > 1 else parts[0]
     bounds = np.cumsum([0, *(part.shape[1] for part in parts)]).tolist()
-    clock = [("time", own) for own in clocks if len(own) in (bounds[-1], bounds[1])][:1]
+    clock = [("time", values) for values in clocks if len(values) in (bounds[-1], bounds[1])][:1]
     board = not names and brainflow_labels(path, [""] * len(signal), list(signal))
     clock = [("time", signal[-2])] if board else clock
     timing = timed(path, clock, rates[0] if rates else None, reading.sampling_rate)
@@ -170,7 +181,9 @@ def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) 
     rate = timing.rate
 
     first = int(path.suffix.lower() == ".mat")
-    events = _of_runs(list(arrays), variables, reading, [len(e) for e, _ in shaped], bounds, rate)
+    events = _events_of_runs(
+        list(arrays), variables, reading, [len(e) for e, _ in shaped], bounds, rate
+    )
     in_runs = bool(events)
     events = events or events_in(variables, reading.label_column, bounds, rate, first)
     times = clock[0][1] if clock else np.empty(0)
@@ -191,7 +204,7 @@ def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) 
         path, reading, labels=labels, columns=list(signal), timing=timing, events=events
     )
     is_even = len(parts) > 1 and len(set(np.diff(bounds))) == 1
-    warnings = [warning for _, own in shaped for warning in own]
+    warnings = [warning for _, values in shaped for warning in values]
     warnings += [
         f"Its {name} is {hz:g} Hz, and the signal has {rate:g} Hz. The cues' samples are taken "
         f"to count at {hz:g} Hz. If they count the signal's, correct {name}."
@@ -205,7 +218,7 @@ def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) 
         warnings=[*warnings, *contents.warnings],
     )
     is_berlin = list(arrays) == ["cnt"] and signal.dtype == np.int16 and "nfo.fs" in variables
-    return _in_tenths(contents) if is_berlin and not reading.unit else contents
+    return _in_tenths_of_microvolts(contents) if is_berlin and not reading.unit else contents
 
 
 def _signals(path: Path, variables: Variables, reading: Reading) -> list[str]:
@@ -222,7 +235,7 @@ def _signals(path: Path, variables: Variables, reading: Reading) -> list[str]:
             "samples. Save the EEG as channels × samples."
         )
     if wanted and usable != [""]:
-        found = [n for n in usable if wanted in (n, leaf(n), _NUMBER.sub("", n).rstrip("."))]
+        found = [n for n in usable if wanted in (n, field_name(n), _NUMBER.sub("", n).rstrip("."))]
     else:
         found = [name for name in usable if variables[name].ndim > 1] or usable
         labels = label_lists(variables, None)
@@ -244,7 +257,7 @@ def _ambiguous(path: Path, n: int, wanted: str | None, choices: Sequence[str]) -
     )
 
 
-def _of_runs(
+def _events_of_runs(
     signals: Sequence[str],
     variables: Variables,
     reading: Reading,
@@ -255,18 +268,23 @@ def _of_runs(
     """Return the events of runs that are each a struct in a cell, with cues of their own."""
     events, part = [], 0
     for name, n in zip(signals, n_parts, strict=True):
-        if run := re.match(r".*\.\d+\.", name):
-            own = {key: value for key, value in variables.items() if key.startswith(run[0])}
+        run = re.match(r".*\.\d+\.", name)
+        if run:
+            run_variables = {
+                key: value for key, value in variables.items() if key.startswith(run[0])
+            }
             at = bounds[part]
             # A struct for each trial has one label.
-            single = {key: value.reshape(1) for key, value in own.items() if not value.ndim}
+            single = {
+                key: value.reshape(1) for key, value in run_variables.items() if not value.ndim
+            }
             for (label,) in label_lists(single, reading.label_column).values():
-                if n == 1 and not has_places(own):
+                if n == 1 and not has_cue_positions(run_variables):
                     events.append(Event(label_of(label), at, bounds[part + 1]))
             within = [bound - at for bound in bounds[part : part + n + 1]]
             events += [
                 dataclasses.replace(event, start=at + event.start, stop=at + event.stop)
-                for event in events_in(own, reading.label_column, within, rate, first=1)
+                for event in events_in(run_variables, reading.label_column, within, rate, first=1)
             ]
         part += n
     return events
@@ -274,7 +292,7 @@ def _of_runs(
 
 def _graz_labels(variables: Variables, n: int, rate: float) -> list[str]:
     """Name the EOG that ends the unnamed channels of BNCI's copies of the Graz competition sets."""
-    is_bnci = {"trial", "y", "classes", "artifacts"} <= set(map(leaf, variables))
+    is_bnci = {"trial", "y", "classes", "artifacts"} <= set(map(field_name, variables))
     return (
         [""] * (n - 3) + ["EOG1", "EOG2", "EOG3"]
         if is_bnci and n in (6, 25) and rate == 250
@@ -282,7 +300,7 @@ def _graz_labels(variables: Variables, n: int, rate: float) -> list[str]:
     )
 
 
-def _in_tenths(contents: Contents) -> Contents:
+def _in_tenths_of_microvolts(contents: Contents) -> Contents:
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
         return 0.1 * contents.read(positions, span)
 
@@ -294,7 +312,7 @@ CAPS = (14, 16, 19, 21, 22, 32, 62, 63, 64, 118, 128, 129, 256, 257)
 """Usual numbers of channels."""
 MIN_SAMPLES = 32
 MANY = 100
-"""A size from this on counts trials sooner than channels, unless it is a cap's."""
+"""From this size on, an axis is more likely the trials than the channels."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -366,7 +384,7 @@ def as_epochs(path: Path, array: Column, sizes: Sizes) -> tuple[Column, list[str
 _LABELS = re.compile(
     r"(?i)y(_\w+)?|\w+_y|\w*labels?|targets|categor(?:y|ies)|classes|typ|types?|codes?|toe|desc|values?"
 )
-_PLACES = re.compile(
+_POSITIONS = re.compile(
     r"(?i)(?:(?:cue|event|trial|marker|stim|trig(?:ger)?)s?_?)?"
     r"(?:pos\w*|onsets?|latenc(?:y|ies)|samples?|starts?|ind(?:ex|ices)|idx|(times?|t))?"
     r"(?:_(s|sec|ms))?"
@@ -382,17 +400,19 @@ def label_lists(variables: Variables, wanted: str | None) -> dict[str, Column]:
     """Return the variables that may hold labels, each with one axis."""
     found = {}
     for name, value in variables.items():
-        own = leaf(name)
-        is_label = _LABELS.fullmatch(own) or STATE.search(own) or MARKER.search(own)
-        if not (wanted in (name, own) if wanted else is_label and not _CLASSES.fullmatch(own)):
-            continue
-        if value.ndim == 2 and value.dtype.kind in "biuf":
-            # One row for each class, in which its trials are 1.
+        field = field_name(name)
+        if wanted:
+            is_label = wanted in (name, field)
+        else:
+            is_named_so = _LABELS.fullmatch(field) or STATE.search(field) or MARKER.search(field)
+            is_label = bool(is_named_so) and not _CLASSES.fullmatch(field)
+        if is_label and value.ndim == 1:
+            found[name] = value
+        elif is_label and value.ndim == 2 and value.dtype.kind in "biuf":
+            # One-hot labels have a row for each class, in which its trials are 1.
             rows = value if len(value) <= value.shape[1] else value.T
             if np.isin(rows, (0, 1)).all() and (rows.sum(axis=0) <= 1).all():
                 found[name] = np.where(rows.any(axis=0), rows.argmax(axis=0) + 1, np.nan)
-        elif value.ndim == 1:
-            found[name] = value
     return found
 
 
@@ -405,48 +425,58 @@ def events_in(
     """
     lists, n_times, n_epochs = label_lists(variables, wanted), bounds[-1], len(bounds) - 1
     per_sample = {name: value for name, value in lists.items() if len(value) == n_times}
-    lines = {leaf(name): value for name, value in per_sample.items() if MARKER.search(leaf(name))}
+    lines = {
+        field_name(name): value
+        for name, value in per_sample.items()
+        if MARKER.search(field_name(name))
+    }
     events = marker_events(lines, bounds)
     for name, value in lists.items():
         if name in per_sample:
-            events += [] if leaf(name) in lines else state_events(value, bounds)
+            events += [] if field_name(name) in lines else state_events(value, bounds)
         elif len(value) == n_epochs > 1:
             events += _labelled(variables, value, bounds[:-1], bounds[1:])
-        elif n_epochs == 1 and (starts := _places(variables, name, rate, first, n_times)):
-            events += _labelled(variables, value, starts, starts)
-    return events or list(_tables(variables, wanted, rate, first, n_times))
+        elif n_epochs == 1:
+            starts = _cue_samples(variables, name, rate, first, n_times)
+            events += _labelled(variables, value, starts, starts) if starts else []
+    return events or list(_event_matrices(variables, wanted, rate, first, n_times))
 
 
 def cue_rates(variables: Variables) -> dict[str, float]:
     """Return the rates at which structs of cues count their samples, such as `mrk.fs`."""
-    return {
-        name: float(value.item())
-        for name, value in variables.items()
-        if _OF_CUES.search(name) and RATE.fullmatch(leaf(name))
-        if value.size == 1 and value.dtype.kind in "iuf" and value.item() > 0
-    }
+    rates = {}
+    for name, value in variables.items():
+        is_rate = _OF_CUES.search(name) and RATE.fullmatch(field_name(name))
+        if is_rate and value.size == 1 and value.dtype.kind in "iuf" and value.item() > 0:
+            rates[name] = float(value.item())
+    return rates
 
 
-def has_places(variables: Variables) -> bool:
+def has_cue_positions(variables: Variables) -> bool:
     """Return whether some variable lists the places of cues, and does not just count them."""
     return any(
-        _PLACES.fullmatch(leaf(name)) and _rises(value) and np.median(np.diff(value)) >= 32
+        _POSITIONS.fullmatch(field_name(name))
+        and _is_ascending(value)
+        and np.median(np.diff(value)) >= 32
         for name, value in variables.items()
     )
 
 
-def _places(variables: Variables, labels: str, rate: float, first: int, n_times: int) -> list[int]:
+def _cue_samples(
+    variables: Variables, labels: str, rate: float, first: int, n_times: int
+) -> list[int]:
     """Return the samples of the cues that a list labels, from the list of places beside it."""
-    n, around = max(variables[labels].shape), labels.removesuffix(leaf(labels))
-    if _rises(variables[labels]) and MARKER.search(leaf(labels)):
+    n, around = max(variables[labels].shape), labels.removesuffix(field_name(labels))
+    if _is_ascending(variables[labels]) and MARKER.search(field_name(labels)):
         return []  # It is such a list itself.
     for name, value in sorted(variables.items(), key=lambda item: not item[0].startswith(around)):
-        found = _PLACES.fullmatch(leaf(name))
-        if name == labels or not found or value.shape != (n,) or not _rises(value):
+        found = _POSITIONS.fullmatch(field_name(name))
+        if name == labels or not found or value.shape != (n,) or not _is_ascending(value):
             continue
         unit = found[2]
         is_time = found[1] and not unit and not around.endswith("mrk.")
-        if is_time and (clock := _clock_around(variables, value, n_times)) is not None:
+        clock = _clock_around(variables, value, n_times) if is_time else None
+        if clock is not None:
             places = np.interp(value, clock, np.arange(n_times), left=-1, right=n_times)
             return [round(place) for place in places.tolist()]
         if not unit and value[-1] <= n_times / rate:
@@ -460,9 +490,11 @@ def _places(variables: Variables, labels: str, rate: float, first: int, n_times:
         if unit:
             samples = value * rate / (1000 if unit == "ms" else 1)
         else:
-            struct = name.removesuffix(leaf(name))
-            own = (hz for key, hz in cue_rates(variables).items() if key == struct + leaf(key))
-            samples = (value - float(first)) * (rate / next(own, rate))
+            struct = name.removesuffix(field_name(name))
+            rates = (
+                hz for key, hz in cue_rates(variables).items() if key == struct + field_name(key)
+            )
+            samples = (value - float(first)) * (rate / next(rates, rate))
         return [round(sample) for sample in samples.tolist()]
     return []
 
@@ -470,14 +502,16 @@ def _places(variables: Variables, labels: str, rate: float, first: int, n_times:
 def _clock_around(variables: Variables, times: Column, n_times: int) -> Column | None:
     """Return the samples' timestamps, if some times are on the same clock."""
     for name, clock in variables.items():
-        is_clock = TIMES.fullmatch(leaf(name)) and clock.shape == (n_times,) and _rises(clock)
+        is_clock = (
+            TIMES.fullmatch(field_name(name)) and clock.shape == (n_times,) and _is_ascending(clock)
+        )
         # Beside a clock that starts at 0, the times may well be in another unit.
         if is_clock and 1 < clock[0] <= np.median(times) <= clock[-1]:
             return clock
     return None
 
 
-def _rises(value: Column) -> bool:
+def _is_ascending(value: Column) -> bool:
     is_list = value.ndim == 1 and value.dtype.kind in "iuf" and len(value) > 1
     return bool(is_list and (value[1:] >= value[:-1]).all() and len(set(value)) > len(value) / 2)
 
@@ -490,12 +524,12 @@ def _labelled(
     codes = sorted({float(text) for text in texts if re.fullmatch(r"-?\d+", text)})
     aliases, flags = {}, np.zeros(len(labels))
     for name, value in variables.items():
-        if _CLASSES.fullmatch(leaf(name)) and value.dtype.kind == "U" and value.ndim == 1:
+        if _CLASSES.fullmatch(field_name(name)) and value.dtype.kind == "U" and value.ndim == 1:
             counted = [float(n) for n in range(1, len(value) + 1)]
             known = counted if set(codes) <= set(counted) else codes
             if len(known) == len(value):
                 aliases = {label_of(c): (label_of(n),) for c, n in zip(known, value, strict=True)}
-        elif _REJECTED.fullmatch(leaf(name)) and value.shape == labels.shape:
+        elif _REJECTED.fullmatch(field_name(name)) and value.shape == labels.shape:
             flags = value
     for label, start, stop, flag in zip(texts, starts, stops, flags, strict=True):
         if label:
@@ -503,17 +537,21 @@ def _labelled(
             yield Event(label, start, stop, aliases.get(label, ()), reason)
 
 
-def _tables(
+def _event_matrices(
     variables: Variables, wanted: str | None, rate: float, first: int, n_times: int
 ) -> Iterator[Event]:
     """Yield the events of a table that has a cue's place first, and then its code."""
     for name, value in variables.items():
-        is_named = wanted in (name, leaf(name)) if wanted else MARKER.search(leaf(name))
+        is_named = wanted in (name, field_name(name)) if wanted else MARKER.search(field_name(name))
         if is_named and value.ndim == 2 and value.dtype.kind in "iuf":
             rows = value if value.shape[1] in (2, 3) else value.T
-            if rows.shape[1] == 2 and rows[:, 1].max() > rows[:, 0].max() and _rises(rows[:, 1]):
+            if (
+                rows.shape[1] == 2
+                and rows[:, 1].max() > rows[:, 0].max()
+                and _is_ascending(rows[:, 1])
+            ):
                 rows = rows[:, ::-1]
-            if rows.shape[1] in (2, 3) and _rises(rows[:, 0]) and len(rows) < n_times:
+            if rows.shape[1] in (2, 3) and _is_ascending(rows[:, 0]) and len(rows) < n_times:
                 places, middle, last = rows[:, 0].astype(float), rows[:, 1], rows[:, -1]
                 # MNE has the code last. Others end with a length, which tells no cues apart.
                 is_length = np.ptp(middle) and middle.all() and not np.ptp(last)

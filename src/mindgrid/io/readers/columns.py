@@ -1,4 +1,4 @@
-"""Which columns of a table or an array are EEG, and which are clocks, counters and labels."""
+"""Decide which columns of a table or an array are EEG, clocks, counters and labels."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ _DERIVED = re.compile(r"(?i)^(FE|MC|PM)\.|^sampling rate$")
 """What Emotiv makes of the EEG, and the column in which OpenViBE once kept its rate."""
 _UNIT_IN_NAME = re.compile(r"(?i)[ _(\[]([uµμmn]?V|(micro|milli)?volts?)[)\]]?$")
 
-EXAMINED = 20_000
+FIRST_SAMPLES = 20_000
 """Samples from which an unnamed column's role is told."""
 
 
@@ -110,20 +110,27 @@ def from_columns(
     # Two trials in a row may have one label.
     numbering = [c for n, c in zip(names, columns, strict=True) if n.lower() in ("trial", "epoch")]
     edges = [start for column in numbering[:1] for _, start, _ in equal_runs(column)]
-    found = [e for i in labelled if roles[i] == "state" for e in state_events(columns[i], edges)]
+    found = []
+    for i in labelled:
+        if roles[i] == "state":
+            found += state_events(columns[i], edges)
     lines = {names[i]: clean.get(i, columns[i]) for i in labelled if roles[i] == "marker"}
     by_name = dict(zip(names, columns, strict=True))
 
     if timing is None:
         clocks = [(names[i], columns[i]) for i, role in enumerate(roles) if role == "time"]
         timing = timed(path, clocks, rate, reading.sampling_rate)
-    counters = [columns[i] for i, role in enumerate(roles) if role == "counter"]
+    gaps = list(timing.gaps)
+    for i, role in enumerate(roles):
+        if role == "counter":
+            gaps += skipped(columns[i].astype(float))
 
     found += openvibe_events(by_name, lines, timing.rate) or marker_events(lines, edges)
 
+    # Columns of text have given their events, and are no signals.
     kept = [i for i, column in enumerate(columns) if column.dtype.kind in "biuf"]
-    sorts: dict[int, Kind] = {i: "other" for i in kept if roles[i] != "signal"}
-    sorts |= kinds or {}
+    column_kinds: dict[int, Kind] = {i: "other" for i in kept if roles[i] != "signal"}
+    column_kinds |= kinds or {}
     why = {i: REASONS[roles[i]] for i in kept if roles[i] != "signal"}
     why |= {i: NOT_EEG_BY_NAME for i in why if roles[i] == "other" and kind_of(names[i]) == "other"}
     why |= reasons or {}
@@ -135,7 +142,7 @@ def from_columns(
     return Contents(
         labels=[names[i] for i in kept],
         units=[stated[i] for i in kept],
-        kinds={place: sorts[i] for place, i in enumerate(kept) if i in sorts},
+        kinds={place: column_kinds[i] for place, i in enumerate(kept) if i in column_kinds},
         reasons={place: why[i] for place, i in enumerate(kept) if i in why},
         shapes={kept.index(i): STEPS for i in counts},
         rate=timing.rate,
@@ -145,10 +152,7 @@ def from_columns(
         n_times=len(columns[0]),
         read=read,
         events=[*events, *found],
-        gaps=[
-            *timing.gaps,
-            *(gap for counter in counters for gap in skipped(counter.astype(float))),
-        ],
+        gaps=gaps,
         bad=marked_bad(by_name),
         warnings=warnings,
         labelled=True,
@@ -158,6 +162,7 @@ def from_columns(
 
 
 def _role(label: str, column: Column) -> Role:
+    """Return what a column holds, by its name or else by its values."""
     if is_site(label) or kind_of(label) == "eog" or _NUMBERED.fullmatch(label):
         return "signal"
     if _DERIVED.search(label):
@@ -171,7 +176,7 @@ def _role(label: str, column: Column) -> Role:
     if column.dtype.kind not in "biuf":
         return "time" if re.search(r"\d:\d\d:\d\d", str(column[0])) else "state"
 
-    values = np.asarray(column[:EXAMINED], dtype=np.float64)
+    values = np.asarray(column[:FIRST_SAMPLES], dtype=np.float64)
     if len(values) < 20 or not np.isfinite(values).all():
         return "signal" if not label or np.isfinite(values).mean() > 0.5 else "other"
     steps = np.diff(values)

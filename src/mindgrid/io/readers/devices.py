@@ -1,4 +1,4 @@
-"""What is known of the tables that some devices and programs export."""
+"""Name the columns of the tables that known devices and programs export."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -29,7 +29,8 @@ UNICORN = 19
 def exported_labels(above: Sequence[str], width: int) -> list[str]:
     """Name the columns of Emotiv's and the OpenBCI GUI's files that have no row of names."""
     text = "\n".join(above)
-    if listed := re.search(r"(?i)\blabels: *([^,;\t\n\"]+)", text):
+    listed = re.search(r"(?i)\blabels: *([^,;\t\n\"]+)", text)
+    if listed:
         return listed[1].split()
     if "OpenBCI" not in text or width <= 4:
         return []
@@ -49,8 +50,8 @@ def brainflow_labels(path: Path, labels: Sequence[str], columns: Sequence[Column
     if not len(columns[0]) or any(column.dtype.kind not in "iuf" for column in columns):
         return []
     # pandas adds a column that numbers the rows, and leaves it unnamed.
-    above = ["Row"] * (list(labels[:2]) == ["", "0"])
-    heads = [column[:1000] for column in columns[len(above) :]]
+    row_numbers = ["Row"] if list(labels[:2]) == ["", "0"] else []
+    heads = [column[:1000] for column in columns[len(row_numbers) :]]
     width, is_named = len(heads), path.name.startswith("BrainFlow-RAW")
     first = int(width != UNICORN)
     is_counted = not first or (heads[0] == np.rint(heads[0])).all()
@@ -59,7 +60,7 @@ def brainflow_labels(path: Path, labels: Sequence[str], columns: Sequence[Column
         return []
 
     def ends_after(n: int) -> bool:
-        """What follows the EEG is an accelerometer in g or a spare input, and not more of it."""
+        """Return whether the column after `n` channels is an accelerometer or a spare input."""
         after = heads[first + n]
         is_last = n == BRAINFLOW[width][-1]
         is_plain = is_named or first + n == width - 2 or width in (8, 62, 94)
@@ -67,7 +68,8 @@ def brainflow_labels(path: Path, labels: Sequence[str], columns: Sequence[Column
             (is_last and is_plain) or ((is_last or width > 12) and np.abs(after).max() <= 16)
         )
 
-    if n := next(filter(ends_after, BRAINFLOW.get(width, ())), 0):
+    n = next(filter(ends_after, BRAINFLOW.get(width, ())), 0)
+    if n:
         names = ["Sample Index"] * first + [f"EXG Channel {i}" for i in range(n)]
         names += [f"Accel Channel {i}" for i in range(3 if width in (15, 19, 24, 25, 32) else 0)]
         names += [f"Other {i}" for i in range(width - len(names) - 2)]
@@ -75,7 +77,7 @@ def brainflow_labels(path: Path, labels: Sequence[str], columns: Sequence[Column
         names = [""] * (width - 2)  # An unknown board, or a table whose labels are instants.
     else:
         return []
-    return [*above, *names, "Timestamp", "Marker Channel"]
+    return [*row_numbers, *names, "Timestamp", "Marker Channel"]
 
 
 def unicorn_labels(labels: Sequence[str], columns: Sequence[Column]) -> list[str]:
@@ -105,8 +107,9 @@ def openvibe_events(
 
     events = []
     for row in np.flatnonzero(by_name["event id"] != "").tolist():
-        labels = labels_in(cell := by_name["event id"][row])
-        aliases = (label_of(cell),) * (len(labels) > 1)
+        codes = by_name["event id"][row]
+        labels = labels_in(codes)
+        aliases = (label_of(codes),) if len(labels) > 1 else ()
         times = (seconds(name, row, len(labels)) for name in ("event date", "event duration"))
         for label, date, duration in zip(labels, *times, strict=True):
             start = row if date is None else row + round((date - clock[row]) * rate)

@@ -187,22 +187,27 @@ def _at_time_zero(
     """Give each epoch the events at its time 0. The others may be those of its neighbours."""
     length, n_epochs = contents.epoch, contents.n_times // contents.epoch
     zero = -scalar(eeg.get("xmin", 0)) * contents.rate
-    within: list[list[tuple[str, float]]] = [[] for _ in range(n_epochs)]
-    for label, place in found:
-        epoch = int(np.clip((place + 0.5) // length, 0, n_epochs - 1))
-        is_lost = place >= contents.n_times and n_epochs < int(eeg["trials"])
+    # For each epoch: the label of each of its events, and that event's distance from time 0.
+    by_epoch: list[list[tuple[str, float]]] = [[] for _ in range(n_epochs)]
+    for label, sample in found:
+        epoch = int(np.clip((sample + 0.5) // length, 0, n_epochs - 1))
+        is_lost = sample >= contents.n_times and n_epochs < int(eeg["trials"])
         if label and not BREAK.fullmatch(label) and not is_lost:
-            within[epoch].append((label, abs(place - epoch * length - zero)))
-    cues = [[label for label, off in own if off <= 1] for own in within]
+            by_epoch[epoch].append((label, abs(sample - epoch * length - zero)))
+
+    cues, n_exact, n_near = [], 0, 0
+    for epoch_events in by_epoch:
+        nearest = min((distance for _, distance in epoch_events), default=np.inf)
+        is_near = 1 < nearest <= max(NEAR_SECONDS * contents.rate, NEAR_SAMPLES)
+        n_exact, n_near = n_exact + (nearest <= 1), n_near + is_near
+        reach = nearest if is_near else 1
+        cues.append([label for label, distance in epoch_events if distance <= reach])
     warnings = list(contents.warnings)
-    near, moved = max(NEAR_SECONDS * contents.rate, NEAR_SAMPLES), 0
-    for epoch, own in enumerate(within):
-        if not cues[epoch] and (least := min((off for _, off in own), default=np.inf)) <= near:
-            cues[epoch], moved = [label for label, off in own if off == least], moved + 1
-    if moved:
-        warnings.append(f"In {moved} of its {n_epochs} epochs, the cue is a few samples off 0 s.")
-    if any(within) and moved < n_epochs == cues.count([]) + moved:
-        cues = [[min(own, key=lambda event: event[1])[0]] if own else [] for own in within]
+    if n_near:
+        warnings.append(f"In {n_near} of its {n_epochs} epochs, the cue is a few samples off 0 s.")
+    if any(by_epoch) and not n_exact and n_near < n_epochs:
+        for epoch, epoch_events in enumerate(by_epoch):
+            cues[epoch] = [label for label, _ in sorted(epoch_events, key=lambda pair: pair[1])[:1]]
         warnings.append("No epoch has an event at 0 s, so each is labelled by the nearest one.")
     elif any(cues) and not all(cues):
         warnings.append(
@@ -210,22 +215,17 @@ def _at_time_zero(
         )
 
     marks = eeg["reject"] if isinstance(eeg.get("reject"), Mapping) else {}
-    rejected = {
-        int(i) for key in ("rejmanual", "rejglobal") for i in np.flatnonzero(marks.get(key, []))
-    }
-    cue = int(np.clip(round(zero), 0, length - 1))
-    events = [
-        Event(
-            label,
-            epoch * length + cue,
-            (epoch + 1) * length,
-            # MNE joins the labels of all events in an epoch, and configs may name that.
-            aliases=("/".join(one for one, _ in own),) * (len(own) > 1),
-            rejected="the file marks its epoch as rejected" * (epoch in rejected),
-        )
-        for epoch, own in enumerate(within)
-        for label in cues[epoch]
-    ]
+    rejected = set()
+    for key in ("rejmanual", "rejglobal"):
+        rejected.update(np.flatnonzero(marks.get(key, [])).tolist())
+    cue, events = int(np.clip(round(zero), 0, length - 1)), []
+    for epoch, epoch_events in enumerate(by_epoch):
+        # MNE joins the labels of all events in an epoch, and configs may name that.
+        joined = "/".join(label for label, _ in epoch_events)
+        aliases = (joined,) if len(epoch_events) > 1 else ()
+        reason = "the file marks its epoch as rejected" if epoch in rejected else ""
+        for label in cues[epoch]:
+            events.append(Event(label, epoch * length + cue, (epoch + 1) * length, aliases, reason))
     return dataclasses.replace(
         contents,
         events=events,

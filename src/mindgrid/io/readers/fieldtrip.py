@@ -57,7 +57,9 @@ def from_fieldtrip(path: Path, data: Struct, reading: Reading) -> Contents:
     header = data["hdr"] if isinstance(data.get("hdr"), Mapping) else {}
     about = [np.ravel(header.get(key, [])) for key in ("label", "chanunit")]
     units = {text(label): text(unit) for label, unit in zip(*about, strict=False)}
-    events = _of_trials(path, data, reading, times, bounds) or _of_signal(data, len(trials))
+    events = _trial_events(path, data, reading, times, bounds) or _continuous_events(
+        data, len(trials)
+    )
     contents = from_columns(
         path,
         dataclasses.replace(reading, label_column=None) if events else reading,
@@ -76,7 +78,7 @@ def _cells(value: Any) -> list[Any]:
     return [np.asarray(item) for item in value] if is_cell else [value]
 
 
-def _of_trials(
+def _trial_events(
     path: Path, data: Struct, reading: Reading, times: list[Any], bounds: list[int]
 ) -> list[Event]:
     table = np.asarray(data.get("trialinfo", []))
@@ -88,21 +90,23 @@ def _of_trials(
             f"{path} has no column '{column}' in its trialinfo. Give recordings.label_column as a "
             f"number from 1 to {table.shape[1]}."
         )
-    return [
-        Event(label, bounds[i] + int(np.abs(times[i]).argmin()), bounds[i + 1])
-        for i, value in enumerate(table[:, int(column) - 1])
-        if (label := label_of(value))
-    ]
+    events = []
+    for i, label in enumerate(map(label_of, table[:, int(column) - 1])):
+        if label:
+            time_zero = int(np.abs(times[i]).argmin())
+            events.append(Event(label, bounds[i] + time_zero, bounds[i + 1]))
+    return events
 
 
-def _of_signal(data: Struct, n_trials: int) -> list[Event]:
+def _continuous_events(data: Struct, n_trials: int) -> list[Event]:
     """Return the events of a continuous recording, where its configuration lists them."""
-    if n_trials > 1 or not isinstance(config := data.get("cfg"), Mapping):
+    config = data.get("cfg")
+    if n_trials > 1 or not isinstance(config, Mapping):
         return []
-    first = int(np.ravel(data.get("sampleinfo", 1))[0])
-    return [
-        Event(label, round(sample) - first, round(sample) - first)
-        for event in structs(config.get("event"))
-        if np.isfinite(sample := scalar(event.get("sample")))
-        and (label := text(event.get("value")) or text(event.get("type")))
-    ]
+    first, events = int(np.ravel(data.get("sampleinfo", 1))[0]), []
+    for event in structs(config.get("event")):
+        sample = scalar(event.get("sample"))
+        label = text(event.get("value")) or text(event.get("type"))
+        if label and np.isfinite(sample):
+            events.append(Event(label, round(sample) - first, round(sample) - first))
+    return events

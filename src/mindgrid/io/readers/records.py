@@ -1,7 +1,6 @@
 """The layout that EDF, BDF and GDF share: a header, then records with some of every signal.
 
-MNE's readers are not used, because they bring the EEG to the rate of the fastest sensor, mix up
-GDF's signals when one is excluded, and stop at harmless flaws in a header.
+Each signal, called a track here, may have its own sampling rate. All are brought to the EEG's.
 """
 
 import dataclasses

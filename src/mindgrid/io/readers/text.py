@@ -1,4 +1,8 @@
-"""Delimited text, including the exports of BrainFlow, Emotiv, Muse, OpenBCI and OpenViBE."""
+"""Delimited text, including the exports of BrainFlow, Emotiv, Muse, OpenBCI and OpenViBE.
+
+`layout_of` finds the delimiter, the decimal mark and the column names in the first lines. pandas
+then parses the samples, and `columns.from_columns` decides what each column holds.
+"""
 
 import csv
 import dataclasses
@@ -30,6 +34,7 @@ DELIMITERS = ("\t", ";", ",", "|", " ")
 COMMENT = re.compile(r'[" ]*(?:%|#(?!N/A|[A-Z/0]+[!?]))')
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf", "-")
 HEAD = 200
+"""The number of lines from which the layout is found."""
 
 _RATE = re.compile(
     r"(?i)\b(?:sampl(?:ing|e)[ _]?(?:rate|freq\w*)|sampling|srate|fs)\W*(?:hz\W*)?(?:eeg_)?"
@@ -86,7 +91,7 @@ def layout_of(path: Path) -> TextLayout:
         above, filled_width
     )
     n_columns = max(len(labels), len(columns))
-    stated = [found for line in above if (found := _RATE.search(line))]
+    stated = list(filter(None, map(_RATE.search, above)))
     numbers = " ".join(cell for row in samples for cell in row if number(cell) is not None)
     grouped = re.search(r"\d([.,])\d{3}(?!\1)[.,]\d", numbers)
     return TextLayout(
@@ -217,7 +222,8 @@ def read(path: Path, reading: Reading) -> Contents:
     if any(map(is_site, layout.labels)) and not layout.labels[-1] and textual[-1]:
         labels = [*layout.labels[:-1], unnamed_markers(len(textual) - 1)]
         layout = dataclasses.replace(layout, labels=labels)
-    if len(spare := table.iloc[:, len(textual) :].dropna(how="all")):
+    spare = table.iloc[:, len(textual) :].dropna(how="all")
+    if len(spare):
         is_ragged = layout.labels[-1] == unnamed_markers(len(textual) - 1)
         _check_spare(path, table[len(textual) - 1], spare, textual[-1], is_ragged)
         labels = [*layout.labels, *map(unnamed_markers, spare.columns)]
@@ -284,7 +290,8 @@ def _table(path: Path, layout: TextLayout, textual: list[bool]) -> pd.DataFrame:
                 skipinitialspace=True,
             )
         except pd.errors.ParserError as error:
-            if line := re.search(r"fields in line (\d+)", str(error)):
+            line = re.search(r"fields in line (\d+)", str(error))
+            if line:
                 raise _too_wide(path, layout.first_line + int(line[1])) from error
             raise
     table.index = pd.RangeIndex(len(table)) + layout.first_line + 1
@@ -306,7 +313,8 @@ def _check_spare(
     usual = [number(str(cell)) for cell in last.dropna()[:200]]
     alike = all(value is None or value.is_integer() for value in usual)
     for (line, _), cell in spare.stack().dropna().items():
-        if (value := number(cell)) is not None and not value.is_integer():
+        value = number(cell)
+        if (value) is not None and not value.is_integer():
             raise _too_wide(path, line)
     # A delimiter splits words, and leaves a column of codes whole.
     has_words = is_text and not all(str(cell).isdigit() for cell in last.dropna().unique())
@@ -316,7 +324,7 @@ def _check_spare(
 
 
 def _breaks_off(path: Path, layout: TextLayout, table: pd.DataFrame, signals: list[int]) -> bool:
-    """Return whether the last line lacks its end, and its last number or some of that."""
+    """Return whether the file ends within its last line, before or within the last number."""
     with path.open("rb") as file:
         file.seek(-min(path.stat().st_size, 4), os.SEEK_END)
         if file.read().rstrip(b"\0\x1a")[-1:] in b"\r\n":
@@ -338,7 +346,8 @@ def _numbers(path: Path, name: str, cells: pd.Series, thousands: str) -> Column:
     for place, (line, cell) in enumerate(cells.items()):
         text = str(cell)
         text = text.replace(thousands, "") if thousands and grouped.match(text) else text
-        if (value := number(text)) is not None:
+        value = number(text)
+        if (value) is not None:
             values[place] = value
         elif tidy(text).casefold() not in MISSING:
             raise MindgridError(

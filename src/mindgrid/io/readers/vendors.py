@@ -1,4 +1,8 @@
-"""The formats that MNE reads: ANT, Curry, EGI, eXimia, NEDF, Nicolet and Nihon Kohden."""
+"""The formats that MNE reads: ANT, Curry, EGI, eXimia, NEDF, Nicolet and Nihon Kohden.
+
+MNE refuses a Curry or EGI file that is cut short, or mixes up its last samples. It is therefore
+given a temporary copy, whose header agrees with the samples that are left.
+"""
 
 import contextlib
 import dataclasses
@@ -41,14 +45,19 @@ NEDF_BLOCK = 5
 def read(path: Path, reading: Reading) -> Contents:
     """Open a file through MNE."""
     kind = format_of(path) or ""
-    if (package := PACKAGES.get(kind)) and not importlib.util.find_spec(package):
+    package = PACKAGES.get(kind)
+    if (package) and not importlib.util.find_spec(package):
         raise MindgridError(
             f"{path} is in {kind}'s format. To read it, run `pip install {package}`."
         )
     source = path.parent if path.name == MFF_HEAD else path
-    mend = mended_mff if source != path else {"Curry": mended_curry, "EGI": mended_egi}.get(kind)
+    repair = (
+        _repaired_mff
+        if source != path
+        else {"Curry": _repaired_curry, "EGI": _repaired_egi}.get(kind)
+    )
     with _quietly(), tempfile.TemporaryDirectory() as folder:
-        copy = mend(source, Path(folder)) if mend else None
+        copy = repair(source, Path(folder)) if repair else None
         options = {"ch_type": "eeg"} if kind == "Nicolet" else {}
         try:
             opener = getattr(mne.io, OPENERS[kind])
@@ -67,11 +76,11 @@ def read(path: Path, reading: Reading) -> Contents:
         inside = {gap for gap in contents.gaps if first < gap < stop and kind == "Nihon Kohden"}
         spans = itertools.starmap(slice, itertools.pairwise([first, *sorted(inside), stop]))
         with _quietly():
-            parts = [contents.read(positions, own) for own in spans]
+            parts = [contents.read(positions, part) for part in spans]
         return (np.hstack(parts) if inside else parts[0])[:, start - first :]
 
     # A position shows nothing here: EGI gives one to its reference, which is all zeros.
-    kinds = {i: own for i, own in contents.kinds.items() if own != "eeg"}
+    kinds = {i: stated for i, stated in contents.kinds.items() if stated != "eeg"}
     opened = dataclasses.replace(contents, read=read, kinds=kinds, applied_scale=1.0)
     if copy:
         lost = "the rest of what its header declares, and the events there"
@@ -108,7 +117,7 @@ def _egi(contents: Contents, reading: Reading, is_folder: bool) -> Contents:
 
 
 def _eximia(path: Path, contents: Contents, step: float) -> Contents:
-    """MNE takes the converter's step of 0.076 µV for as many volts."""
+    """Correct the scale, since MNE takes the converter's step of 0.076 µV for 0.076 V."""
     wrong = [step > 1e-3 and i not in contents.triggers for i in range(len(contents.labels))]
     factors = np.where(wrong, 1e-6, 1.0)[:, None]
 
@@ -117,12 +126,12 @@ def _eximia(path: Path, contents: Contents, step: float) -> Contents:
 
     warning = cut_short(contents.n_times / contents.rate, "part of a sample, and whatever followed")
     is_cut = path.stat().st_size % (2 * len(factors)) > 0
-    return dataclasses.replace(contents, read=read, warnings=[warning] * is_cut)
+    return dataclasses.replace(contents, read=read, warnings=[warning] if is_cut else [])
 
 
 def _nihon_kohden(path: Path, contents: Contents) -> Contents:
     # Its types are MNE's guesses from single letters, such as the Z of CZ.
-    kinds = {i: own for i, own in contents.kinds.items() if not is_site(contents.labels[i])}
+    kinds = {i: kind for i, kind in contents.kinds.items() if not is_site(contents.labels[i])}
     warnings = [
         f"Its {end} file is missing, and {lost} with it."
         for end, lost in ((".LOG", "its events"), (".21E", "the names that were given to channels"))
@@ -146,7 +155,7 @@ def _quietly() -> Iterator[None]:
 SIGNAL = "signal1.bin"
 
 
-def mended_curry(path: Path, folder: Path) -> Path | None:
+def _repaired_curry(path: Path, folder: Path) -> Path | None:
     """Return a copy in `folder` that declares the samples it has, or `None` if it is whole."""
     header = next((f for f in files_of(path) if f.suffix in (".dpa", ".dpo", ".dap")), None)
     text = header_text(header) if header else ""
@@ -156,7 +165,8 @@ def mended_curry(path: Path, folder: Path) -> Path | None:
     n, declared, n_epochs = (
         int(keys.get(f"Num{key}", 1)) for key in ("Channels", "Samples", "Trials")
     )
-    if (held := path.stat().st_size // (4 * n)) >= declared * n_epochs:
+    held = path.stat().st_size // (4 * n)
+    if (held) >= declared * n_epochs:
         return None
     if n_epochs > 1 or keys.get("DataSampOrder", "SAMP") != "SAMP" or held < 2:
         raise truncated(path, "it lacks whole channels or epochs")
@@ -167,25 +177,27 @@ def mended_curry(path: Path, folder: Path) -> Path | None:
     return folder / path.name
 
 
-def mended_egi(path: Path, folder: Path) -> Path | None:
+def _repaired_egi(path: Path, folder: Path) -> Path | None:
     """Return a copy of a `.raw` file that declares the samples it has, or `None` if it is whole."""
     with path.open("rb") as file:
         version, n, declared, n_lines = struct.unpack(">i18xh6xih", file.read(36))
     if version % 2:
         raise MindgridError(f"{path} holds segments, which MNE cannot read. Export it unsegmented.")
     frame = (n + n_lines) * {2: 2, 4: 4, 6: 8}[version]
-    if (held := (path.stat().st_size - 36 - 4 * n_lines) // frame) >= declared:
+    held = (path.stat().st_size - 36 - 4 * n_lines) // frame
+    if (held) >= declared:
         return None
     if held < 2:
         raise truncated(path, "it holds none of its samples")
     check_size(path, MAX_LOADED_BYTES // 4)
-    with shutil.copyfile(path, copy := folder / path.name).open("r+b") as file:
+    copy = shutil.copyfile(path, folder / path.name)
+    with copy.open("r+b") as file:
         file.seek(30)
         file.write(struct.pack(">i", held))
     return copy
 
 
-def mended_mff(bundle: Path, folder: Path) -> Path | None:
+def _repaired_mff(bundle: Path, folder: Path) -> Path | None:
     """Return a copy in `folder` that ends with its last whole block, or `None` if it is whole."""
     signal, listing = bundle / SIGNAL, bundle / "epochs.xml"
     if not (signal.is_file() and listing.is_file()):
@@ -197,21 +209,26 @@ def mended_mff(bundle: Path, folder: Path) -> Path | None:
         raise truncated(signal, "it ends within its first block")
     check_size(signal, MAX_LOADED_BYTES // 2)
 
-    def shortened(epoch: re.Match[str]) -> str:
-        own = {key: int(value) for key, value in re.findall(r"<(\w+)>(\d+)<", epoch[0])}
-        if own["firstBlock"] > len(blocks):
+    def shortened_epoch(epoch: re.Match[str]) -> str:
+        fields = {key: int(value) for key, value in re.findall(r"<(\w+)>(\d+)<", epoch[0])}
+        if fields["firstBlock"] > len(blocks):
             return ""
-        if own["lastBlock"] > len(blocks):
-            seconds = sum(length for _, length in blocks[own["firstBlock"] - 1 :])
+        if fields["lastBlock"] > len(blocks):
+            seconds = sum(length for _, length in blocks[fields["firstBlock"] - 1 :])
             per_second = 1e9 if _counts_nanoseconds(bundle) else 1e6
-            own["endTime"] = own["beginTime"] + round(seconds * per_second)
-            own["lastBlock"] = len(blocks)
-        return f"<epoch>{''.join(f'<{key}>{value}</{key}>' for key, value in own.items())}</epoch>"
+            fields["endTime"] = fields["beginTime"] + round(seconds * per_second)
+            fields["lastBlock"] = len(blocks)
+        return (
+            f"<epoch>{''.join(f'<{key}>{value}</{key}>' for key, value in fields.items())}</epoch>"
+        )
 
-    (copy := folder / bundle.name).mkdir()
+    copy = folder / bundle.name
+    copy.mkdir()
     for file in set(bundle.iterdir()) - {signal, listing}:
         (copy / file.name).symlink_to(file.absolute())
-    (copy / listing.name).write_text(re.sub(r"(?s)<epoch>.*?</epoch>", shortened, text), "utf-8")
+    (copy / listing.name).write_text(
+        re.sub(r"(?s)<epoch>.*?</epoch>", shortened_epoch, text), "utf-8"
+    )
     with shutil.copyfile(signal, copy / SIGNAL).open("r+b") as samples:
         samples.truncate(blocks[-1][0])
     return copy
@@ -225,15 +242,18 @@ def _whole_blocks(signal: Path) -> list[tuple[int, float]]:
     """Return the last byte and the seconds of each block. One without a header repeats the last."""
     blocks, size, n_bytes, seconds = [], signal.stat().st_size, 0, 0.0
     with signal.open("rb") as file:
-        while len(head := file.read(16)) == 16:
+        while file.tell() + 16 <= size:
+            head = file.read(16)
             start = file.tell() - 16
-            has_header, length, own_bytes, n = struct.unpack("<4i", head)
+            has_header, length, block_bytes, n = struct.unpack("<4i", head)
             if has_header:
                 file.seek(4 * n, 1)
-                if not (rate := int.from_bytes(file.read(4), "little") >> 8):
+                rate = int.from_bytes(file.read(4), "little") >> 8
+                if not (rate):
                     break
-                n_bytes, seconds = own_bytes, own_bytes // (4 * n) / rate
-            if not start < (end := start + (length if has_header else 4) + n_bytes) <= size:
+                n_bytes, seconds = block_bytes, block_bytes // (4 * n) / rate
+            end = start + (length if has_header else 4) + n_bytes
+            if not start < end <= size:
                 break
             blocks.append((file.seek(end), seconds))
     return blocks

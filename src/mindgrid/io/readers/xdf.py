@@ -3,6 +3,7 @@
 import ast
 import dataclasses
 import io
+import itertools
 import json
 import logging
 import re
@@ -60,8 +61,11 @@ def read(path: Path, reading: Reading) -> Contents:
     clock = estimate_clock(stamps)
     measured, times = clock.rate, clock.times
     rate = float(_field(signal["info"], "nominal_srate")) or nominal(measured)
-    warnings = [cut_short(len(times) / rate, "its last chunk, and whatever followed")] * is_cut
-    warnings += ["Part of it is damaged. Lost: the samples and markers there."] * is_damaged
+    warnings = []
+    if is_cut:
+        warnings.append(cut_short(len(times) / rate, "its last chunk, and whatever followed"))
+    if is_damaged:
+        warnings.append("Part of it is damaged. Lost: the samples and markers there.")
     warnings += repeats
     if abs(measured - rate) > 0.05 * rate:
         warnings.append(
@@ -252,7 +256,7 @@ def _events(
         names = [_field(one, "label") or str(n) for n, one in enumerate(_channels(stream), 1)]
         stamped = list(_markers(stream))
         fields = [fields_of(values, names) for _, values in stamped]
-        known += [name, *dict.fromkeys(key for own in fields for key in own)]
+        known += [name, *dict.fromkeys(itertools.chain.from_iterable(fields))]
         labels = labels_of(fields, None if wanted and is_field(name, wanted) else wanted)
         onsets = np.array([time for time, _ in stamped])
         samples, is_covered = nearest_samples(times, onsets, rate)
@@ -306,12 +310,12 @@ _NUMBERING = re.compile(r"(?i)trial|block|run|index|time|count|number|duration|o
 
 def fields_of(values: Sequence[Any], names: Sequence[str]) -> Fields:
     """Return a marker's values by the names of its channels, or by the keys of its JSON."""
-    return {
-        key: label
-        for name, value in zip(names, values, strict=True)
-        for key, label in _flattened(name, _parsed(value), top=True)
-        if label
-    }
+    fields = {}
+    for name, value in zip(names, values, strict=True):
+        for key, label in _flattened(name, _parsed(value), top=True):
+            if label:
+                fields[key] = label
+    return fields
 
 
 def _parsed(value: Any) -> Any:
@@ -324,8 +328,8 @@ def _parsed(value: Any) -> Any:
                 return parse(value.strip())
     elif re.match(r"\s*<\w", value):
         return dict(re.findall(r"<(\w+)>([^<>]+)</\1>", value)) or value
-    elif len(pairs := _PAIR.findall(value)) > 1 and not _PAIR.sub("", value).strip(" ;,|&"):
-        return dict(pairs)
+    elif len(_PAIR.findall(value)) > 1 and not _PAIR.sub("", value).strip(" ;,|&"):
+        return dict(_PAIR.findall(value))
     return value
 
 
@@ -353,7 +357,7 @@ def labels_of(markers: Sequence[Fields], wanted: str | None) -> list[list[tuple[
     if wanted:
         names = [name for name in columns if is_field(name, wanted)]
     else:
-        names = [name for name, values in columns.items() if not _numbers(name, values)]
+        names = [name for name, values in columns.items() if not _counts_or_times(name, values)]
         names = sorted(names or list(columns)[:1], key=lambda name: not _LABELS.search(name))
     if len(names) > 1 and all(set(columns[name]) <= {"0", "1"} for name in names):
         return [[(n, f"{n}=1") for n in names if marker.get(n) == "1"] for marker in markers]
@@ -362,14 +366,14 @@ def labels_of(markers: Sequence[Fields], wanted: str | None) -> list[list[tuple[
     for name in names:
         if not any(set(columns[name]) & set(columns[other]) for other in plain):
             plain.append(name)
-    return [
-        [
-            (label if name in plain else f"{name}={label}", f"{name}={label}")
-            for name in names
-            for label in labels_in(marker.get(name, ""))
-        ]
-        for marker in markers
-    ]
+    labels = []
+    for marker in markers:
+        pairs = []
+        for name in names:
+            for label in labels_in(marker.get(name, "")):
+                pairs.append((label if name in plain else f"{name}={label}", f"{name}={label}"))
+        labels.append(pairs)
+    return labels
 
 
 def is_field(name: str, wanted: str) -> bool:
@@ -377,7 +381,7 @@ def is_field(name: str, wanted: str) -> bool:
     return wanted.strip().casefold() in (name.casefold(), name.rpartition(".")[2].casefold())
 
 
-def _numbers(name: str, values: Sequence[str]) -> bool:
+def _counts_or_times(name: str, values: Sequence[str]) -> bool:
     """Return whether a field counts or times the markers, and so is no label."""
     distinct = len(set(values))
     if all(number(value) is not None for value in values):
