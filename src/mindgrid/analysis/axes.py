@@ -158,7 +158,7 @@ def _finding(row: Mapping[str, Any], tests: pd.DataFrame, alpha: float) -> Findi
 def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     """Yield a panel for each axis, on one scale, with the axis of the largest effect on top."""
     summary, by_subject = tables["axes"], tables["axes_by_subject"]
-    if list(summary["axis"]) == ["pipeline"]:
+    if len(summary) == 1 and summary["axis"].iloc[0] in PIPELINE_AXES:
         return  # The figure `scores` shows the same.
     panels = {}
     for axis in summary["axis"]:

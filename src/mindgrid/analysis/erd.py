@@ -444,7 +444,8 @@ def spectrograms(
             segments = signal[:, starts[inside, None] + np.arange(length)]
             trial_power[:, inside] = periodogram(segments, rate, "hann")[1][..., bins]
 
-    is_known = (power > 0).all(axis=(1, 3))  # (n_trials, n_times). NaN and flat signal are not.
+    # Shape (n_trials, n_times). Neither NaN nor the zero power of a flat signal counts.
+    is_known = np.asarray((power > 0).all(axis=(1, 3)))
     kept_times = is_known.sum(axis=0) >= LEAST_SHARE_OF_TRIALS * len(trials)
     kept_trials = is_known[:, kept_times].all(axis=1)
     if kept_times.sum() < 2 or kept_trials.sum() < 2:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -371,7 +371,7 @@ def _hidden_units(means: pd.DataFrame) -> Figure:
         for label, rows in frame.groupby("features", sort=False):
             curve = rows.groupby("hidden_units")["accuracy_percent"].mean()
             place = features.index(label)
-            style = {
+            style: dict[str, Any] = {
                 "color": COLOURS[place % len(COLOURS)],
                 "marker": MARKERS[place % len(MARKERS)],
             }

@@ -298,9 +298,9 @@ def _tuned_parameters(results: Results, runs: pd.DataFrame) -> Iterator[Table]:
 
     printed = pd.DataFrame(index=pd.Index(counts["subject"].unique(), name="subject"))
     for pipeline, rows in counts.groupby(pipeline_labels(counts, views), sort=False):
-        for (tuned, candidate), name in sorted(names.items(), key=lambda item: natural(item[1])):
+        for (tuned, label), name in sorted(names.items(), key=lambda item: natural(item[1])):
             if tuned == rows["classifier"].iloc[0]:
-                folds = rows["n_folds"].where(rows["chosen"] == candidate, 0)
+                folds = rows["n_folds"].where(rows["chosen"] == label, 0)
                 by_subject = folds.groupby(rows["subject"]).sum()
                 printed[f"{pipeline}\n{name}"] = by_subject.astype("Int64")
     yield Table(

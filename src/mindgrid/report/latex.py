@@ -131,7 +131,7 @@ def _head(columns: Sequence[Column], room: float | None) -> list[str]:
 
 
 def _body(columns: Sequence[Column], room: float | None) -> list[str]:
-    lines = []
+    lines: list[str] = []
     for row in zip(*(column.cells for column in columns), strict=True):
         if row[0] in ("Mean", "Average") and lines:
             lines.append(r"\midrule")

@@ -194,11 +194,12 @@ def _in_view(subjects: Mapping[str, str | None], patterns: Sequence[str]) -> lis
 
 def _embedded_image(path: Path) -> dict[str, Any]:
     """Return a figure as a data URL, with its size in pixels."""
-    with Image.open(path) as original:
-        image = original.convert("RGB")
-    if image.width > MOST_PIXELS:
-        image.thumbnail((MOST_PIXELS, image.height))
-    packed = io.BytesIO()
-    image.save(packed, "WEBP", lossless=True, method=1, quality=20)
-    source = "data:image/webp;base64," + base64.b64encode(packed.getvalue()).decode()
-    return {"source": source, "width": image.width, "height": image.height}
+    content = path.read_bytes()
+    with Image.open(path) as image:
+        if image.width > MOST_PIXELS:
+            image.thumbnail((MOST_PIXELS, image.height))
+            smaller = io.BytesIO()
+            image.save(smaller, "PNG", compress_level=3)
+            content = smaller.getvalue()
+        source = "data:image/png;base64," + base64.b64encode(content).decode()
+        return {"source": source, "width": image.width, "height": image.height}

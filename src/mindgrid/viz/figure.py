@@ -100,10 +100,11 @@ def use_theme(settings: Figures | None = None) -> None:
     """Set the style and the width of all later figures."""
     import matplotlib.style
     from matplotlib.font_manager import FontProperties
+    from matplotlib.rcsetup import cycler
 
     settings = settings or Figures()
     _journal["inches"] = (settings.width_mm or 0) / MM_PER_INCH
-    theme = _THEME | {"axes.prop_cycle": matplotlib.cycler(color=_DEFAULT_PALETTE)}
+    theme = _THEME | {"axes.prop_cycle": cycler(color=_DEFAULT_PALETTE)}
     if 0 < _journal["inches"] <= 1.5 * COLUMN:
         theme["font.size"] = _NARROW_FONT_POINTS
     user_style = [settings.read_style()] if settings.style else []
@@ -189,7 +190,7 @@ def legend(
     if not handles:
         return
     labels = labels or [str(handle.get_label()) for handle in handles]
-    style = matplotlib.rcParams
+    style: Any = matplotlib.rcParams
     font = FontProperties(size=style["legend.fontsize"])
     points = max(font.get_size_in_points(), SMALLEST_POINTS)
     font.set_size(points)
@@ -211,7 +212,7 @@ def legend(
             break
 
     # The label of the x axis of a whole figure would lie on a legend below the panels.
-    place = "outside upper center" if canvas.get_supxlabel() else "outside lower center"
+    place: Any = "outside upper center" if canvas.get_supxlabel() else "outside lower center"
     canvas.legend(handles, labels, loc=place, ncols=n_columns, prop=font)
     extra_lines = n_rows - 1 + sum(label.count("\n") for label in labels) / n_columns
     canvas.set_figheight(canvas.get_figheight() + extra_lines * 1.5 * points / 72)

@@ -104,9 +104,9 @@ def _fit_figure_text(canvas: Canvas) -> None:
         box = old.get_window_extent()
         is_at_side = box.x0 > 0.4 * width or box.x1 < 0.4 * width
         if box.width > width or (is_narrow and is_at_side):
-            labels = [text.get_text() for text in old.get_texts()]
+            entries = [text.get_text() for text in old.get_texts()]
             old.remove()
-            legend(canvas, [handle for handle in old.legend_handles if handle], labels)
+            legend(canvas, [handle for handle in old.legend_handles if handle], entries)
 
     for text in canvas.texts:
         if text.get_rotation() == 0:
@@ -273,9 +273,9 @@ def _thin(axis: Axis) -> bool:
     if len(ticks) <= 2 or (isinstance(locator, FixedLocator) and not is_scale):
         return False
     kept = ticks[::-2][::-1]
-    limits = axis.get_view_interval().copy()
+    start, stop = axis.get_view_interval()
     axis.set_ticks([position for position, _ in kept], [label.get_text() for _, label in kept])
-    axis.set_view_interval(*limits, ignore=True)
+    axis.set_view_interval(start, stop, ignore=True)
     return True
 
 

@@ -23,12 +23,15 @@ _LETTERS = frozenset(
 
 def use_small_font(canvas: Canvas) -> None:
     """Point a finished figure's text at the smaller font file, wherever that has its letters."""
+    small_files = {}
     for text in canvas.findobj(Text):
         if text.get_text() and _LETTERS.issuperset(text.get_text()):
             font = text.get_fontproperties()
-            small = _small_copy(Path(findfont(font)))
-            if small:
-                font.set_file(small)
+            face = (*font.get_family(), font.get_style(), font.get_weight(), font.get_stretch())
+            if face not in small_files:
+                small_files[face] = _small_copy(Path(findfont(font)))
+            if small_files[face]:
+                font.set_file(small_files[face])
 
 
 @cache

@@ -281,7 +281,7 @@ def _comparison(accuracies: pd.DataFrame) -> Figure:
             x = part["subject"].map(places).astype(float).mask(part["subject"].isna(), len(named))
             x += 0.7 * ((number + 0.5) / len(features) - 0.5)
             marker = MARKERS[number % len(MARKERS)]
-            style = {"color": PALETTE[number % len(PALETTE)], "marker": marker}
+            style: dict[str, Any] = {"color": PALETTE[number % len(PALETTE)], "marker": marker}
             y, half_width = part["accuracy_percent"], part["half_width_points"]
             panel.errorbar(x, y, half_width, linestyle="", ms=4, label=wrapped(label), **style)
             if "published_percent" in part and part["published_percent"].notna().any():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -174,7 +174,12 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     for colour, marker, (criterion, name) in zip(PALETTE, "os", CRITERIA.items(), strict=False):
         rows = criteria.get_group(criterion)
         levels = [f"{snr:g}".replace("inf", "no noise") for snr in rows["snr_db"]]
-        style = {"color": colour, "marker": marker, "markersize": 4, "markeredgecolor": colour}
+        style: dict[str, Any] = {
+            "color": colour,
+            "marker": marker,
+            "markersize": 4,
+            "markeredgecolor": colour,
+        }
         axes.plot(levels, rows["hits_percent"], label=name, **style)
         published = rows["published_hits_percent"]
         axes.plot(levels, published, ":", mfc="white", label=f"{name}, published", **style)
