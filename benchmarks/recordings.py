@@ -20,9 +20,8 @@ STAGES = ("trials", "features", "train", "analyse")
 METHOD = (
     "White noise in an EDF file of 64 channels at 1 kHz, listed in a sample sheet as trials of "
     "10 s. One process plans the study, reads the file, filters it at 1–40 Hz, resamples it to "
-    "250 Hz, caches it, computes Burg features, trains LDA and checks quality. CPU time and peak "
-    "memory are those beyond the same study on one minute of one channel, which loads the "
-    "libraries."
+    "250 Hz, caches it, computes Burg features, trains LDA and checks quality. The CPU time is that "
+    "after a tiny study has loaded the libraries. The memory is the whole process's peak."
 )
 
 
@@ -38,9 +37,8 @@ def measure(data: Path) -> Iterator[Measurement]:
             )
     for what, value, unit, limits in [
         ("One hour, all 64 channels: CPU time", whole_time, "s", {}),
-        ("One hour, all 64 channels: memory", whole_mb, "MB", {}),
+        ("One hour, all 64 channels: memory", whole_mb, "MB", {"at_most": 700}),
         ("One hour, 8 of 64 channels: memory", few_mb, "MB", {}),
-        ("Memory, 64 channels against 8", whole_mb / few_mb, "×", {"at_least": 4, "at_most": 10}),
         ("CPU time, one hour against 15 minutes", long_time / short_time, "×", {"at_most": 5}),
     ]:
         yield Measurement(what=what, value=value, unit=unit, method=METHOD, **limits)
@@ -67,10 +65,9 @@ def write_recording(folder: Path, minutes: int) -> Path:
 
 
 def cost(warm_up: Path, sheet: Path, n_channels: int) -> tuple[float, float]:
-    """Return the CPU seconds and the megabytes of a study, beyond those of a tiny one."""
+    """Return a study's CPU seconds once the libraries are loaded, and the peak megabytes."""
     _run(warm_up, 1)
-    before = _peak_mb()
-    return seconds(lambda: _run(sheet, n_channels)), _peak_mb() - before
+    return seconds(lambda: _run(sheet, n_channels)), _peak_mb()
 
 
 def _run(sheet: Path, n_channels: int) -> None:

@@ -71,6 +71,8 @@ many of one recording, and such a share of them, are each likely copies from one
 RECORDING_SECONDS = 600.0
 """The start of a long recording is enough to recognise it."""
 MOST_PROBLEMS = 5
+BATCH_SAMPLES = 200_000
+"""Trials are transformed so many samples at a time, which bounds the memory that it takes."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -139,8 +141,11 @@ def fingerprint_trials(
     for recording, by_length in tasks.items():
         signal = _differences(recording, channels)
         for length, trials in by_length.items():
-            pieces = np.stack([signal[:, start : start + length] for start in trials])
-            reduced = _reduce(pieces, recording.rate)
+            starts, reduced = list(trials), list[NDArray[np.int8]]()
+            batch = max(1, BATCH_SAMPLES // max(length, 1))
+            for first in range(0, len(starts), batch):
+                pieces = [signal[:, start : start + length] for start in starts[first:][:batch]]
+                reduced.extend(_reduce(np.stack(pieces), recording.rate))
             for samples, (task, onset) in zip(reduced, trials.values(), strict=True):
                 fingerprints.append(
                     Fingerprint(

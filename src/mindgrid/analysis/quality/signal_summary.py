@@ -50,7 +50,8 @@ def spectrum(trials: Trials, preprocess: Preprocess) -> dict[str, object]:
     length = max(2, min(round(trials.rate), longest))
     starts, _ = usable_starts(trials, Window(length=length / trials.rate), preprocess)
     segments = [
-        trial.signal[:, start : start + length]
+        # A view would keep the whole trial of a long recording in memory.
+        trial.signal[:, start : start + length].copy()
         for trial, kept in zip(trials.trials, starts, strict=True)
         for start in kept
     ]
