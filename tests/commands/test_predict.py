@@ -171,7 +171,7 @@ def test_task_names_find_their_events_and_the_accuracy_is_that_of_the_labels(pre
     assert "mean 'left'?" in predict("results --subject ann swapped.edf --events lft")[1]
 
     write_edf(lab / "uncued.edf", signals(4), trials=[])
-    assert "Accuracy" not in predict("results --subject ann uncued.edf")[1]
+    assert "of known task" not in predict("results --subject ann uncued.edf")[1]
 
 
 def test_several_recordings_share_a_table_and_training_data_is_not_counted(predict):
