@@ -20,8 +20,8 @@ STAGES = ("trials", "features", "train", "analyse")
 METHOD = (
     "White noise in an EDF file of 64 channels at 1 kHz, listed in a sample sheet as trials of "
     "10 s. One process plans the study, reads the file, filters it at 1–40 Hz, resamples it to "
-    "250 Hz, caches it, computes Burg features, trains LDA and checks quality. The CPU time is that "
-    "after a tiny study has loaded the libraries. The memory is the whole process's peak."
+    "250 Hz, caches it, computes Burg features, trains LDA and checks quality. The CPU time is "
+    "taken after a tiny study has loaded the libraries. The memory is the whole process's peak."
 )
 
 

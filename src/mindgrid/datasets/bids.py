@@ -140,7 +140,7 @@ class Bids(Entries):
         column = study.recordings.label_column
         names: set[EventName] = set()
         codes: set[EventName] = set()
-        nameable, known_columns, unread = set(), dict[str, None](), list[str]()
+        nameable, known_columns, unread = set[str](), dict[str, None](), list[str]()
         for entry in entries:
             for table in filter(_is_events, entry.sidecars):
                 try:
@@ -341,7 +341,7 @@ def _sidecars(root: Path, path: Path) -> tuple[Path, ...]:
     Of each kind of table, only the nearest applies. JSON files all do, the nearest last.
     """
     entities = entities_of(path).items()
-    sidecars = []
+    sidecars: list[Path] = []
     for ending in ("events.tsv", "channels.tsv", "events.json", "eeg.json"):
         applying = []
         for folder in reversed(path.relative_to(root).parents):
@@ -390,8 +390,9 @@ def _with_channels(contents: Contents, table: Path) -> Contents:
         reasons=reasons,
         bad_channels=bad,
         bad_by_channel=[
-            (new_names.get(name, name), *samples) for name, *samples in contents.bad_by_channel
-        ],  # type: ignore[misc]
+            (new_names.get(name, name), start, stop)
+            for name, start, stop in contents.bad_by_channel
+        ],
         warnings=warnings,
     )
 

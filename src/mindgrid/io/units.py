@@ -56,7 +56,7 @@ def scales(
     units = contents.units or ["uV"] * len(contents.labels)
     factors = np.array([microvolts_in(unit) or 1.0 for unit in units])
     unknown = [i for i in sorted([*eeg, *eog]) if microvolts_in(units[i]) is None]
-    warnings = []
+    warnings: list[str] = []
     if stated is not None:
         # The user's unit replaces the EEG's wherever the file uses that. A sensor keeps its own.
         replaced = {units[i] for i in [*eeg, *unknown]}

@@ -27,7 +27,7 @@ def eye_derivations(recording: Recording) -> list[dict[str, float]]:
     above = [dict.fromkeys(sites, 1 / len(sites)) for sites in ABOVE if present >= set(sites)]
     for candidates in BESIDE:
         pairs = [pair for pair in candidates if present >= set(pair)]
-        horizontal = {}
+        horizontal: dict[str, float] = {}
         for left, right in pairs:
             horizontal |= {left: 1 / len(pairs), right: -1 / len(pairs)}
         if horizontal:

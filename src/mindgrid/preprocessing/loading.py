@@ -206,7 +206,7 @@ def _filter(
     for name, ranges in unusable.items():
         groups[tuple(ranges)].append(name)
 
-    filtered = {}
+    filtered: dict[str, Row] = {}
     block_size = max(1, BLOCK_VALUES // recording.n_times)
     for ranges, names in groups.items():
         for start in range(0, len(names), block_size):

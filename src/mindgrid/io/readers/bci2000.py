@@ -21,6 +21,7 @@ from mindgrid.io.contents import (
     truncated,
 )
 from mindgrid.io.events import Column, marker_events
+from mindgrid.io.recording import Event
 from mindgrid.io.units import microvolts_in
 from mindgrid.study.reading import Reading
 from mindgrid.text import decode
@@ -72,7 +73,8 @@ def read(path: Path, reading: Reading) -> Contents:
             f"{path} has no state '{wanted}', which recordings.label_column names. "
             + suggest(wanted, states)
         )
-    events, starts = [], []
+    events: list[Event] = []
+    starts = []
     for name in [wanted] if wanted else CUES:
         if name in states and not events:
             events = marker_events({name: _state(vectors, states[name])})

@@ -169,9 +169,10 @@ def _sound_records(
     is_resized = records.leftover_bytes > 0 or 0 < declared.count != count
     if is_resized:
         check_binary_transfer(path, records.offset, fewest=2)
-    texts, is_zero = [], []
+    texts = []
+    is_zero: list[bool] = []
     for _, block in records.blocks(0, count):
-        is_zero += (~block.view(np.uint8).reshape(len(block), -1).any(axis=1)).tolist()
+        is_zero.extend(np.count_nonzero(block.view(np.uint8).reshape(len(block), -1), axis=1) == 0)
         for record in block if notes else ():
             texts.append(b"\0".join(record[str(i)].tobytes() for i in notes))
     has_onset = [bool(_RECORD_ONSET.match(text)) for text in texts]
