@@ -129,3 +129,10 @@ def test_snakemake_downloads_and_then_runs_the_study(mirror, real_data, tmp_path
     assert done.returncode == 0, done.stderr
     assert "Subject00_2.edf (2 of 2)" in done.stderr
     assert len(pd.read_parquet(tmp_path / "results/eegmat/one/runs.parquet")) == 5
+
+    # A single file as the target, whose earlier version must not hide that data is missing.
+    runs = "results/eegmat/one/runs.parquet"
+    (tmp_path / "resources/eegmat/Subject00_2.edf").unlink()
+    (tmp_path / "one.yaml").write_text(yaml.safe_dump(study | {"classifiers": ["qda"]}))
+    subprocess.run([*command, "--", runs], cwd=tmp_path, capture_output=True, check=True)
+    assert set(pd.read_parquet(tmp_path / runs)["classifier_method"]) == {"qda"}

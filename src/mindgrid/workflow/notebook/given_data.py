@@ -1,6 +1,7 @@
-"""Data in memory becomes files and a sample sheet, so that it is read and cached as any other.
+"""Saves data that is given in memory as FIF files and a sample sheet, for `run_study`.
 
-A file is named by what it holds. The same data, given again, thus finds its results in the cache.
+The data is then read and cached like any other. Each file is named by a hash of its contents, so
+the same data finds its results in the cache when it is given again.
 """
 
 import csv
@@ -28,7 +29,7 @@ from mindgrid.study.study import Study
 DATASET = "from_python"
 """The folder under `results/`."""
 LARGEST_VOLTS = 0.01
-"""No EEG varies by more volts than this, or by fewer µV."""
+"""EEG in volts has a standard deviation below this, and EEG in µV has one above it."""
 _CHANNELS_AT_ONCE = 16
 _FORMS = (
     "Give MNE Epochs or Raw, a pair (trials, labels) with trials of shape (n_trials, n_channels, "
@@ -38,7 +39,10 @@ _FORMS = (
 
 @dataclasses.dataclass(frozen=True)
 class _Given:
+    """One object of the user's data."""
+
     where: str
+    """How to name it in a message, such as `data[1]['day 2']`."""
     subject: str
     session: str
     task: str
@@ -54,11 +58,9 @@ def with_data(study: Study, data: Mapping[Any, Any], results: Path) -> Study:
     names = [folded(str(subject)) for subject in data]
     if "" in names or len(set(names)) < len(names):
         raise MindgridError("data: each subject needs a name of their own, whatever its case.")
-    given = [
-        each
-        for subject, value in data.items()
-        for each in _unpacked(value, f"data[{subject!r}]", str(subject), "", study.recordings)
-    ]
+    given: list[_Given] = []
+    for subject, value in data.items():
+        given += _unpacked(value, f"data[{subject!r}]", str(subject), "", study.recordings)
     for each in given:
         _check_axes(each, min(window.length for window in study.window))
     tasks = study.tasks if study.tasks or study.recordings.events else _tasks(given)
@@ -66,13 +68,14 @@ def with_data(study: Study, data: Mapping[Any, Any], results: Path) -> Study:
     store = results / DATASET / "cache" / "recordings"
     files: dict[Path, _Given] = {}
     for each in given:
-        if (twin := files.setdefault(_saved(each, store), each)) is not each:
-            raise MindgridError(f"{twin.where} and {each.where} are the same data. Keep one.")
+        first = files.setdefault(_saved(each, store), each)
+        if first is not each:
+            raise MindgridError(f"{first.where} and {each.where} are the same data. Keep one.")
     text = io.StringIO()
-    rows = [
-        (f"../{f.parent.name}/{f.name}", g.subject, g.task, g.session) for f, g in files.items()
-    ]
-    csv.writer(text).writerows([("path", "subject", "task", "session"), *rows])
+    rows = [("path", "subject", "task", "session")]
+    for file, each in files.items():
+        rows.append((f"../{file.parent.name}/{file.name}", each.subject, each.task, each.session))
+    csv.writer(text).writerows(rows)
     sheet = store / f"study={folder_name(study.study)}" / f"{DATASET}.csv"
     write_bytes(sheet, text.getvalue().encode())
     _remove_unlisted(store)
@@ -82,9 +85,10 @@ def with_data(study: Study, data: Mapping[Any, Any], results: Path) -> Study:
 def _unpacked(
     value: Any, where: str, subject: str, session: str, reading: Reading
 ) -> Iterator[_Given]:
+    """Yield the MNE objects within one subject's data, in whichever form that was given."""
     if isinstance(value, Mapping) and value and not session:
-        for name, own in value.items():
-            yield from _unpacked(own, f"{where}[{name!r}]", subject, str(name), reading)
+        for name, item in value.items():
+            yield from _unpacked(item, f"{where}[{name!r}]", subject, str(name), reading)
         return
     task = ""
     is_list = isinstance(value, list | tuple)
@@ -93,8 +97,8 @@ def _unpacked(
     elif is_list and len(value) == 2 and isinstance(value[0], np.ndarray):
         value = _as_epochs(value[0], value[1], where, reading)
     elif is_list and value:
-        for place, own in enumerate(value):
-            yield from _unpacked(own, f"{where}[{place}]", subject, session, reading)
+        for place, item in enumerate(value):
+            yield from _unpacked(item, f"{where}[{place}]", subject, session, reading)
         return
     if not _is_mne(value):
         raise MindgridError(f"{where} is of type {type(value).__name__}. {_FORMS}")
@@ -150,7 +154,7 @@ def _as_epochs(trials: Any, labels: Any, where: str, reading: Reading) -> Any:
 
 
 def _check_axes(given: _Given, window: float) -> None:
-    """Refuse trials that hold no window, and look as if channels and times had changed places."""
+    """Refuse trials that hold no window, and look as if channels and times were swapped."""
     n_channels, n_times = len(given.contents.labels), given.contents.epoch
     if n_times and n_times < min(n_channels, round(window * given.contents.rate)):
         raise MindgridError(
@@ -160,7 +164,7 @@ def _check_axes(given: _Given, window: float) -> None:
 
 
 def _tasks(given: list[_Given]) -> tuple[str, ...]:
-    """Return the tasks of a study that names none. A continuous recording has other events too."""
+    """Return the tasks of a study that names none. Those of a Raw object cannot be guessed."""
     tasks = set()
     for each in given:
         labels = {each.task} if each.task else {event.label for event in each.contents.events}
@@ -198,7 +202,7 @@ def _digest(given: _Given) -> str:
 
 
 def _remove_unlisted(store: Path) -> None:
-    """Free the copies that no study uses any longer."""
+    """Delete the saved data that no study's sheet lists any longer."""
     sheets = "".join(sheet.read_text("utf-8") for sheet in store.glob(f"*/{DATASET}.csv"))
     for folder in {file.parent for file in store.glob("[!.]*/data_*.fif")}:
         if f"/{folder.name}/" not in sheets:

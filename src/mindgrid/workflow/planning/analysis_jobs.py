@@ -1,8 +1,7 @@
-"""The jobs of analyses that are cached: those of the signal, and each subject's own analyses."""
+"""The jobs of analyses that need no fits, and of each subject's share of the other analyses."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from functools import partial
 from typing import Any, cast
 
 from mindgrid.analysis.analysis import Analysis
@@ -10,164 +9,210 @@ from mindgrid.naming import listed
 from mindgrid.project import PUBLISHED
 from mindgrid.study.plain import to_plain
 from mindgrid.study.study import Study
+from mindgrid.study.view import View
 from mindgrid.workflow.cache.keys import digest, files_key, method_key
 from mindgrid.workflow.job import Job
 from mindgrid.workflow.planning.grid import Configuration
-from mindgrid.workflow.planning.grid_jobs import GridJobs, files_of, watched
+from mindgrid.workflow.planning.grid_jobs import GridJobs, Location, files_of, watched
 from mindgrid.workflow.planning.samples import Samples
 from mindgrid.workflow.planning.subjects import Subject
 
 FEW_SUBJECTS = 3
-_JUDGING = ("recommendation", "controls")
-"""These always share a job, in which the nested estimate is computed once."""
+"""With more subjects than this, all of a subject's analyses share a job and read the data once.
+With fewer, such jobs would leave cores idle."""
+
+_ALWAYS_TOGETHER = ("recommendation", "controls")
+"""These analyses always share a job, in which the nested estimate is computed once."""
+
+_UNSEEN_SETTINGS = (
+    *("study", "dataset", "data_dir", "simulation", "participants"),
+    *("figures", "jobs_by", "partial"),
+)
+"""These cannot change a subject's analyses, except by changing the keys of the subject's fits."""
 
 Placed = list[tuple[str, str, bool, int]]
-"""For each run: its key, its file, whether only an analysis asked for it, and its view's place."""
+"""For each fit: its key, its file, whether only an analysis asked for it, and its view's number."""
 
 
 class AnalysisJobs:
-    """Plans them, and says where all that an analysis may read is."""
+    """Plans those jobs, and lists where everything is that an analysis may read."""
 
     def __init__(
         self,
         samples: Samples,
-        grid: GridJobs,
+        grid_jobs: GridJobs,
         subjects: Sequence[Subject],
-        cells: Sequence[Configuration],
+        configurations: Sequence[Configuration],
         keys: Sequence[str],
     ) -> None:
-        self._study, self._dataset, self._grid = samples.study, samples.dataset, grid
-        self._places = {view: place for place, view in enumerate(self._study.views)}
-        holder = grid.caches["train"].holder
+        self._study, self._dataset, self._grid_jobs = samples.study, samples.dataset, grid_jobs
+        self._analyses = cast("Sequence[Analysis]", self._study.analyses)
+        self._view_numbers = {view: number for number, view in enumerate(self._study.views)}
+
         self.runs: dict[str, Placed] = {subject.name: [] for subject in subjects}
-        of_subject: dict[str, list[Configuration]] = {name: [] for name in self.runs}
-        for cell, key in zip(cells, keys, strict=True):
-            view = self._places[cell.view]
-            own = (f"{key}/{fold}" for fold in range(cell.n_folds))
-            self.runs[cell.subject.name] += [(run, holder[run], cell.extra, view) for run in own]
-            of_subject[cell.subject.name].append(cell)
-        self.catalogue = {s.name: self._entry(s, of_subject[s.name]) for s in subjects}
+        """Each subject's fits."""
+        by_subject: dict[str, list[Configuration]] = {name: [] for name in self.runs}
+        files = grid_jobs.caches["train"].holder
+        for each, key in zip(configurations, keys, strict=True):
+            by_subject[each.subject.name].append(each)
+            view_number = self._view_numbers[each.view]
+            for fold in range(each.n_folds):
+                run = f"{key}/{fold}"
+                self.runs[each.subject.name].append((run, files[run], each.extra, view_number))
+        self.catalogue = {s.name: self._subject_entry(s, by_subject[s.name]) for s in subjects}
         """For each subject, what `CachedResults` needs to find their trials and features."""
 
-        analyses = cast("Sequence[Analysis]", self._study.analyses)
-        self.sections = {a.name: self._analyse(a, subjects) for a in analyses if a.needs != "runs"}
-        """The key and file of each analysis that needs no runs."""
-        self.subject_tables: list[tuple[str, str, str]] = []
-        """The analysis, key and file of each part of each subject's own analyses."""
-        parts = {a: a.n_parts(self._study) for a in analyses} if cells else {}
-        for subject in subjects:
-            for part in range(max(parts.values(), default=0)):
-                due = [a for a, n in parts.items() if part < n]
-                # One job shares the reading, but a few such would leave cores idle.
-                shared = [a for a in due if len(subjects) > FEW_SUBJECTS or a.name in _JUDGING]
-                for some in [shared, *([a] for a in due if a not in shared)]:
-                    if some:
-                        self._plan_subject_job(subject, some, part)
+        self.sections: dict[str, Location] = {}
+        """Where the result is of each analysis that needs no fits."""
+        for analysis in self._analyses:
+            if analysis.needs != "runs":
+                self.sections[analysis.name] = self._add_signal_job(analysis, subjects)
 
-    def _entry(self, subject: Subject, cells: Sequence[Configuration]) -> dict[str, Any]:
-        grid, sources = self._grid, subject.sources()
-        number = {source.key: place for place, source in enumerate(sources)}
-        views: list[dict[str, Any]] = []
+        self.subject_tables: list[tuple[str, str, str]] = []
+        """The analysis, key and file of each part of each subject's analyses."""
+        if configurations:
+            shares = self._shares_of_a_subject(len(subjects))
+            for subject in subjects:
+                for analyses, part in shares:
+                    self._add_subject_job(subject, analyses, part)
+
+    def _subject_entry(
+        self, subject: Subject, configurations: Sequence[Configuration]
+    ) -> dict[str, Any]:
+        sources = subject.sources()
+        set_numbers = {source.key: number for number, source in enumerate(sources)}
+        comparisons = []
+        for tasks, compared in subject.comparisons.items():
+            comparisons.append([tasks, [set_numbers[source.key] for source in compared]])
+
+        views, locations = [], []
         for view in sorted(subject.layouts, key=lambda view: view != subject.widest):
-            own, in_view = subject.sources(view), [cell for cell in cells if cell.view is view]
-            views.append(
-                {
-                    "view": self._places[view],
-                    "sets": [number[source.key] for source in own],
-                    "trials": [grid.trials_of(source, view) for source in own],
-                    "features": {
-                        label: [grid.features_of(source, view, label) for source in own]
-                        for label in dict.fromkeys(cell.labels["features"] for cell in in_view)
-                    },
-                    "pooled": [
-                        [[cell.labels[axis] for axis in _POOLED_BY], grid.training_of(cell)]
-                        for cell in in_view
-                        if (cell.others or cell.classifier.n_others) and not cell.extra
-                    ],
-                }
-            )
-        places = [p for v in views for each in [v["trials"], *v["features"].values()] for p in each]
-        places += [p for v in views for _, each in v["pooled"] for p in each]
+            in_view = [each for each in configurations if each.view is view]
+            entry = self._view_entry(subject, view, in_view)
+            entry["sets"] = [set_numbers[source.key] for source in subject.sources(view)]
+            views.append(entry)
+            locations += entry["trials"]
+            for features in [*entry["features"].values(), *(each for _, each in entry["pooled"])]:
+                locations += features
+        files = files_of(locations)
         return {
             "dataset": self._dataset.name,
             "sets": [asdict(source.trial_set) for source in sources],
             "excluded": subject.excluded,
-            "comparisons": [
-                [tasks, [number[source.key] for source in group]]
-                for tasks, group in subject.comparisons.items()
-            ],
+            "comparisons": comparisons,
             "views": views,
-            "files": [f for f in files_of(places) if grid.has(f) or not self._study.partial],
+            "files": list(filter(self._grid_jobs.has, files)) if self._study.partial else files,
         }
 
-    def _analyse(self, analysis: Analysis, subjects: Sequence[Subject]) -> list[str]:
-        """Plan an analysis that needs no runs. It sees each subject's widest view, or all."""
-        subjects = subjects if analysis.needs == "windows" else []
-        n_views = None if analysis.sees_every_view else 1
-        seen = {s.name: self.catalogue[s.name]["views"][:n_views] for s in subjects}
-        trials = {name: [each["trials"] for each in own] for name, own in seen.items()}
-        places = [place for own in trials.values() for in_view in own for place in in_view]
+    def _view_entry(
+        self, subject: Subject, view: View, configurations: Sequence[Configuration]
+    ) -> dict[str, Any]:
+        """List a subject's trials and features in a view, and the fits that read other people's."""
+        grid_jobs, sources = self._grid_jobs, subject.sources(view)
+        features, pooled = {}, []
+        for each in configurations:
+            label = each.labels["features"]
+            if label not in features:
+                features[label] = [grid_jobs.features_of(source, view, label) for source in sources]
+            if (each.others or each.classifier.n_others) and not each.extra:
+                labels = [
+                    each.labels[axis] for axis in ("tasks", "features", "classifier", "split")
+                ]
+                pooled.append([labels, grid_jobs.training_of(each)])
+        return {
+            "view": self._view_numbers[view],
+            "trials": [grid_jobs.trials_of(source, view) for source in sources],
+            "features": features,
+            "pooled": pooled,
+        }
+
+    def _add_signal_job(self, analysis: Analysis, subjects: Sequence[Subject]) -> Location:
+        """Plan an analysis that needs no fits. It sees each subject's widest view, or all views."""
+        trials, views, locations = {}, {}, []
+        for subject in subjects if analysis.needs == "windows" else ():
+            entries = self.catalogue[subject.name]["views"]
+            if not analysis.sees_every_view:
+                entries = entries[:1]
+            trials[subject.name] = [entry["trials"] for entry in entries]
+            views[subject.name] = to_plain([self._study.views[entry["view"]] for entry in entries])
+            for entry in entries:
+                locations += entry["trials"]
         settings = {
             "analysis": to_plain(analysis),
-            "views": {
-                name: to_plain([self._study.views[each["view"]] for each in own])
-                for name, own in seen.items()
-            },
+            "views": views,
             "simulated": self._dataset.simulated,
         }
         key = digest(
-            [key for key, _ in places],
+            [key for key, _ in locations],
             settings,
             method_key(analysis),
-            self._grid.code["analyse"],
+            self._grid_jobs.code["analyse"],
             files_key(PUBLISHED.glob("*.csv")),
         )
-        describe = partial(
-            Job,
+        job = Job(
             stage="analyse",
             title=f"{analysis.name} of subject {listed(list(trials))}" if trials else analysis.name,
-            inputs=files_of(places),
+            output="",
+            items=[key],
+            inputs=files_of(locations),
             watched=watched("analyse", [analysis]),
             work={"trials": trials, **settings},
         )
-        cache, at = self._grid.caches["analyse"], {"analysis": analysis.name}
-        cache.place([key], at, lambda items, output: describe(items=list(items), output=output))
-        return [key, cache.holder[key]]
+        self._grid_jobs.caches["analyse"].place_alone(job, {"analysis": analysis.name})
+        return [key, job.output]
 
-    def _plan_subject_job(self, subject: Subject, analyses: Sequence[Analysis], part: int) -> None:
+    def _shares_of_a_subject(self, n_subjects: int) -> list[tuple[list[Analysis], int]]:
+        """Return the analyses and the number of the part that each of a subject's jobs does."""
+        n_parts = {analysis: analysis.n_parts(self._study) for analysis in self._analyses}
+        shares = []
+        for part in range(max(n_parts.values(), default=0)):
+            together = []
+            for analysis in self._analyses:
+                if part >= n_parts[analysis]:
+                    continue
+                if n_subjects > FEW_SUBJECTS or analysis.name in _ALWAYS_TOGETHER:
+                    together.append(analysis)
+                else:
+                    shares.append(([analysis], part))
+            if together:
+                shares.append((together, part))
+        return shares
+
+    def _add_subject_job(self, subject: Subject, analyses: Sequence[Analysis], part: int) -> None:
         """Plan one job for a part of a subject's analyses. It knows of no other subject."""
         study, runs, entry = self._study, self.runs[subject.name], self.catalogue[subject.name]
-        alone = replace(
+        # The job must know the extra splits, and the recommendation's parameters, such as `alpha`.
+        known_analyses = [
+            analysis
+            for analysis in self._analyses
+            if analysis.name == "recommendation" or analysis.extra_splits(study)
+        ]
+        subjects_study = replace(
             study,
-            **{name: getattr(Study(), name) for name in _NOT_SEEN},
+            **{name: getattr(Study(), name) for name in _UNSEEN_SETTINGS},
             subjects=(subject.name,),
             exclude_channels=subject.excluded,
-            # The other analyses read the recommendation's parameters, such as `alpha`.
-            analyses=tuple(
-                a
-                for a in cast("Sequence[Analysis]", study.analyses)
-                if a.name == "recommendation" or a.extra_splits(study)
-            ),
+            analyses=tuple(known_analyses),
         )
-        made_of = digest([[key, *rest] for key, _, *rest in runs], to_plain(alone), part)
-        planned = {
-            digest(made_of, method_key(a), self._grid.code["analyse_subject"]): a for a in analyses
-        }
+        runs_without_files = [[key, *rest] for key, _, *rest in runs]
+        made_from = digest(runs_without_files, to_plain(subjects_study), part)
+        code = self._grid_jobs.code["analyse_subject"]
+        by_key = {digest(made_from, method_key(analysis), code): analysis for analysis in analyses}
 
         def describe(items: Sequence[str], output: str) -> Job:
-            own = [planned[item] for item in items]
-            methods = [*own, *study.features, *study.classifiers, *study.splits]
+            to_do = [by_key[item] for item in items]
+            methods = [*to_do, *study.features, *study.classifiers, *study.splits]
+            recordings = self._grid_jobs.recordings_of(subject.sources())
             return Job(
                 stage="analyse_subject",
-                title=f"{listed([each.name for each in own])} of subject {subject.name}",
+                title=f"{listed([each.name for each in to_do])} of subject {subject.name}",
                 output=output,
                 items=list(items),
                 inputs=sorted({*(file for _, file, *_ in runs), *entry["files"]}),
-                watched=watched("analyse_subject", methods)
-                | self._grid.recordings_of(subject.sources()),
+                watched=watched("analyse_subject", methods) | recordings,
                 work={
-                    "study": to_plain(alone),
-                    "analyses": to_plain(own),
+                    "study": to_plain(subjects_study),
+                    "analyses": to_plain(to_do),
                     "part": part,
                     "runs": runs,
                     "subjects": {subject.name: entry},
@@ -175,13 +220,7 @@ class AnalysisJobs:
                 },
             )
 
-        cache = self._grid.caches["analyse_subject"]
-        cache.place(list(planned), {"subject": subject.name}, describe)
-        self.subject_tables += [
-            (each.name, key, cache.holder[key]) for key, each in planned.items()
-        ]
-
-
-_POOLED_BY = ("tasks", "features", "classifier", "split")
-_NOT_SEEN = ("study", "dataset", "data_dir", "simulation", "figures", "jobs_by", "partial")
-"""These cannot change a subject's analyses, unless they change the keys of its runs."""
+        cache = self._grid_jobs.caches["analyse_subject"]
+        cache.place(list(by_key), {"subject": subject.name}, describe)
+        for key, analysis in by_key.items():
+            self.subject_tables.append((analysis.name, key, cache.holder[key]))
