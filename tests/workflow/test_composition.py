@@ -104,6 +104,12 @@ def test_deleting_all_output_keeps_the_cache_and_the_users_files(folder):
     assert set(folder.glob("results/*/cache/**/*.*")) == cached
 
 
+def test_a_config_that_comes_after_the_rules_is_not_ignored(folder):
+    late = INCLUDING.replace('configfile: "pilot.yaml"', "") + 'configfile: "pilot.yaml"'
+    (folder / "Snakefile").write_text(late)
+    assert "Move `configfile:`" in snakemake(folder, "runs", "--dry-run", status=1)
+
+
 def test_the_rule_graph_of_a_finished_study_is_whole(folder):
     graph = snakemake(folder, "--rulegraph")
     assert all(f'"mg_{rule}"' in graph for rule in ("trials", "train", "tables", "table", "page"))

@@ -15,7 +15,7 @@ from mindgrid.workflow.job import Job
 RUN_AND_LIST = """
 import json, sys
 from mindgrid.workflow.worker import main
-assert main(sys.argv[1]) == 0
+assert main(*sys.argv[1:]) == 0
 print(json.dumps({name: getattr(m, "__file__", "") for name, m in list(sys.modules.items())}))
 """
 
@@ -23,12 +23,13 @@ print(json.dumps({name: getattr(m, "__file__", "") for name, m in list(sys.modul
 @pytest.mark.parametrize("stage", ["trials", "features", "train", "analyse"])
 def test_every_module_that_a_job_loads_is_behind_its_key(folder, stage):
     description = next(folder.path.glob(f"results/*/cache/{stage}/**/.jobs/*.json"))
-    command = [sys.executable, "-c", RUN_AND_LIST, description]
+    job = Job.load(description)
+    command = [sys.executable, "-c", RUN_AND_LIST, job.module, job.output]
     loaded = json.loads(subprocess.check_output(command, cwd=folder.path))
     own = {name: file for name, file in loaded.items() if name.startswith("mindgrid.")}
-    watched = Job.load(description).watched
+    watched = job.watched
     unhashed = {n for n, f in own.items() if f not in watched and not f.endswith("__init__.py")}
-    around = ("worker", "outputs.receipts", "outputs.marks")
+    around = ("worker",)
     assert unhashed <= {"mindgrid.study.registry", *(f"mindgrid.workflow.{n}" for n in around)}
 
 
@@ -37,7 +38,7 @@ def test_a_job_refuses_to_cache_code_that_changed_after_planning(folder):
     job = json.loads(description.read_text())
     job["watched"][next(iter(job["watched"]))] = "0" * 12
     description.write_text(json.dumps(job))
-    command = [sys.executable, "-m", "mindgrid.workflow.worker", description]
+    command = [sys.executable, "-m", "mindgrid.workflow.worker", Job(**job).module, job["output"]]
     done = subprocess.run(command, cwd=folder.path, capture_output=True, text=True)
     assert done.returncode == 1 and "changed after this run began" in done.stdout
 

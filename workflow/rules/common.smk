@@ -7,7 +7,6 @@
 import atexit
 import gc
 import os
-import shlex
 import sys
 from pathlib import Path
 
@@ -48,7 +47,7 @@ CACHE = f"<results>/{session.folder.parent.name}/cache"
 if under_conda():
     ENVIRONMENT, WORKER = conda_jobs.environment(), conda_jobs.WORKER
 else:
-    ENVIRONMENT, WORKER = "../../envs/environment.yaml", shlex.join(pool.COMMAND)
+    ENVIRONMENT, WORKER = "../../envs/environment.yaml", pool.shell_command()
 
 
 def call(module, show_progress=False):
@@ -112,7 +111,7 @@ def job_of(pattern, wildcards):
 
 def from_cache(file):
     """Flag an input that lies in the cache. `local` keeps a module's prefix from being added twice."""
-    if is_main() and session.is_forced:
+    if session.follows_forced_rule(file):
         return local(file)
     is_finished = session.is_finished(file) if is_main() else Path(file).exists()
     # `before_update` takes a file as it is, without looking for the job that made it.

@@ -14,6 +14,7 @@ import os
 import tempfile
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, ClassVar, Literal, ParamSpec, TypeVar
 
@@ -21,7 +22,9 @@ from mindgrid.errors import MindgridError, suggest
 from mindgrid.report.notices import notices
 from mindgrid.storage import write_bytes
 from mindgrid.study.plain import to_plain
+from mindgrid.study.study import Study
 from mindgrid.workflow.cache.paths import PATTERNS
+from mindgrid.workflow.cache.usage import CACHE
 from mindgrid.workflow.console import say, say_findings, size_lines
 from mindgrid.workflow.job import INDEXES, Job, stamp_of
 from mindgrid.workflow.machine import check_writable
@@ -29,7 +32,7 @@ from mindgrid.workflow.outputs.folder import claim, finish, mark_refused
 from mindgrid.workflow.outputs.receipts import Receipt
 from mindgrid.workflow.planning.plan import Plan, config_name, folder_of, only
 from mindgrid.workflow.planning.samples import Samples
-from mindgrid.workflow.snakemake_config import study_of
+from mindgrid.workflow.snakemake_config import SECTION, study_of
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -37,7 +40,10 @@ Result = TypeVar("Result")
 Purpose = Literal["run", "dry run", "delete", "describe"]
 """What Snakemake was asked for. "describe" covers --dag, --summary, --report and their like."""
 
-_RULES_OF_THE_CACHE = (*PATTERNS, "page", "refit")
+_STAGES = tuple(PATTERNS)
+"""The stages that write into the cache. Each comes after those that it reads from."""
+_RULE_NAMES = {"report": "page", "models": "refit"}
+"""The other stages have the names of their rules."""
 
 
 def exits_on_error(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -76,11 +82,15 @@ class Session:
         """By subfolder: "" for the study itself, or the name of an analysis that runs alone."""
         self.purpose: Purpose = "describe"
         self.is_forced = False
+        """Whether the user forces a rule that makes trials, features, fits or subjects' tables."""
+        self._forced_stages: tuple[str, ...] = ()
+        """The earliest stage that the user forces, and all the stages after it."""
         self.has_begun = False
         self.download: Job | None = None
         self._requested: set[str] = set()
         self._stamped: set[str] = set()
         self._source = (config, files, command_line)
+        self._settings = _study_settings(config)
 
     @classmethod
     @exits_on_error
@@ -113,7 +123,7 @@ class Session:
             self.download = Job(
                 stage="download",
                 title=f"download of {samples.study.dataset}",
-                output=f"{self.folder.parent.as_posix()}/cache/download/{time.time_ns()}.flag",
+                output=f"{self.folder.parent.as_posix()}/{CACHE}/download/{time.time_ns()}.flag",
                 study_number=self.number,
                 work={"study": to_plain(samples.study), "files": list(map(str, files))},
             )
@@ -122,7 +132,9 @@ class Session:
     @exits_on_error
     def plan(self, subfolder: str, purpose: Purpose, forced: Collection[str]) -> Plan:
         """Make a plan. `forced` holds the rules and files that the user forces, or "*" for all."""
-        self.purpose, self.is_forced = purpose, any(map(_reaches_the_cache, forced))
+        self._check_config_unchanged()
+        self.purpose, self._forced_stages = purpose, _stages_from_first_forced(forced)
+        self.is_forced = "analyse" in self._forced_stages
         samples = self._samples_of(subfolder)
         try:
             plan = Plan(
@@ -157,9 +169,14 @@ class Session:
             return None
         return next(plan.jobs[output] for plan in self.plans.values() if output in plan.jobs)
 
+    def follows_forced_rule(self, file: str) -> bool:
+        """Say whether a cached file is of a stage that the user forces, or of a later one."""
+        cache = (self.folder.parent / CACHE).as_posix()
+        return any(file.startswith(f"{cache}/{stage}/") for stage in self._forced_stages)
+
     def is_finished(self, file: str) -> bool:
         """Say whether Snakemake should take a cached file as it is, and not look for its job."""
-        if self.is_forced or self.purpose == "describe":
+        if self.follows_forced_rule(file) or self.purpose == "describe":
             return False
         return any(plan.is_cached(file) for plan in self.plans.values())
 
@@ -244,7 +261,7 @@ class Session:
             # Under --until and similar options, a run succeeds and leaves older outputs in place.
             made = set(filter(plan.is_published, self._requested))
             report = plan.output("report")
-            if report in made and not (self.is_forced or plan.stale & made):
+            if report in made and not (self._forced_stages or plan.stale & made):
                 say(f"Up to date: {os.path.relpath(report, start)}")
             elif {report, plan.output("tables")} <= made:
                 say_findings(plan, start)
@@ -280,6 +297,13 @@ class Session:
         if is_main:
             check_writable(Path(".snakemake"))
 
+    def _check_config_unchanged(self) -> None:
+        if _study_settings(self._source[0]) != self._settings:
+            raise MindgridError(
+                "the Snakefile changes the study's config after it has read mindgrid's rules. "
+                "Move `configfile:` and any edits of `config` above `include:` or `use rule`."
+            )
+
     def _samples_of(self, subfolder: str) -> Samples:
         return Samples(only(self._study, subfolder)) if subfolder else self._samples
 
@@ -295,8 +319,20 @@ def declared_output(output: str) -> str:
     return f"{output}/{index}" if index else output
 
 
-def _reaches_the_cache(forced: str) -> bool:
-    """Say whether forcing a rule or a file redoes cached work. Modules add to rules' names."""
-    if "/" in forced:
-        return "cache" in Path(forced).parts
-    return forced == "*" or any(rule in forced for rule in _RULES_OF_THE_CACHE)
+def _study_settings(config: Mapping[str, Any]) -> str:
+    """Return those parts of a Snakefile's config that can belong to a study, as text."""
+    keys = [SECTION, *(field.name for field in fields(Study))]
+    return repr([config.get(key) for key in keys])
+
+
+def _stages_from_first_forced(forced: Collection[str]) -> tuple[str, ...]:
+    """Return the earliest stage among some forced rules and files, and all the later stages."""
+    for position, stage in enumerate(_STAGES):
+        for name in forced:
+            if "/" in name:
+                is_forced = f"/{CACHE}/{stage}/" in name
+            else:  # A module may add a prefix or a suffix to the names of its rules.
+                is_forced = name == "*" or _RULE_NAMES.get(stage, stage) in name
+            if is_forced:
+                return _STAGES[position:]
+    return ()

@@ -19,7 +19,8 @@ PATTERNS = {
     "report": "{key}.zip",
     "models": "{key}.zip",
 }
-"""The paths under `cache/<stage>/`. The rules spell out the same patterns."""
+"""The paths under `cache/<stage>/`. The rules spell out the same patterns. A stage comes after
+those that it reads from."""
 
 EVERY = "all"
 """The value of a wildcard in which a job's fits differ."""

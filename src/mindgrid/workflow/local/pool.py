@@ -42,6 +42,16 @@ def environment() -> dict[str, str]:
     return job_environment() | ONE_THREAD
 
 
+def shell_command() -> str:
+    """Return `COMMAND` for a rule, with its paths in environment variables, which this sets.
+
+    Snakemake reruns a rule whose command has changed, and would do so for a moved installation.
+    """
+    variables = {sys.executable: "MINDGRID_PYTHON", client.__file__: "MINDGRID_CLIENT"}
+    os.environ.update({name: path for path, name in variables.items()})
+    return " ".join(f'"${variables[word]}"' if word in variables else word for word in COMMAND)
+
+
 @contextlib.contextmanager
 def running(variables: Mapping[str, str], stages: Collection[str]) -> Iterator[str]:
     """Run a pool with some environment variables, and yield its address.
