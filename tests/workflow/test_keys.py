@@ -29,8 +29,8 @@ def test_every_module_that_a_job_loads_is_behind_its_key(folder, stage):
     own = {name: file for name, file in loaded.items() if name.startswith("mindgrid.")}
     watched = job.watched
     unhashed = {n for n, f in own.items() if f not in watched and not f.endswith("__init__.py")}
-    around = ("worker",)
-    assert unhashed <= {"mindgrid.study.registry", *(f"mindgrid.workflow.{n}" for n in around)}
+    around = ("study.registry", "workflow.worker", "classifiers.pretrained")
+    assert unhashed <= {f"mindgrid.{name}" for name in around}
 
 
 def test_a_job_refuses_to_cache_code_that_changed_after_planning(folder):

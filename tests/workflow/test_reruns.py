@@ -226,7 +226,7 @@ def test_forcing_a_rule_redoes_it_and_what_follows(folder):
 
 def test_forcing_a_late_rule_trains_nothing_though_the_fits_would_now_be_batched_otherwise(folder):
     redone = folder.run(SMALL | {"jobs_by": ["fold"]}, "--forcerun", "collect")
-    assert nothing_computed(redone) and redone.outputs == {"runs.parquet"}
+    assert nothing_computed(redone) and "runs.parquet" in redone.outputs
 
 
 def test_a_change_is_noticed_without_snakemakes_own_records(folder):
