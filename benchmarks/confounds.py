@@ -78,7 +78,8 @@ def _spread(*sources: dict[str, float]) -> Floats:
     return np.array([[source.get(name, 0.0) for source in sources] for name in CHANNELS])
 
 
-def _low_passed(signal: Floats) -> Floats:
+def low_passed(signal: Floats) -> Floats:
+    """Low-pass a signal at 30 Hz."""
     import mne
 
     # Rounding, as in an EDF file, hides what the filter leaves of higher frequencies.
@@ -107,7 +108,7 @@ def muscle(person: Person) -> None:
 def muscle_low_passed(person: Person) -> None:
     """Muscle activity doubles, in a recording that is low-passed at 30 Hz."""
     muscle(person)
-    person.finish = _low_passed
+    person.finish = low_passed
 
 
 def muscle_at_100_hz(person: Person) -> None:

@@ -9,7 +9,7 @@ from scipy.stats import binom
 
 from benchmarks.ratio import Measurement
 from mindgrid.analysis.analysis import Analysis
-from mindgrid.analysis.chance.tables import Chance
+from mindgrid.analysis.chance import Chance
 from mindgrid.analysis.recommendation.analysis import Recommendation
 from mindgrid.analysis.section import Section
 from mindgrid.study.config import load_study

@@ -105,7 +105,7 @@ def measure(data: Path) -> Iterator[Measurement]:
 
 def _confounds(data: Path) -> Iterator[Measurement]:
     method = (
-        f"motor_imagery.yaml on 6 of 14 channels of the resting recordings of {len(RESTING)} eegmat "
+        f"motor_imagery.yaml on 6 of 14 channels of the rest recordings of {len(RESTING)} eegmat "
         "subjects, with about 40 cued trials each and simulated sources."
     )
     n_groups = 0

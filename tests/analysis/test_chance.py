@@ -6,8 +6,7 @@ import pytest
 from scipy import stats
 from toy_results import NearestMean, ToyResults, found
 
-from mindgrid.analysis.chance.figures import draw
-from mindgrid.analysis.chance.tables import Chance
+from mindgrid.analysis.chance import Chance, draw
 from mindgrid.analysis.leakage import Leakage
 from mindgrid.splits.by_session import BySession
 from mindgrid.splits.by_trial import ByTrial

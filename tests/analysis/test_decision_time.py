@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 from toy_results import NearestMean, ToyResults, found
 
-from mindgrid.analysis.decision_time.tables import (
+from mindgrid.analysis.decision_time import (
     DecisionTime,
     accuracy_by_windows,
     best_setting,

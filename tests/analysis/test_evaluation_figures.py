@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from toy_results import NearestMean, ToyResults
 
-from mindgrid.analysis.chance.tables import Chance
+from mindgrid.analysis.chance import Chance
 from mindgrid.analysis.comparisons import Comparisons
-from mindgrid.analysis.decision_time.tables import DecisionTime
+from mindgrid.analysis.decision_time import DecisionTime
 from mindgrid.analysis.leakage import Leakage
 from mindgrid.analysis.recommendation.analysis import Recommendation
 from mindgrid.analysis.section import Section

@@ -14,7 +14,7 @@ from sklearn.metrics import confusion_matrix
 from toy_results import found
 
 from mindgrid.analysis.breakdown import Breakdown
-from mindgrid.analysis.decision_time.tables import DecisionTime, accuracy_by_windows
+from mindgrid.analysis.decision_time import DecisionTime, accuracy_by_windows
 from mindgrid.analysis.papers.arma_monte_carlo import ArmaMonteCarlo
 from mindgrid.analysis.papers.arma_order import ArmaOrder
 from mindgrid.analysis.papers.cue_locked import cue_locked

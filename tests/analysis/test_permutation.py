@@ -5,15 +5,15 @@ import pytest
 from in_memory import study_results
 from toy_results import ToyResults, found
 
-from mindgrid.analysis.permutation.tables import Permutation, shuffled
+from mindgrid.analysis.permutation import Permutation, shuffled
 from mindgrid.analysis.recommendation.analysis import Recommendation
 from mindgrid.splits.by_trial import ByTrial
 
 
 def test_a_shuffle_moves_whole_units_and_keeps_each_sessions_counts():
     def pair_up(comparison):
-        for units in comparison.design.units.values():
-            units[:] = [trial // 2 for trial in units]
+        for blocks in comparison.design.blocks.values():
+            blocks[:] = [trial // 2 for trial in blocks]
 
     real = ToyResults([ByTrial()], (12, 12), change=pair_up).comparison(
         {"subject": "1", "tasks": "a vs b"}

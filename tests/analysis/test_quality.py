@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
-from mindgrid.analysis.quality.confounds import confound
+from mindgrid.analysis.quality.analysis import Quality
 from mindgrid.analysis.quality.signal_summary import power_density
-from mindgrid.analysis.quality.tables import Quality
 from mindgrid.analysis.section import Section
 from mindgrid.preprocessing.trials import Trial, Trials
 from mindgrid.report.drawing import draw_section, save_figure
+from mindgrid.study.figures import Figures
 from mindgrid.study.preprocess import Preprocess
 from mindgrid.study.view import View
 
@@ -120,18 +120,27 @@ def test_a_tasks_rhythm_shows_in_its_own_spectrum():
 @pytest.mark.parametrize(
     ("a", "b", "expected"),
     [
-        ([(0, "x"), (4, "x")], [(2, "x"), (6, "x")], None),
-        ([(0, "x"), (2, "x")], [(4, "x"), (6, "x")], "time"),
-        ([(0, "x"), (4, "y")], [(4, "x"), (0, "y")], None),
-        ([(0, "x"), (2, "x")], [(0, "y"), (0, "z")], "one recording"),
-        ([(0, "w"), (2, "w"), (0, "x")], [(0, "y"), (0, "z")], "recordings"),
-        ([(0, "w", "Mon"), (0, "x", "Tue")], [(0, "y", "Mon"), (0, "z", "Tue")], None),
-        ([(0, "w", "Mon"), (0, "x", "Mon")], [(0, "y", "Tue"), (0, "z", "Tue")], "session"),
+        ([(0, "x"), (4, "x")], [(2, "x"), (6, "x")], ""),
+        ([(0, "x"), (2, "x")], [(0, "y"), (0, "z")], "a task is one recording"),
+        ([(n, "x") for n in range(8)], [(n, "x") for n in range(8, 16)], "one unbroken block"),
+        ([(0, "w"), (2, "w"), (0, "x")], [(0, "y"), (0, "z")], "in which order they were recorded"),
+        (
+            [(0, "w", "Mon"), (0, "x", "Mon")],
+            [(0, "y", "Tue"), (0, "z", "Tue")],
+            "no session holds",
+        ),
     ],
 )
-def test_a_confound_is_found_where_tasks_do_not_alternate(a, b, expected):
-    a, b = ([trial(*place) for place in places] for places in (a, b))
-    assert confound(a, b) == confound(b, a) == expected
+def test_a_confound_of_the_design_gets_a_caution(a, b, expected):
+    tasks = [task(name, [trial(*place) for place in at]) for name, at in (("a", a), ("b", b))]
+    text = said(check(tasks))
+    assert expected in text and bool(text) == bool(expected)
+
+
+def test_trials_that_the_data_set_sorted_by_task_do_not_blame_the_recording():
+    trials = [trial(n, order_known=False) for n in range(16)]
+    text = said(check([task("a", trials[:8]), task("b", trials[8:])]))
+    assert "order in time is unknown" in text and "confounded" not in text
 
 
 def test_many_subjects_share_one_caution_and_the_report_gets_one_page():
@@ -154,7 +163,7 @@ def test_a_subject_without_any_signal_is_still_checked(value, reason, others, tm
         each.signal[:] = value
     section = check(sets + others)
     assert frame(section, "windows")["trials_dropped"].iloc[0] == 4
-    saved = [save_figure(figure, tmp_path, 50, [])["file"] for figure in draw_section(section)]
+    saved = [save_figure(figure, tmp_path, Figures(dpi=50), [])["file"] for figure in draw_section(section)]
     assert saved == ["quality_spectra.png", "quality_traces.png"][not others :]
 
 

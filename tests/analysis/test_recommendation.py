@@ -174,8 +174,8 @@ def test_many_subjects_get_a_summary_that_names_the_usual_choice(split):
 )
 def test_tasks_with_too_few_units_get_an_accuracy_and_no_test(split, n_units, verdict):
     def join(comparison):
-        for units in comparison.design.units.values():
-            units[:] = [trial * n_units // 10 for trial in units]
+        for blocks in comparison.design.blocks.values():
+            blocks[:] = [trial * n_units // 10 for trial in blocks]
 
     table, text = recommended(ToyResults([split], effect=9, change=join))
     row = table.iloc[0]

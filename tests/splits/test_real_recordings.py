@@ -7,8 +7,8 @@ import pytest
 from in_memory import study_results
 from toy_results import found
 
-from mindgrid.analysis.chance.tables import Chance
-from mindgrid.analysis.decision_time.tables import DecisionTime
+from mindgrid.analysis.chance import Chance
+from mindgrid.analysis.decision_time import DecisionTime
 from mindgrid.analysis.recommendation.analysis import Recommendation
 from mindgrid.classifiers.lda import Lda
 from mindgrid.evaluation.run import run

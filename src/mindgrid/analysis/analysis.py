@@ -69,7 +69,7 @@ class Analysis(Method, ABC):
     """One section of the report.
 
     Its figures are yielded by a function `draw(tables)`, which takes its tables' frames by name.
-    That function is in the analysis's module or, if that is `tables.py`, in `figures.py` beside it.
+    That function is in the analysis's module, unless `figures_module` names another.
 
     The planner imports this class, so its module imports pandas and SciPy only when it runs.
     """
@@ -98,9 +98,8 @@ class Analysis(Method, ABC):
 
     @classmethod
     def figures_module(cls) -> str:
-        """Return the name of the module that draws its figures, which need not exist."""
-        package, _, module = cls.__module__.rpartition(".")
-        return f"{package}.figures" if module == "tables" else cls.__module__
+        """Return the name of the module that draws its figures."""
+        return cls.__module__
 
     def methods_sentences(self, study: Study, tables: Mapping[str, pd.DataFrame]) -> str | None:
         """Return what the methods paragraph says of this analysis, judged from its tables.

@@ -10,7 +10,8 @@ from mindgrid.analysis.analysis import Analysis, Finding, Table
 from mindgrid.analysis.recommendation.nested import ranked_splits
 from mindgrid.analysis.wording import splits_text
 from mindgrid.evaluation.results import varying_views
-from mindgrid.viz.figure import PALETTE, Figure, legend_handles, mark_chance, panels
+from mindgrid.study.plain_names import plain_name
+from mindgrid.viz.figure import PALETTE, Figure, legend, mark_chance, panels
 from mindgrid.viz.labels import wrapped
 
 if TYPE_CHECKING:
@@ -40,15 +41,15 @@ class Leakage(Analysis):
             f"under {splits_text(leaky)}, windows of one trial both train and test, so a "
             "classifier can score by recognising the trial."
         )
-        cells = _matched(runs)
-        if cells.empty:
-            remedy = " For an honest figure, add by_trial to the config's splits."
+        pairs = _matched(runs)
+        if pairs.empty:
+            remedy = " For an unbiased figure, add by_trial to the config's splits."
             if not ranked_splits(results.study)[0].leaky:
                 remedy = ""
             yield Finding("caution", f"Accuracy is optimistic: {warning}{remedy}")
             return
 
-        subjects = cells.groupby(["subject", "leaky_split", "split"], sort=False)
+        subjects = pairs.groupby(["subject", "leaky_split", "split"], sort=False)
         gaps = subjects[["leaky_percent", "leak_free_percent", "gap_points"]].mean().reset_index()
         present = set(gaps["split"])
         split = next(s.label for s in ranked_splits(results.study) if s.label in present)
@@ -66,62 +67,63 @@ class Leakage(Analysis):
             name="leakage",
             title="Leaky against leak-free splits",
             caption=(
-                "Mean balanced accuracy over the cells that both splits have. The splits also "
+                "Mean balanced accuracy over what both splits have. The splits also "
                 "train on different amounts of data, which can hide part of the leak."
             ),
             frame=gaps,
+            printed=("subject", "split", "leaky_percent", "leak_free_percent", "gap_points"),
             decimals=1,
         )
         yield Table(
             name="leakage_cells",
-            title="Leaky against leak-free splits, cell by cell",
-            caption="Each cell's mean balanced accuracy under both splits.",
-            frame=cells,
+            title="Leaky against leak-free splits, pipeline by pipeline",
+            caption="Each pipeline's mean balanced accuracy under both splits.",
+            frame=pairs,
             shown=False,
         )
 
 
 def _matched(all_runs: pd.DataFrame) -> pd.DataFrame:
-
+    """Return a row for each subject, set of tasks and pipeline that has both kinds of split."""
     leaky, leak_free = all_runs[all_runs["leaky"]], all_runs[~all_runs["leaky"]]
-    cell = ["subject", "tasks", *varying_views(all_runs), "features", "classifier", "n_classes"]
+    labels = ["subject", "tasks", *varying_views(all_runs), "features", "classifier", "n_classes"]
 
     def means(runs: pd.DataFrame, name: str) -> pd.DataFrame:
-        accuracy = runs.groupby([*cell, "split"], sort=False)["balanced_accuracy"].mean()
+        accuracy = runs.groupby([*labels, "split"], sort=False)["balanced_accuracy"].mean()
         return (100 * accuracy).rename(name).reset_index()
 
-    cells = means(leaky, "leaky_percent").rename(columns={"split": "leaky_split"})
-    cells = cells.merge(means(leak_free, "leak_free_percent"), on=cell)
-    return cells.assign(gap_points=cells["leaky_percent"] - cells["leak_free_percent"])
+    pairs = means(leaky, "leaky_percent").rename(columns={"split": "leaky_split"})
+    pairs = pairs.merge(means(leak_free, "leak_free_percent"), on=labels)
+    return pairs.assign(gap_points=pairs["leaky_percent"] - pairs["leak_free_percent"])
 
 
 def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     """Yield leaky against leak-free accuracy, with a panel for each pair of splits."""
     if "leakage_cells" not in tables:
         return
-    all_cells, columns = tables["leakage_cells"], ["leak_free_percent", "leaky_percent"]
-    groups = all_cells.groupby(["leaky_split", "split", "n_classes"], sort=False)
+    all_pairs, columns = tables["leakage_cells"], ["leak_free_percent", "leaky_percent"]
+    groups = all_pairs.groupby(["leaky_split", "split", "n_classes"], sort=False)
     across = 2 if groups.ngroups == 4 else 3
     canvas, all_axes = panels(groups.ngroups, columns=across, height=3, sharex=False, sharey=False)
-    lowest = min(all_cells[columns].min(axis=None), 100 / all_cells["n_classes"].max())
+    lowest = min(all_pairs[columns].min(axis=None), 100 / all_pairs["n_classes"].max())
     limits = (lowest - 3, 101)
-    for axes, ((leaky, split, n_classes), cells) in zip(all_axes, groups, strict=True):
+    for axes, ((leaky, split, n_classes), pairs) in zip(all_axes, groups, strict=True):
         axes.axline((50, 50), slope=1, color="0.2", linewidth=0.8, label="no gap")
-        many = len(cells) > 300
+        many = len(pairs) > 300
         style = {"color": PALETTE[0], "ms": 2 if many else 3, "alpha": 0.3 if many else 0.6}
-        axes.plot(*cells[columns].T.values, "o", mew=0, rasterized=many, label="cell", **style)
-        means = cells.groupby("subject")[columns].mean()
+        axes.plot(*pairs[columns].T.values, "o", mew=0, rasterized=many, label="pipeline", **style)
+        means = pairs.groupby("subject")[columns].mean()
         axes.plot(*means.T.values, "D", color=PALETTE[3], mec="w", ms=5, label="subject's mean")
         mark_chance(axes, n_classes)
         mark_chance(axes, n_classes, vertical=True)
         axes.set(
-            xlabel=f"Leak-free accuracy (%)\n{wrapped(split, 26)}",
-            ylabel=f"Leaky accuracy (%)\n{wrapped(leaky, 26)}",
+            xlabel=f"Leak-free accuracy (%)\n{wrapped(plain_name(split), 26)}",
+            ylabel=f"Leaky accuracy (%)\n{wrapped(plain_name(leaky), 26)}",
             xlim=limits,
             ylim=limits,
             aspect="equal",
         )
-    canvas.legend(handles=legend_handles(all_axes), loc="outside upper center", ncols=4)
+    legend(canvas)
     yield Figure(
         name="leakage",
         title="Leaky against leak-free accuracy",

@@ -19,7 +19,7 @@ from mindgrid.analysis.recommendation.testable import n_folds
 from mindgrid.arrays import Fitted, Floats, Ints
 from mindgrid.classifiers.classifier import Classifier, Examples
 from mindgrid.errors import MindgridError
-from mindgrid.evaluation.results import pipeline_of
+from mindgrid.evaluation.results import block_numbers, pipeline_of
 from mindgrid.evaluation.run import divide, fit, run, score
 from mindgrid.features.feature import Feature, Layout, compute_in_batches
 from mindgrid.seeds import generator, seed_of
@@ -232,7 +232,7 @@ def predictions_of(folds: Sequence[Scored]) -> Predictions:
                 fold=np.full(len(rows), number),
                 task=np.array(tasks)[labels],
                 trial=pipeline.comparison.index["trial"][rows].astype(np.int64),
-                block=blocks_of(pipeline.comparison, rows),
+                block=np.array(block_numbers(pipeline.comparison, rows), np.int64),
                 label=labels,
                 predicted=scores.argmax(axis=1),
             )
@@ -245,12 +245,6 @@ def margins_of(scores: Floats) -> Floats:
     finite = scores[np.isfinite(scores)]
     scores = np.clip(scores, finite.min(initial=0) - 1, finite.max(initial=0) + 1)
     return scores - scores.mean(axis=1, keepdims=True)
-
-
-def blocks_of(comparison: Comparison, rows: Ints) -> Ints:
-    """Return the block, within its task, of some of the subject's rows."""
-    blocks, trials = comparison.design.blocks, comparison.index[["task", "trial"]][rows].tolist()
-    return np.array([blocks[task][trial] for task, trial in trials], dtype=np.int64)
 
 
 def accuracies(points: Mapping[Any, Sequence[Scored]], name: str, alpha: float) -> pd.DataFrame:
@@ -282,7 +276,7 @@ def cross_validated(
             "run": fold,
             "task": comparison.index["task"][outcome.test],
             "trial": comparison.index["trial"][outcome.test],
-            "unit": blocks_of(comparison, outcome.test),
+            "unit": block_numbers(comparison, outcome.test),
             "label": comparison.labels[outcome.test],
             "predicted": outcome.scores.argmax(axis=1),
         }

@@ -137,16 +137,6 @@ class Design:
         """The number of blocks of each task."""
         return {task: len(set(blocks)) for task, blocks in self.blocks.items()}
 
-    @property
-    def units(self) -> Mapping[str, Sequence[int]]:
-        """Another name for `blocks`."""
-        return self.blocks
-
-    @property
-    def n_units(self) -> dict[str, int]:
-        """Another name for `n_blocks`."""
-        return self.n_blocks
-
     def slot(self, trial: TrialId) -> Slot:
         """Return where and when a trial was recorded."""
         return self._slots[trial[0]][trial[1]]

@@ -26,7 +26,6 @@ from mindgrid.analysis.controls.occipital import (
     spread_channels,
 )
 from mindgrid.analysis.controls.removal import Removal, scored_without, time_shares, time_steps
-from mindgrid.analysis.recommendation.rules import FEWEST_BLOCKS
 from mindgrid.analysis.recommendation.testable import keeps_blocks_whole
 from mindgrid.analysis.refit import Pipeline, Scored, predictions_of, refit_of
 from mindgrid.arrays import Floats, Ints
@@ -37,7 +36,7 @@ from mindgrid.errors import MindgridError
 from mindgrid.features.feature import Layout
 from mindgrid.preprocessing.windows import INDEX
 from mindgrid.splits.by_trial import ByTrial
-from mindgrid.splits.design import Design, Slot
+from mindgrid.splits.design import FEWEST_BLOCKS, Design, Slot
 from mindgrid.stats.trial_accuracy import Predictions, accuracy_test
 from mindgrid.study.paradigm import flicker_frequencies, paradigm_of
 
@@ -334,8 +333,8 @@ class SubjectControls:
 
         The brain's response is itself a slow wave, so no band can be shuffled. Unless the tasks'
         mean waves differ by an artefact, only what varies from epoch to epoch is read. Epochs in
-        which that is unusually large are rejected. A strong source cannot be rejected cleanly, since
-        its smaller instances would still give the task away.
+        which that is unusually large are rejected. A strong source cannot be rejected cleanly,
+        since its smaller instances would still give the task away.
         """
         power = residual_power(waves, self._labels)
         compressed = np.arcsinh(waves / measures.EYE_MICROVOLTS)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mindgrid.analysis.controls.measures import Band, periodograms
 from mindgrid.analysis.explain.intervals import as_columns, over_blocks
-from mindgrid.analysis.refit import Pipeline, Refit, blocks_of
+from mindgrid.analysis.refit import Pipeline, Refit
 from mindgrid.arrays import Floats, Ints
 from mindgrid.errors import MindgridError
 
@@ -80,7 +80,7 @@ def task_spectra(refit: Refit, alpha: float) -> pd.DataFrame:
     packed = []
     for label, task in enumerate(pipeline.tasks):
         of_task = pipeline.labels[rows] == label
-        mean = over_blocks(levels[of_task], blocks_of(pipeline.comparison, rows[of_task]))
+        mean = over_blocks(levels[of_task], pipeline.comparison.block[rows[of_task]])
         columns = as_columns(mean, alpha, "power_db")
         for place, channel in enumerate(layout.channels):
             row = {"task": task, "channel": channel, "hz": hz.astype(np.float32)}

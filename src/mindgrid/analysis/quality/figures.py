@@ -1,6 +1,6 @@
-"""Spectra and traces, one cell a subject.
+"""Spectra and traces, one panel for each subject.
 
-Every study draws these, and Matplotlib's time goes by the number of axes and ticks. So the cells
+Every study draws these, and Matplotlib's time goes by the number of axes and ticks. So the panels
 share one pair of axes, in which each is a unit square.
 """
 
@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure as Canvas
@@ -18,13 +18,13 @@ from matplotlib.ticker import MaxNLocator
 from mindgrid.analysis.quality.signal_summary import UNIT, view_in_words
 from mindgrid.arrays import Floats
 from mindgrid.study.plain_names import subject_name
-from mindgrid.viz.figure import COLUMN, PAGE, PALETTE, Figure, new_canvas
+from mindgrid.viz.figure import COLUMN, PAGE, PALETTE, Figure, fitting_columns, legend, new_canvas
 from mindgrid.viz.labels import shortened
 
 SUBJECTS_PER_FIGURE, COLUMNS = 16, 4
 RANGE_DB = 60
 HEIGHT = 0.8
-"""The share of a cell that is below its title."""
+"""The share of a panel that is below its title."""
 SHRUNK = "#c43c00"
 
 
@@ -40,14 +40,15 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         views = traces[traces["subject"].isin(page)].drop_duplicates("subject")
         named = {view_in_words(row): None for _, row in views.iterrows()}
         note = f" Drawn for {'; or '.join(named)}.{more}" if any(named) else more
-        if len(own := spectra[spectra["subject"].isin(page)]):
+        on_page = spectra[spectra["subject"].isin(page)]
+        if len(on_page):
             yield Figure(
                 name=f"quality_spectra{suffix}",
                 title=f"Spectrum of each task{which}",
                 caption="Welch's estimate over usable seconds after preprocessing, averaged over "
                 "channels. A sharp peak at 50 or 60 Hz is line noise; a broad rise above 20 Hz is "
                 "usually muscle." + note,
-                canvas=_spectra(own, page, tasks),
+                canvas=_spectra(on_page, page, tasks),
                 shown=not start,
             )
         yield Figure(
@@ -62,8 +63,12 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
 
 
 def _spectra(spectra: pd.DataFrame, subjects: list[str], tasks: list[str]) -> Canvas:
-    canvas, axes, corners = _cells(len(subjects), 1.4)
-    palette = PALETTE if len(tasks) <= len(PALETTE) else sns.color_palette("husl", len(tasks))
+    canvas, axes, corners = _panel_grid(len(subjects), 1.4)
+    palette = (
+        PALETTE
+        if len(tasks) <= len(PALETTE)
+        else list(colormaps["turbo"](np.linspace(0, 1, len(tasks))))
+    )
     colours = dict(zip(tasks, palette, strict=False))
     power = spectra["power_db"]
     low = np.array([0, max(power.min(), power.max() - RANGE_DB) - 1])
@@ -72,8 +77,8 @@ def _spectra(spectra: pd.DataFrame, subjects: list[str], tasks: list[str]) -> Ca
     scale = size / (high - low)
 
     lines, shades = [], []
-    for (subject, task), own in spectra.groupby(["subject", "task"], sort=False):
-        points = own[["frequency_hz", "power_db"]].to_numpy()
+    for (subject, task), rows in spectra.groupby(["subject", "task"], sort=False):
+        points = rows[["frequency_hz", "power_db"]].to_numpy()
         points = np.where(points < low, np.nan, points - low)
         lines.append(corners[subjects.index(subject)] + scale * points)
         shades.append(colours[task])
@@ -94,43 +99,40 @@ def _spectra(spectra: pd.DataFrame, subjects: list[str], tasks: list[str]) -> Ca
         _title(axes, corner, subject_name(shortened(subject)))
     axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB re 1 µV²/Hz)")
 
-    names = [shortened(task, 28) for task in tasks]
-    per_row = max(1, int(14 * canvas.get_figwidth() / (max(map(len, names)) + 3)))
-    canvas.set_figheight(canvas.get_figheight() + 0.18 * -(-len(tasks) // per_row))
     handles = [Line2D([], [], color=colours[task]) for task in tasks]
-    axes.legend(
-        handles, names, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=per_row, handlelength=1.2
-    )
+    legend(canvas, handles, [shortened(task, 28) for task in tasks])
     return canvas
 
 
 def _traces(traces: pd.DataFrame, subjects: list[str]) -> Canvas:
-    canvas, axes, corners = _cells(len(subjects), 1.6)
+    canvas, axes, corners = _panel_grid(len(subjects), 1.6)
     names = {c: shortened(c.removesuffix(UNIT), 14) for c in traces.columns if c.endswith(UNIT)}
     inches = 0.3 + 0.055 * max(map(len, names.values()))
-    left = inches * min(len(subjects), COLUMNS) / canvas.get_figwidth()
+    left = inches * len(np.unique(corners[:, 0])) / canvas.get_figwidth()
     width = 0.93 - left
     longest = traces.loc[traces["subject"].isin(subjects), "time_seconds"].max() or 1.0
     lines, shades = [], []
     for subject, corner in zip(subjects, corners, strict=True):
-        own = traces[traces["subject"] == subject]
-        signals = own[list(names)].replace([-np.inf, np.inf], np.nan).dropna(axis=1, how="all")
+        rows = traces[traces["subject"] == subject]
+        signals = rows[list(names)].replace([-np.inf, np.inf], np.nan).dropna(axis=1, how="all")
         ranges = signals.max() - signals.min()
         live = ranges[ranges > 0]
         usual = live[live <= 2 * live.quantile(0.5, "lower")]
         distance = _rounded_up(usual.max()) if len(usual) else 1.0
         step = HEIGHT / max(1, signals.shape[1])
-        x = corner[0] + left + width * own["time_seconds"].to_numpy() / longest
+        x = corner[0] + left + width * rows["time_seconds"].to_numpy() / longest
         for row, (column, signal) in enumerate(signals.items()):
             level = corner[1] + HEIGHT - (row + 0.5) * step
             factor = _rounded_up(ranges[column] / distance) if ranges[column] > distance else 1
             centred = signal - (signal.max() + signal.min()) / 2
             lines.append(np.column_stack([x, level + step * centred / (distance * factor)]))
             shades.append(SHRUNK if factor > 1 else "0.25" if row % 2 else PALETTE[0])
-            name = names[column] + f" ÷{factor:g}" * (factor > 1)
-            axes.text(x[0] - 0.01, level, name, size=6.5, ha="right", va="center", in_layout=False)
+            name = f"{names[column]} ÷{factor:g}" if factor > 1 else names[column]
+            axes.text(
+                x[0] - 0.01, level, name, size="x-small", ha="right", va="center", in_layout=False
+            )
         detail = (
-            f"{shortened(own['task'].iloc[0])}, {distance:g} µV" if len(ranges) else "no signal"
+            f"{shortened(rows['task'].iloc[0])}, {distance:g} µV" if len(ranges) else "no signal"
         )
         _title(axes, corner, f"{subject_name(shortened(subject))}\n{detail}")
     axes.add_collection(LineCollection(lines, colors=shades, linewidths=0.4))
@@ -146,9 +148,9 @@ def _rounded_up(value: float) -> float:
     return float(np.ceil(value / unit) * unit)
 
 
-def _cells(n: int, inches: float) -> tuple[Canvas, Axes, Floats]:
-    """Return a figure of `n` cells, and the lower left corner of each, shape (n, 2)."""
-    columns = min(n, COLUMNS)
+def _panel_grid(n: int, inches: float) -> tuple[Canvas, Axes, Floats]:
+    """Return a figure of `n` panels, and the lower left corner of each, shape (n, 2)."""
+    columns = min(n, fitting_columns(COLUMNS))
     rows = -(-n // columns)
     canvas = new_canvas(PAGE if n > 1 else 1.4 * COLUMN, rows * inches + (0.5 if n > 2 else 1.1))
     axes = canvas.add_subplot(xlim=(-0.01, columns - 0.05), ylim=(0.97 - rows, 1))
@@ -159,4 +161,4 @@ def _cells(n: int, inches: float) -> tuple[Canvas, Axes, Floats]:
 
 def _title(axes: Axes, corner: Floats, text: str) -> None:
     x, y = corner + np.array([0.48, HEIGHT + 0.02])
-    axes.text(x, y, text, size=7.5, ha="center", va="bottom", linespacing=1.1, in_layout=False)
+    axes.text(x, y, text, size="small", ha="center", va="bottom", linespacing=1.1, in_layout=False)

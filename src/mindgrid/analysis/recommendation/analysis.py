@@ -10,7 +10,13 @@ import numpy as np
 
 from mindgrid.analysis.analysis import Analysis, Finding, Table
 from mindgrid.analysis.recommendation import design, sentences
-from mindgrid.analysis.recommendation.estimate import AGREEMENT, ESTIMATE, INTERNAL, estimates
+from mindgrid.analysis.recommendation.estimate import (
+    AGREEMENT,
+    ESTIMATE,
+    INTERNAL,
+    estimates,
+    one_sided_level,
+)
 from mindgrid.analysis.recommendation.group import group_table, group_verdict
 from mindgrid.analysis.recommendation.nested import CANDIDATE, choices, ranked_splits
 from mindgrid.analysis.recommendation.testable import designs, stored_or_computed
@@ -66,13 +72,7 @@ class Recommendation(Analysis):
         "A classifier's method. Another is chosen only if it leads by more than the standard error "
         "of chance on the subject's trials, which with few trials loses less than taking the best.",
     )
-    alpha: float = parameter(
-        0.05,
-        "Level of the one-sided test against chance. Its interval covers 1 − 2·alpha, so that the "
-        "two agree: 0.025 gives a 95% interval.",
-        gt=0,
-        lt=1,
-    )
+    alpha: float = one_sided_level()
 
     def __post_init__(self) -> None:
         if self.favourite and self.favourite not in TABLES["classifiers"]:
@@ -177,6 +177,7 @@ class Recommendation(Analysis):
             caption=caption,
             frame=frame,
             printed=tuple(printed),
+            headings=self._headings(),
             decimals=1,
             shown=len(subjects) > 1 and bool(frame["accuracy_percent"].notna().any()),
         )
@@ -215,9 +216,16 @@ class Recommendation(Analysis):
             caption=caption,
             frame=frame,
             printed=("subject", *chosen, *scores, "verdict"),
-            headings={"best_cell_percent": "Best score (%)", "n_units": "Blocks"},
+            headings=self._headings(),
             decimals=1,
         )
+
+    def _headings(self) -> dict[str, str]:
+        return {
+            "best_cell_percent": "Best score (%)",
+            "low_percent": f"{sentences.interval_percent(self.alpha)} CI",
+            "n_units": "Blocks",
+        }
 
     def _optimism_caution(self, subjects: pd.DataFrame) -> Iterator[Finding]:
         # A leaky split has its own caution, from the analysis of leakage.

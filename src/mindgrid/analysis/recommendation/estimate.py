@@ -9,9 +9,10 @@ import numpy as np
 
 from mindgrid.analysis.analysis import once
 from mindgrid.analysis.recommendation.nested import Choice, choices, unseen_predictions
-from mindgrid.analysis.recommendation.rules import FEWEST_BLOCKS
 from mindgrid.analysis.recommendation.testable import designs, stored_or_computed
+from mindgrid.splits.design import FEWEST_BLOCKS
 from mindgrid.stats.trial_accuracy import against_chance, trial_accuracy
+from mindgrid.study.parameters import parameter
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +36,17 @@ def alpha_of(results: Results) -> float:
         if analysis.name == "recommendation":
             return float(vars(analysis)["alpha"])
     return 0.05
+
+
+def one_sided_level() -> Any:
+    """Declare the parameter `alpha` of an analysis that tests against chance."""
+    return parameter(
+        0.05,
+        "Level of the one-sided test against chance. Its interval covers 1 − 2·alpha, so that the "
+        "two agree: 0.025 gives a 95% interval.",
+        gt=0,
+        lt=1,
+    )
 
 
 def two_sided(alpha: float) -> float:

@@ -8,10 +8,10 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from mindgrid.splits.design import FEWEST_BLOCKS
+
 SUPPORTED, DOUBTFUL, NOT_SHOWN = "supported", "doubtful", "not_shown"
 
-FEWEST_BLOCKS = 5
-"""With fewer blocks of a task, only a nearly perfect score can be significant."""
 LEAST_SHARE_KEPT = 0.5
 """Without a suspect source, this share of the lead over chance must remain. Then the rest of the
 signal explains at least as much as the source does."""

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from mindgrid.analysis.analysis import Finding
 from mindgrid.analysis.recommendation.rules import (
     DOUBTFUL,
-    FEWEST_BLOCKS,
     NOT_SHOWN,
     SUPPORTED,
     Control,
@@ -18,6 +17,7 @@ from mindgrid.analysis.recommendation.rules import (
 )
 from mindgrid.analysis.wording import p_text, pipeline_text, subjects_text
 from mindgrid.naming import listed
+from mindgrid.splits.design import FEWEST_BLOCKS
 from mindgrid.study.plain_names import plain_name, subject_name
 
 if TYPE_CHECKING:

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 from mindgrid.analysis.analysis import Analysis, Finding, Table
-from mindgrid.analysis.quality.confounds import cautions, confounded_pairs
 from mindgrid.analysis.quality.signal_summary import spectrum, traces, view_in_words
 from mindgrid.analysis.wording import subjects_text
+from mindgrid.evaluation.comparison import tasks_label
 from mindgrid.naming import listed
 from mindgrid.preprocessing.cutting import usable_starts
+from mindgrid.splits.design import Confound, Design
 from mindgrid.study.plain_names import subject_name
 from mindgrid.study.view import VIEW
 
@@ -32,6 +34,25 @@ REASONS = {
     "amplitude": "over the amplitude limit",
 }
 COUNTS = ("trials_kept", "trials_dropped", "windows_kept", "windows_dropped")
+_DRIFT = "so accuracy may reflect drift or electrode contact"
+_SHUFFLE = (
+    "No split can separate the two: record many short trials of each task, in random order within "
+    "one recording."
+)
+_CONFOUNDED = "Task is confounded with {0} in {{}}: {1}, " + _DRIFT + ". {2}"
+CONFOUNDS: dict[Confound, str] = {
+    "recording": _CONFOUNDED.format("recording", "a task is one recording", _SHUFFLE),
+    "session": _CONFOUNDED.format("session", "no session holds both tasks", _SHUFFLE),
+    "time": _CONFOUNDED.format("time", "a task is one unbroken block", _SHUFFLE),
+    "same_order": _CONFOUNDED.format(
+        "time", "every run has the tasks in the same order", "Vary the order between runs."
+    ),
+    "file_order": "In {}, each block is a file, and nothing tells in which order they were "
+    "recorded, so drift cannot be ruled out. Give their start times in the sheet's `acq_time`.",
+    "order_not_kept": "In {}, the data set has sorted its trials by task. Their order in time is "
+    "unknown, so drift cannot be checked.",
+}
+"""The caution for each kind of confound. An uneven order is left to the control for drift."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +64,10 @@ class Quality(Analysis):
     needs = "windows"
     sees_every_view = True
 
+    @classmethod
+    def figures_module(cls) -> str:
+        return f"{__package__}.figures"
+
     def run(self, results: Results) -> Iterator[Table | Finding]:
         import pandas as pd
 
@@ -51,10 +76,10 @@ class Quality(Analysis):
         confounded = {}
         without_eog: dict[str, None] = {}
         views = {subject: results.views(subject) for subject in results.subjects}
-        labels = [view.labels for own in views.values() for view in own]
+        labels = [view.labels for its_views in views.values() for view in its_views]
         axes = [axis for axis in VIEW if len({each[axis] for each in labels}) > 1]
-        for subject, own in views.items():
-            for view in own:
+        for subject, its_views in views.items():
+            for view in its_views:
                 tasks = _by_task(results.trials(subject, view))
                 at = {axis: view.labels[axis] for axis in axes}
                 counts += [_count(trials, view, at) for trials in tasks]
@@ -63,12 +88,12 @@ class Quality(Analysis):
                     trial.eog is None for trials in tasks for trial in trials.trials
                 ):
                     without_eog[subject] = None
-                if view is own[0]:
+                if view is its_views[0]:
                     spectra += [
                         pd.DataFrame(spectrum(trials, view.preprocess) | at) for trials in tasks
                     ]
                     samples.append(pd.DataFrame(traces(tasks) | at))
-                    confounded[subject] = confounded_pairs(tasks)
+                    confounded[subject] = _confounded_pairs(tasks)
 
         by_task = pd.DataFrame(counts)
         channels = pd.DataFrame(list(flaws), columns=["subject", "channel", "flaw", "recordings"])
@@ -88,7 +113,7 @@ class Quality(Analysis):
             frame=pd.concat(samples, ignore_index=True),
             shown=False,
         )
-        yield from cautions(confounded)
+        yield from _confound_cautions(confounded)
         if by_task[["windows_dropped", "trials_dropped"]].any(axis=None):
             yield _dropped_caution(by_task, axes)
         if flaws:
@@ -118,6 +143,26 @@ def _by_task(sets: Sequence[Trials]) -> list[Trials]:
         )
         for group in groups.values()
     ]
+
+
+def _confounded_pairs(tasks: Sequence[Trials]) -> dict[str, Confound | None]:
+    """Return how the design of each of one subject's pairs of tasks ties the task to time."""
+    pairs = combinations(tasks, 2)
+    return {tasks_label([a.task, b.task]): Design.of_trials([a, b]).confound for a, b in pairs}
+
+
+def _confound_cautions(found: Mapping[str, Mapping[str, Confound | None]]) -> Iterator[Finding]:
+    """Yield one caution for each kind of confound, however many subjects and pairs have it."""
+    for kind, caution in CONFOUNDS.items():
+        subjects: dict[str, None] = {}
+        pairs: dict[str, None] = {}
+        for subject, confounds in found.items():
+            for pair, confound in confounds.items():
+                if confound == kind:
+                    subjects[subject] = pairs[pair] = None
+        if subjects:
+            where = f"{listed(list(pairs), 4)} ({subjects_text(list(subjects))})"
+            yield Finding("caution", caution.format(where))
 
 
 def _column(reason: str) -> str:
@@ -152,7 +197,13 @@ def _tables(by_task: pd.DataFrame, channels: pd.DataFrame, axes: list[str]) -> I
     totals = (
         by_task.drop(columns="task").groupby(["subject", *axes], sort=False, as_index=False).sum()
     )
-    yield Table(name="quality_windows", title="Kept and dropped", caption=caption, frame=totals)
+    yield Table(
+        name="quality_windows",
+        title="Kept and dropped",
+        caption="A trial is dropped if none of its windows is usable, or it is shorter than one.",
+        frame=totals,
+        printed=("subject", *axes, *COUNTS),
+    )
     yield Table(
         name="quality_windows_by_task",
         title="Kept and dropped, by task",
@@ -179,12 +230,14 @@ def _dropped_caution(by_task: pd.DataFrame, axes: list[str]) -> Finding:
     """Speak of the view that loses most, since a sum over views would count a window again."""
     sentences = []
     if axes:
-        by_task = max((own for _, own in by_task.groupby(axes, sort=False)), key=_losses)
+        by_task = max((rows for _, rows in by_task.groupby(axes, sort=False)), key=_losses)
         view = view_in_words(by_task.iloc[0])
         sentences.append(f"Of the study's settings, most is lost with {view}.")
     total = by_task.sum(numeric_only=True)
-    if dropped := total["windows_dropped"]:
-        reasons = [f"{n:,} {text}" for r, text in REASONS.items() if (n := total[_column(r)])]
+    dropped, n_trials = total["windows_dropped"], total["trials_dropped"]
+    if dropped:
+        counts = {text: total[_column(reason)] for reason, text in REASONS.items()}
+        reasons = [f"{count:,} {text}" for text, count in counts.items() if count]
         cut = by_task["windows_kept"] + by_task["windows_dropped"]
         share = by_task["windows_dropped"] / cut
         worst = by_task.loc[share.idxmax()]
@@ -192,7 +245,7 @@ def _dropped_caution(by_task: pd.DataFrame, axes: list[str]) -> Finding:
             f"Windows dropped: {dropped:,} of {cut.sum():,} ({', '.join(reasons)}), and at most "
             f"{share.max():.1%} of one task ({_name(worst['subject'])}, {worst['task']})."
         )
-    if n_trials := total["trials_dropped"]:
+    if n_trials:
         lost = by_task[by_task["trials_dropped"] > 0]
         where = [f"{_name(str(row.subject))}'s {row.task}" for row in lost.itertuples()]
         sentences.append(f"Whole trials dropped: {n_trials:,}, from {listed(where, 3)}.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -18,6 +18,9 @@ from mindgrid.analysis.transfer_rate import bits_per_decision
 from mindgrid.arrays import Floats
 from mindgrid.classifiers.pairing import trial_followers, whole_trial_readers
 from mindgrid.stats.significance import paired
+from mindgrid.study.plain_names import subject_name
+from mindgrid.viz.figure import MARKERS, PALETTE, Figure, legend, mark_chance, panels
+from mindgrid.viz.labels import shortened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,9 +28,10 @@ if TYPE_CHECKING:
     from mindgrid.evaluation.results import Results
 
 FEWEST_TRIALS = 10
-"""The longest decision is one a trial. On fewer, its accuracy makes no headline."""
+"""A trial gives only one of the longest decisions. With fewer trials, no gain is claimed."""
 LADDER = sorted({base << doublings for base in (1, 3) for doublings in range(16)})
 """The numbers of windows that are tried: 1, 2, 3, 4, 6, 8, 12, …"""
+MEASURES = {"accuracy_percent": "Balanced accuracy (%)", "bits_per_minute": "Bits per minute"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,9 +78,8 @@ class DecisionTime(Analysis):
             return
 
         source = (
-            "Each fold uses the cell that was chosen without it; with no inner runs, all cells "
-            "are averaged. Where folds chose different windows, only those with the commonest "
-            "count. Rates allow no pause between decisions."
+            "Each fold uses its nested choice, or else the mean of all pipelines. Only the folds "
+            "with the commonest window length count. Rates allow no pause between decisions."
         )
         if slow:
             source += " Classifiers that read a whole trial are left out."
@@ -91,6 +94,7 @@ class DecisionTime(Analysis):
                 f"no part in choosing the number. {source}"
             ),
             frame=pd.DataFrame(settings),
+            printed=("subject", "seconds_per_decision", *MEASURES, "nested_bits_per_minute"),
             decimals=1,
         )
         frame = pd.concat(curves, ignore_index=True)
@@ -106,15 +110,17 @@ class DecisionTime(Analysis):
 
 
 def _gain(curves: pd.DataFrame, by_part: list[pd.DataFrame], results: Results) -> Iterator[Finding]:
-    """Set one window against the longest decision that all trials allow, where a test bears
-    out the gain: over subjects, or over a lone subject's folds."""
+    """Report the gain from one window to the longest decision, if it is significant.
+
+    The test is over subjects, or over a lone subject's folds.
+    """
     n_subjects = curves["subject"].nunique()
     settings = curves.groupby("n_windows")[["seconds_per_decision", "accuracy_percent"]]
     shared = settings.mean()[settings.size() == n_subjects].to_numpy()
     (quick, first), (slow, last) = shared[0], shared[-1]
     longest = settings.size().index[settings.size() == n_subjects][-1]
-    gains = [own.loc[longest].to_numpy()[0] - own.loc[1].to_numpy()[0] for own in by_part]
-    gain = paired(np.array([own.mean() for own in gains]))
+    gains = [parts.loc[longest].to_numpy()[0] - parts.loc[1].to_numpy()[0] for parts in by_part]
+    gain = paired(np.array([of_subject.mean() for of_subject in gains]))
     if n_subjects == 1:
         gain = paired(gains[0], 1 / max(1, len(gains[0]) - 1))
     if gain.p_above(0) < alpha_of(results) and group_verdict(results)["verdict"] == SUPPORTED:
@@ -140,11 +146,12 @@ def accuracy_by_windows(
         return pd.DataFrame()
     windows = predictions.sort_values(["run", "label", "trial", "onset"])
     trials = windows.groupby(["run", "label", "trial"])
+    # A window's `slot` is its number within its trial, and `room` the slots from it to the end.
     slot = ((windows["onset"] - trials["onset"].transform("min")) / step).round().astype(int)
     room = slot.groupby(trials.ngroup()).transform("max") - slot + 1
     place = (trials.ngroup() * room.max() + slot).to_numpy()
     classes = [windows[key] for key in ("part", "run", "label")]
-    # Every class of every run needs a decision, and most trials should give one.
+    # Every class of every fold needs a decision, and most trials should give one.
     longest = int(min(room.groupby(classes).max().min(), room[slot == 0].median()))
 
     scores = windows.filter(regex=r"^score_").dropna(axis=1, how="all").to_numpy(float)
@@ -185,8 +192,9 @@ def disjoint_folds(windows: pd.DataFrame, folds: pd.Series) -> list[int]:
     """Return each fold that tests no window of a fold kept before it, as a repeat would."""
     kept: list[int] = []
     seen: set[tuple[str, float]] = set()
-    for fold, own in windows.groupby(folds):
-        if seen.isdisjoint(tested := set(zip(own["recording"], own["onset"], strict=True))):
+    for fold, rows in windows.groupby(folds):
+        tested = set(zip(rows["recording"], rows["onset"], strict=True))
+        if seen.isdisjoint(tested):
             kept.append(fold)
             seen |= tested
     return kept
@@ -222,3 +230,44 @@ def _predictions(results: Results, choice: Choice) -> tuple[pd.DataFrame, float,
     rate = results.comparison(first).layout.rate
     length, step = results.view(first).window.in_samples(rate)
     return predictions[n_labels == first["n_classes"]], length / rate, step / rate
+
+
+def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
+    """Yield a line for each subject: named if they are few, or else with their median."""
+    from matplotlib.ticker import LogLocator, NullLocator
+
+    if "decision_time_curves" not in tables:
+        return
+    curves = tables["decision_time_curves"]
+    subjects = curves.groupby("subject", sort=False)
+    few = subjects.ngroups <= len(MARKERS)
+    canvas, all_axes = panels(2, columns=2, height=2.3, sharey=False)
+    for axes, (measure, label) in zip(all_axes, MEASURES.items(), strict=True):
+        for place, (subject, curve) in enumerate(subjects):
+            line = curve["seconds_per_decision"], curve[measure]
+            if few:
+                style = {"color": PALETTE[place], "marker": MARKERS[place], "ms": 3}
+                axes.plot(*line, linewidth=1, label=subject_name(shortened(subject, 30)), **style)
+            else:
+                axes.plot(*line, color="0.75", linewidth=0.5, label=None if place else "subject")
+        if not few:
+            settings = curves.groupby("n_windows")[["seconds_per_decision", measure]]
+            shared = settings.median()[settings.size() == subjects.ngroups]
+            axes.plot(*shared.T.values, "o-", color=PALETTE[0], ms=3, label="median")
+        axes.set(xscale="log", xlabel="Seconds per decision", ylabel=label)
+        axes.xaxis.set_major_locator(LogLocator(base=2))
+        axes.xaxis.set_minor_locator(NullLocator())
+        axes.xaxis.set_major_formatter("{x:g}")
+    mark_chance(all_axes[0], curves["n_classes"].min())
+    all_axes[0].set_ylim(top=101)
+    all_axes[1].set_ylim(0, max(all_axes[1].get_ylim()[1], 1))
+    legend(canvas)
+    yield Figure(
+        name="decision_time",
+        title="Accuracy and rate against decision time",
+        caption=(
+            "Scores of consecutive windows are summed within a trial. Long decisions rest on few "
+            "independent tests, so the right end of a line is the least certain."
+        ),
+        canvas=canvas,
+    )

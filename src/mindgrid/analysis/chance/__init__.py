@@ -1,1 +1,0 @@
-"""Every cell against guessing."""

@@ -1,1 +1,0 @@
-"""Slower decisions from several windows."""

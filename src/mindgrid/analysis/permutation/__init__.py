@@ -1,1 +1,0 @@
-"""An exact test over units."""
