@@ -3,17 +3,20 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from in_memory import study_results
 from scipy import stats
 from toy_results import found
 
 from mindgrid.analysis.axes import Axes
-from mindgrid.analysis.comparisons import Comparisons, difference_sentence
+from mindgrid.analysis.comparisons import Comparisons, difference_sentence, paired_tests
 from mindgrid.analysis.scores import Scores
 from mindgrid.analysis.section import Section
 from mindgrid.report.drawing import draw_section
 from mindgrid.report.table_layout import printed_table
+from mindgrid.stats.contrasts import Contrast
+from mindgrid.stats.contrasts import Scores as MatchedScores
 
 TUNED = {"method": "tuned", "of": [{"method": "shrinkage_lda", "shrinkage": [0.1, 1]}], "folds": 2}
 PIPELINES = {
@@ -133,3 +136,13 @@ def test_the_table_of_tuned_parameters_counts_what_each_fold_chose(results, sect
     columns = printed_table(table(section, "tuned_parameters")).columns
     assert [column.heading for column in columns] == ["Subject", "shrinkage 0.1", "shrinkage 1"]
     assert columns[2].cells == [str(n) for n in chose_one.groupby(runs["subject"]).sum()]
+
+
+def test_two_subjects_with_the_same_difference_are_no_proof():
+    rows = [(s, "a vs b", p, f, 8, 8) for s in "12" for p in "AB" for f in (0, 1)]
+    runs = pd.DataFrame(rows, columns=["subject", "tasks", "pipeline", "fold", "n_test", "n_train"])
+    runs["balanced_accuracy"] = [0.6, 0.7, 0.5, 0.7, 0.8, 0.6, 0.6, 0.7]
+    matched = MatchedScores(runs, ["pipeline"], subjects_are_folds=False)
+    tests = paired_tests(matched, Contrast("pipeline", "A", "B", [(("A",), ("B",))]), 0.05).overall
+    assert tests["difference_points"] == pytest.approx(5)
+    assert np.isnan(tests["subjects_p"])

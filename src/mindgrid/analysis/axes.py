@@ -144,7 +144,7 @@ def _finding(row: Mapping[str, Any], tests: pd.DataFrame, alpha: float) -> Findi
     rival = f"the runner-up, {value_name(axis, row['runner_up'])}"
     text = (
         f"The best choice of {axis_name(axis)} is {value_name(axis, row['best'])}, with "
-        f"{row['best_percent']:.1f}% on average. "
+        f"{row['best_percent']:.1f}% on average over the other choices. "
     )
     test = _test_between(axis, row["best"], row["runner_up"], tests)
     if test and (test["higher"] in row["best"] or not test["difference_points"]):

@@ -341,6 +341,9 @@ def paired_tests(scores: Scores, contrast: Contrast, alpha: float) -> PairedTest
         corrected = averaged(within_subjects)
     as_in_paper = paired(paired(differences).mean.ravel())
     low, high = corrected.interval(alpha)
+    if across_subjects.variance < 1e-20 and abs(across_subjects.mean) > 1e-10:
+        # A few subjects can have the same difference by chance, which is no proof of certainty.
+        across_subjects = replace(across_subjects, variance=np.nan)
     subjects_low, subjects_high = across_subjects.interval(alpha)
     wilcoxon_p = wilcoxon(within_subjects.mean) if n_subjects > 1 else np.nan
     cohen_d = across_subjects.t() / np.sqrt(n_subjects) if n_subjects >= FEWEST_FOR_D else np.nan

@@ -127,7 +127,7 @@ class Erd(Analysis):
         try:
             frames = self._subject_frames(results, subject)
         except MindgridError as error:
-            frames = {"left_out": pd.DataFrame({"reason": [str(error)]})}
+            frames = {"left_out": pd.DataFrame({"reason": [error.problems[0]]})}
         for name, frame in frames.items():
             frame.insert(0, "subject", subject)
             yield Table(name=name, title="", caption="", frame=frame)

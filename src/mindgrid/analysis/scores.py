@@ -219,13 +219,14 @@ def _tests_between_pipelines(results: Results, runs: pd.DataFrame) -> Iterator[T
     if runs["leaky"].any() and is_hidden_units_grid(runs):
         return  # The analysis `pairs` sums up such a grid, and no test could name a winner.
     best, runner_up = ranking.index[:2]
+    kind = "combinations of pipeline and settings" if varying_views(runs) else "pipelines"
     if len(complete) > 1:
         whose = f"(SD {complete[best].std():.1f}) over {len(complete)} subjects"
     else:
         whose = f"for {subject_name(complete.index[0], capital=False)}"
     yield Finding(
         "answer",
-        f"The best of {len(ranking)} pipelines is {best}, with a balanced accuracy of "
+        f"The best of {len(ranking)} {kind} is {best}, with a balanced accuracy of "
         f"{ranking.iloc[0]:.1f}% {whose}. "
         + difference_sentence(accuracy.iloc[0].to_dict(), f"the runner-up, {runner_up}", alpha),
         about="scores",

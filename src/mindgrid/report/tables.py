@@ -63,5 +63,7 @@ def as_markdown(table: PrintedTable, notices: Sequence[str]) -> str:
 
 def escape_markdown(text: str) -> str:
     """Return Markdown that shows a text as it is."""
+    if re.fullmatch(r"<[0-9.]+|\[[−0-9.]+, [−0-9.]+\]", text):
+        return text  # A p-value or an interval is no markup, and is easier to read unescaped.
     # An underscore inside a word is no emphasis, so labels such as ar_ls stay legible.
     return re.sub(r"([\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", text).replace("\n", " ")
