@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from mindgrid.analysis.controls import measures
 from mindgrid.analysis.controls.before_cue import early_difference
-from mindgrid.analysis.controls.measures import largest_t, named
+from mindgrid.analysis.controls.measures import Band, largest_t, named
 from mindgrid.analysis.controls.occipital import (
     alpha_covariances,
     source_power,
@@ -69,7 +69,7 @@ OUTLIER_SDS = 2.5
 SLOW = frozenset({(0.0, 7.0)})
 FAST = frozenset({(35.0, math.inf)})
 """The bands in Hz that are shuffled on every channel. They leave the mu and beta rhythms alone."""
-MOVEMENT_WORDS = re.compile(r"left|right|hand|fist|f(oo|ee)t|tongue|finger|wrist|motor", re.I)
+MOVEMENT_WORDS = re.compile(r"(?<![a-z])(left|right|hand|fist|f(oo|ee)t|tongue|finger|motor)", re.I)
 """Tasks with such names are movements, whose source should not be the visual cortex."""
 
 Folds = Sequence[tuple[Ints, Ints]]
@@ -216,7 +216,10 @@ class SubjectControls:
             raise LeftOutError("The recordings hold no signal above 28 Hz.", "muscle activity")
         # Even what a filter leaves of the highest bands can differ between the tasks.
         bands = [*measures.LOW_MUSCLE_BANDS, *measures.HIGH_MUSCLE_BANDS]
-        check = self._check_by_power(holding(bands, measures.LEAKAGE_DB), FAST)
+        readable = holding(bands, measures.LEAKAGE_DB)
+        # The beta rhythm reaches into the lowest band, and muscle always shows above it too.
+        marking = readable[1:] if len(low + high) > 1 else readable
+        check = self._check_by_power(readable, marking, FAST)
         unchecked = "" if high else f"muscle activity above {low[-1][1]} Hz"
         return replace(check, unchecked=unchecked)
 
@@ -229,7 +232,8 @@ class SubjectControls:
         bands = self._measures.holding_signal(measures.SLOW_BANDS, measures.EMPTY_SLOW_DB)
         if not bands:
             raise LeftOutError("The recordings hold no signal below 7 Hz.", "movement artefacts")
-        check = self._check_by_power(bands, SLOW)
+        # Blinks fill the lowest band on every channel, but do not reach the rhythms' bands.
+        check = self._check_by_power(bands, bands[-1:], SLOW)
         return replace(check, unchecked="" if self._holds_slow else "movement artefacts below 4 Hz")
 
     def eyes(self) -> Check:
@@ -295,7 +299,8 @@ class SubjectControls:
         decoded = self._within_subject.layout.channels
         is_usable = np.isfinite(covariances).all(axis=(1, 2))
         _, is_occipital, _ = sources(covariances[is_usable], self._labels[is_usable], some)
-        leads = is_occipital[0] and p < SUSPECT_P
+        is_likely = p < self._alpha or (p < SUSPECT_P and self._is_strong(accuracy))
+        leads = is_occipital[0] and is_likely
         if not leads and 2 * len(named(measures.OCCIPITAL, decoded)) <= len(decoded):
             return Check(accuracy, p, caveat_only=True)
 
@@ -312,19 +317,18 @@ class SubjectControls:
         )
 
     def _check_by_power(
-        self, bands: Sequence[measures.Band], shuffled: frozenset[measures.Band]
+        self, bands: Sequence[Band], marking: Sequence[Band], shuffled: frozenset[Band]
     ) -> Check:
         """Classify the power in an artefact's bands.
 
         An artefact reaches into the rhythms' bands too. So if it is strong, the channels on which
-        it shows are shuffled whole.
+        it shows in the `marking` bands are shuffled whole.
         """
-        power = self._measures.power_in(bands)
-        accuracy, p = self._classify(power)
+        accuracy, p = self._classify(self._measures.power_in(bands))
         marked: list[str] = []
         if self._is_strong(accuracy):
             rhythms = self._measures.power_in(measures.RHYTHM_BANDS)
-            is_marked = shows_artefact(power, rhythms, self._labels)
+            is_marked = shows_artefact(self._measures.power_in(marking), rhythms, self._labels)
             marked = np.array(self._measures.channels)[is_marked].tolist()
         return Check(accuracy, p, Removal(shuffled, frozenset(marked)))
 
