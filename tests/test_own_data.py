@@ -30,7 +30,12 @@ def test_the_guide_leads_from_files_to_a_report(
     init, change, inspect = map(shlex.split, lines[:3])
     assert cli.main(init[1 : init.index("--template")]) == 0
     monkeypatch.chdir(change[1])
-    shutil.copytree(real_data / "formats" / folder, "recordings", copy_function=shutil.copyfile)
+    shutil.copytree(
+        real_data / "formats" / folder,
+        "recordings",
+        copy_function=shutil.copyfile,
+        dirs_exist_ok=True,
+    )
     Path("recordings").chmod(0o755)
     assert cli.main(inspect[1:]) == 0
     config, lines = Path("config/config.yaml"), re.findall(r"(?s)```yaml\n(.*?)```", PAGE)[block]

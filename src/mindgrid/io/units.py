@@ -28,6 +28,8 @@ SMALLEST_STEP = 1e-3
 """No amplifier resolves a nanovolt. Values whose steps from sample to sample are smaller than this
 are therefore volts."""
 EXCERPT_SECONDS = 4
+MIN_SAMPLES = 16
+"""Fewer samples than this do not show the size of a signal."""
 
 
 @cache
@@ -89,7 +91,7 @@ def excerpt(contents: Contents, positions: Sequence[int]) -> Floats:
 def typical_size(signals: Floats, rate: float) -> float:
     """Return the median standard deviation within a second, or NaN if every signal is flat."""
     length = min(round(rate), signals.shape[1])
-    if length < 2:
+    if length < MIN_SAMPLES:
         return np.nan
     seconds = signals[:, : signals.shape[1] // length * length].reshape(-1, length)
     with np.errstate(all="ignore"):

@@ -63,7 +63,7 @@ class Source:
         contents = Contents(
             labels=labels,
             rate=float(rate),
-            n_times=2,
+            n_times=max(self._chunk.shape[1], 2),
             read=lambda positions, span=WHOLE: self._chunk[positions, span],
             units=units,
             kinds=kinds or {},

@@ -86,7 +86,8 @@ def study_unit_for(given: Any, reading: Reading) -> Literal["V", "mV", "uV"] | N
     if reading.unit is None:
         return None
     _, contents = _contents(given, reading)
-    factors = {i: microvolts_in(unit) for i, unit in enumerate(contents.units)}
+    units = contents.units or ["uV"] * len(contents.labels)  # As MNE's and EEGLAB's are read.
+    factors = {i: microvolts_in(unit) for i, unit in enumerate(units)}
     stated = {position: factor for position, factor in factors.items() if factor}
     if not stated:
         return reading.unit
@@ -94,7 +95,7 @@ def study_unit_for(given: Any, reading: Reading) -> Literal["V", "mV", "uV"] | N
     if not np.median(spreads) > 0:
         return reading.unit
     as_stated = np.median(spreads * list(stated.values()))
-    as_in_study = np.median(spreads) * (microvolts_in(reading.unit) or 1.0)
+    as_in_study = np.median(spreads) * (microvolts_in(reading.unit) or 1.0) / contents.applied_scale
     misfit_stated, misfit_study = np.abs(np.log(np.array([as_stated, as_in_study]) / TYPICAL_EEG))
     return None if misfit_stated < misfit_study else reading.unit
 
