@@ -76,7 +76,7 @@ def test_a_person_gets_what_the_study_would_give_them_and_the_study_is_untouched
     before = checksums()
     model, said = calibrate("new.edf --subject new")
     assert checksums() == before
-    assert "12 trials of new (6 left, 6 right) and 3 other people" in said
+    assert "12 trials of new (left: 6, right: 6) and 3 other people" in said
 
     # The oracle is the same study, run again with the new person in it.
     monkeypatch.chdir(shutil.copytree(lab / "people", tmp_path / "again"))

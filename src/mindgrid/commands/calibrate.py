@@ -116,14 +116,13 @@ def _summary(calibration: Calibration) -> Iterator[str]:
     recipe, estimate = calibration.model.recipe, calibration.estimate
     if recipe.simulated:
         yield SIMULATED
-    pipeline = f"Pipeline: {recipe.features.label} + {recipe.classifier.label}"
+    yield f"Tasks: {listed(list(recipe.tasks))}. Pipeline: {calibration.pipeline_name}."
     if calibration.n_pipelines > 1:
-        pipeline += f" (chosen from {calibration.n_pipelines}, by the mean over the study's people)"
-    yield f"{pipeline}, for {listed(list(recipe.tasks))}."
+        yield f"It was chosen from {calibration.n_pipelines}, by its mean over the study's people."
 
     sources = []
     if calibration.n_trials:
-        counts = ", ".join(f"{n} {task}" for task, n in calibration.n_trials.items())
+        counts = ", ".join(f"{task}: {n}" for task, n in calibration.n_trials.items())
         sources.append(
             f"{sum(calibration.n_trials.values())} trials of {recipe.subject} ({counts})"
         )

@@ -230,7 +230,8 @@ class StreamTiming:
     def _warn_of_rate(self, measured: float) -> None:
         self._warn(
             "rate",
-            f"The stream states a rate of {self._rate:g} Hz, but sends about {nominal(measured):g} "
-            "samples a second. It is decoded at the stated rate, so its frequencies are wrong and "
-            "its commands cannot be trusted. Check the amplifier's settings.",
+            f"The stream states a rate of {self._rate:g} Hz, but sends about "
+            f"{nominal(measured):.0f} samples a second. It is decoded at the stated rate, so its "
+            "frequencies are wrong and its commands cannot be trusted. Check the amplifier's "
+            "settings.",
         )

@@ -21,6 +21,7 @@ from mindgrid.analysis.recommendation.estimate import alpha_of
 from mindgrid.analysis.recommendation.nested import CANDIDATE, ranked_splits
 from mindgrid.analysis.recommendation.verdict import verdicts
 from mindgrid.analysis.replay.analysis import can_run_live
+from mindgrid.analysis.wording import pipeline_text
 from mindgrid.classifiers.transfer.classifier import Transfer
 from mindgrid.errors import MindgridError
 from mindgrid.evaluation.results import Row, pipeline_of
@@ -60,8 +61,7 @@ class Calibration:
     """A new person's model, and what it was made from."""
 
     model: Model
-    pipeline: Row
-    """The labels of the study's pipeline that was used."""
+    pipeline_name: str
     n_pipelines: int
     """How many of the study's pipelines it was chosen from."""
     others: Sequence[str]
@@ -122,9 +122,10 @@ def calibrate(
             f"{folder} has no other people to make a starting model from. Give recordings."
         )
     recipe = replace(model.recipe, simulated=results.simulated and bool(others))
+    labels = {"features": recipe.features.label, "classifier": recipe.classifier.label}
     return Calibration(
         model=replace(model, recipe=recipe),
-        pipeline=pipeline,
+        pipeline_name=pipeline_text(results.study, labels),
         n_pipelines=len(pipelines),
         others=others,
         n_trials=n_trials,
