@@ -97,3 +97,11 @@ def test_overlapping_epochs_keep_their_times_and_a_bad_interval_its_channel(tmp_
     for channel, dropped in [("C3", ""), ("O1", "marked bad")]:
         (trials,) = load_trials("1", [("left", found["1", "left"])], [channel], Preprocess())
         assert trials.trials[0].dropped == dropped
+
+
+def test_a_channel_that_is_not_eeg_by_its_name_is_used_if_the_study_names_it(tmp_path):
+    notes = [(2, 0, "left"), (5, 0, "right")]
+    path = write_edf(tmp_path / "a.edf", noise(20), ["TP9", "TP10", "Right AUX"], notes)
+    found = spans(sheet_of(path), channels=["TP9", "Right AUX"], **CONFIG)
+    (trials,) = load_trials("1", [("left", found["1", "left"])], ["Right AUX"], Preprocess())
+    assert_allclose(trials.trials[0].signal[0], noise(20)[2, 224:384], atol=0.01)

@@ -135,3 +135,11 @@ def test_the_minimal_xdf_is_read_but_too_slow_to_analyse(formats):
     assert (contents.events[1].label, contents.events[1].start) == ("Hello", 2)
     with pytest.raises(MindgridError, match="10 samples a second, which is too slow"):
         open_recording(path)
+
+
+def test_muse_stamps_that_jitter_give_no_gap_but_a_lost_packet_does(real_data, tmp_path):
+    paths = sorted(real_data.glob("muse_evoked/SSVEP/*/*/*.csv"))
+    assert {(each.rate, each.gaps) for each in map(open_recording, paths)} == {(256, ())}
+    lines = paths[0].read_text().splitlines(keepends=True)
+    (tmp_path / "a.csv").write_text("".join(lines[:12_001] + lines[12_001 + 48 :]))
+    assert open_recording(tmp_path / "a.csv").gaps == (12_000,)

@@ -210,3 +210,11 @@ def test_fieldtrip_structs_in_a_cell_are_offered_and_not_transposed(tmp_path):
         opened(tmp_path / "a.mat")
     recording = opened(tmp_path / "a.mat", signal="data.2")
     assert (len(recording.channels), recording.epoch) == (40, 32)
+
+
+def test_mne_brings_a_gdf_to_the_rate_of_its_fastest_sensor(tmp_path):
+    path = write_gdf(tmp_path / "a.gdf", EEG | {"EMG": noise(80)[0]}, [(769, 9, 9)], version=1)
+    assert (mne.io.read_raw_gdf(path, verbose="error").info["sfreq"], opened(path).rate) == (
+        512,
+        128,
+    )

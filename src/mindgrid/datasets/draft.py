@@ -47,7 +47,7 @@ class Cue(NamedTuple):
     onset: float
     duration: float
     room: float
-    """From its onset to the end of its epoch or file."""
+    """The seconds from its onset to the end of its epoch or file."""
     subtype: str = ""
     """A narrower label that also finds it."""
 
@@ -105,7 +105,7 @@ def _are_contiguous(cues: Sequence[Cue]) -> bool:
 
 
 FOLDS, WINDOW, HIGH_HZ = 5, 1.0, 40
-"""What the recommended study needs: trials of a task, seconds of a trial, and a band."""
+"""The drafted study's number of folds, window length in seconds, and upper band edge in Hz."""
 LONGEST_TRIAL = 4.0
 CAP_SECONDS = 600
 """Moving a cap to the next person takes longer than this."""
@@ -113,7 +113,7 @@ CAP_SECONDS = 600
 
 @dataclass(frozen=True)
 class Usable:
-    """What the draft needs of a recording, whose samples need not stay in memory."""
+    """A summary of a usable recording, so that its samples need not stay in memory."""
 
     entry: Entry
     rate: float
@@ -497,7 +497,7 @@ _TASK_WORD = re.compile(
 )
 _COUNTED = re.compile(r"(?i)(?<![a-z])(?:run|trial|block|r|t)[-_ ]?\d+")
 MOST_SESSIONS = 6
-"""More numbers than these count trials."""
+"""If a name has more different numbers than this, they count trials and not sessions."""
 
 
 def guess(names: Sequence[PurePath], cued: bool = False) -> list[Row]:
@@ -557,7 +557,7 @@ def _by_key_words(name: PurePath) -> tuple[Row, str]:
 
 
 def _distinctive_words(texts: Sequence[str]) -> list[list[str]]:
-    """Return the words of each text that some other lacks."""
+    """Return the words of each text that not all of the texts have."""
     words = [re.findall(r"[^\W\d_]+", text) for text in texts]
     common = set.intersection(*({word.casefold() for word in text_words} for text_words in words))
     return [
@@ -567,7 +567,7 @@ def _distinctive_words(texts: Sequence[str]) -> list[list[str]]:
 
 
 def _take_subjects(rows: list[Row], texts: list[str], cued: bool) -> list[str]:
-    """Without a key word, the subject is the first part that differs and is no task."""
+    """Fill in each subject from the first part of the names that differs and is no task."""
     parts = [re.findall(r"[^-_ ./]+", text) for text in texts]
     for place in range(min(map(len, parts))):
         candidates = [each[place] for each in parts]
@@ -590,7 +590,7 @@ def _take_subjects(rows: list[Row], texts: list[str], cued: bool) -> list[str]:
 
 
 def _take_folders(rows: list[Row], texts: list[str], cued: bool) -> list[str]:
-    """A subject's folders that each hold the same tasks are sessions."""
+    """Fill in the sessions from a subject's folders, if each holds the same tasks."""
     folders, _, files = zip(*(text.rpartition("/") for text in texts), strict=True)
     names = [re.sub(r"^[\W_]+|[\W_]+$", "", folder).rpartition("/")[2] for folder in folders]
     if not (cued or any(_distinctive_words(files))) or any(map(_TASK_WORD.fullmatch, names)):
@@ -603,7 +603,7 @@ def _take_folders(rows: list[Row], texts: list[str], cued: bool) -> list[str]:
 
 
 def _take_numbers(rows: list[Row], texts: Sequence[str], cued: bool) -> None:
-    """A bare number is the task where nothing else can be, and else counts the sessions."""
+    """Take a bare number as the task if nothing else gives one, and else as the session."""
     numbers = ["".join(re.findall(r"\d+", text)[-1:]) for text in texts]
     if not _vary_within_groups([(row["subject"], row["task"]) for row in rows], numbers):
         return

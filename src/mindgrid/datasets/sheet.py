@@ -179,7 +179,7 @@ _UNIT = re.compile(r"_(?:in_)?(s|secs?|seconds|hz)$")
 
 @dataclass(frozen=True, kw_only=True)
 class Row:
-    """An entry, with what is wrong with it."""
+    """A row of a sample sheet, and its problems."""
 
     number: int
     entry: Entry
@@ -338,7 +338,7 @@ def _no_onset(sheet: Path, row: Row, text: str) -> str:
 
 
 def _decimal_marks(cells: list[str], delimiter: str) -> set[str]:
-    """Return the marks that the sheet's plain numbers show to be decimal."""
+    """Return the decimal marks, as the sheet's unambiguous numbers show them."""
     plain = [c for c in cells if number(c) is not None and not _AMBIGUOUS.fullmatch(c)]
     marks = set(re.findall(r"(?m)([.,])\d*$", "\n".join(plain)))
     if not delimiter:  # A workbook's own numbers arrive with points.
@@ -415,7 +415,7 @@ def _file_problems(text: str, path: Path) -> list[str]:
 
 
 PROBE_BYTES = 1024
-"""Bytes from the middle of a file that tell it from others of its size."""
+"""So many bytes from the middle of a file are compared before all of it is."""
 
 
 def repeats(sheet: Path, rows: Sequence[Row]) -> dict[int, str]:
@@ -464,7 +464,7 @@ def _describe(earlier: Row, later: Row) -> str:
 
 
 def _originals(rows: Sequence[Row]) -> dict[Path, Path]:
-    """Return for each recording the first that has the same bytes."""
+    """Map each recording to the first one that has the same bytes, which may be itself."""
     originals: dict[Path, Path] = {}
     alike: dict[tuple[int, bytes], dict[Path, Path]] = defaultdict(dict)
     for entry in (row.entry for row in rows if row.entry.path not in originals):

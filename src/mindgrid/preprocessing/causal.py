@@ -27,6 +27,7 @@ class Cleaner:
         self._reference_members = np.array(
             [[name in group for name in self.needed] for group in groups], dtype=np.float64
         )
+        # Each of the following masks has an entry for each of the `needed` rows.
         self._is_in_reference = self._reference_members.any(axis=0)
         self._average = preprocess.reference_names == ("average",)
         is_chosen = np.arange(len(self.needed)) < len(channels)

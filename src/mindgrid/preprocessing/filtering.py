@@ -174,7 +174,7 @@ def _steady_state(
 
 
 def _lead_in(signals: Floats, n: int, lines: Floats, n_fitted: int) -> Floats:
-    """Return `n` samples to put before each signal: its mirror image, with the hum continued.
+    """Return `n` samples of padding: each signal's mirror image, with the line noise continued.
 
     Mirrored hum would jump in phase, and a notch would ring after each gap. SciPy's point
     reflection would turn the noise in the first sample into a step.

@@ -126,6 +126,7 @@ def read(path: Path, reading: Reading) -> Contents:
 
 
 def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) -> Contents:
+    """Find the EEG among a file's arrays, and describe it by the others."""
     arrays = {name: variables.pop(name) for name in _signals(path, variables, reading)}
     # A file may hold a training set and a test set, each with its labels.
     set_name = _SET.search(next(iter(arrays)))
@@ -166,12 +167,15 @@ def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) 
         max(a.ndim for a in arrays.values()) < 3 and has_cue_positions(variables)
     ):
         sizes = dataclasses.replace(sizes, labels=())
+
+    # Runs and epochs are laid end to end, and `bounds` holds the sample at which each starts.
     shaped = [as_epochs(path, array, sizes) for array in arrays.values()]
     parts = [epoch for epochs, _ in shaped for epoch in epochs]
     if len({len(part) for part in parts}) > 1 or len(set(rates)) > 1 < len(arrays):
         raise _ambiguous(path, len(arrays), None, list(arrays))
     signal = np.hstack(parts) if len(parts) > 1 else parts[0]
     bounds = np.cumsum([0, *(part.shape[1] for part in parts)]).tolist()
+
     clock = [("time", values) for values in clocks if len(values) in (bounds[-1], bounds[1])][:1]
     board = not names and brainflow_labels(path, [""] * len(signal), list(signal))
     clock = [("time", signal[-2])] if board else clock
@@ -180,13 +184,14 @@ def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) 
         timing = timing._replace(stamps=None)  # They are the times within one epoch.
     rate = timing.rate
 
-    first = int(path.suffix.lower() == ".mat")
+    first = int(path.suffix.lower() == ".mat")  # MATLAB counts samples from 1.
     events = _events_of_runs(
         list(arrays), variables, reading, [len(e) for e, _ in shaped], bounds, rate
     )
     in_runs = bool(events)
     events = events or events_in(variables, reading.label_column, bounds, rate, first)
     times = clock[0][1] if clock else np.empty(0)
+    # The time axis of epochs shows where their cue is.
     if len(parts) > 1 and len(times) == bounds[1] and times[0] < 0 < times[-1]:
         cue, whole = int(np.abs(times).argmin()), set(itertools.pairwise(bounds))
         events = [
@@ -222,7 +227,7 @@ def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) 
 
 
 def _signals(path: Path, variables: Variables, reading: Reading) -> list[str]:
-    """Return the name of the EEG, or those of its runs or trials."""
+    """Return the name of the variable with the EEG, or the names of its runs or trials."""
     wanted = reading.signal
     usable = [
         name
@@ -359,6 +364,7 @@ def as_epochs(path: Path, array: Column, sizes: Sizes) -> tuple[Column, list[str
         ]
 
     def is_plain(order: tuple[int, ...]) -> bool:
+        """Return whether the sizes alone speak for an order of trials, channels and time."""
         trials, channels = shape[order[0]], shape[order[1]]
         if (channels in CAPS) != (trials in CAPS) and min(trials, channels) > 8:
             return channels in CAPS
@@ -512,6 +518,7 @@ def _clock_around(variables: Variables, times: Column, n_times: int) -> Column |
 
 
 def _is_ascending(value: Column) -> bool:
+    """Return whether a variable is a list of mostly different numbers that never fall."""
     is_list = value.ndim == 1 and value.dtype.kind in "iuf" and len(value) > 1
     return bool(is_list and (value[1:] >= value[:-1]).all() and len(set(value)) > len(value) / 2)
 
@@ -519,7 +526,7 @@ def _is_ascending(value: Column) -> bool:
 def _labelled(
     variables: Variables, labels: Column, starts: list[int], stops: list[int]
 ) -> Iterator[Event]:
-    """Yield events that the names of their classes find too, and that flags may reject."""
+    """Yield an event for each label, with its class's name and any flag that rejects it."""
     texts = [label_of(label) for label in labels]
     codes = sorted({float(text) for text in texts if re.fullmatch(r"-?\d+", text)})
     aliases, flags = {}, np.zeros(len(labels))

@@ -50,11 +50,11 @@ REASONS = {
 _COUNTER = re.compile(r"(?i)(?<![a-z])(index|idx|counter|sample[ _]?(n\w*|index)?)$")
 _NUMBERED = re.compile(r"(?i)(?:(?:e[ex]g|channel|chan|ch|electrode)[\W_]*)+\d+")
 _DERIVED = re.compile(r"(?i)^(FE|MC|PM)\.|^sampling rate$")
-"""What Emotiv makes of the EEG, and the column in which OpenViBE once kept its rate."""
+"""The measures that Emotiv derives from the EEG, and the rate in older files of OpenViBE."""
 _UNIT_IN_NAME = re.compile(r"(?i)[ _(\[]([uµμmn]?V|(micro|milli)?volts?)[)\]]?$")
 
 FIRST_SAMPLES = 20_000
-"""Samples from which an unnamed column's role is told."""
+"""The number of samples from which an unnamed column's role is told."""
 
 
 def from_columns(
@@ -81,60 +81,66 @@ def from_columns(
         roles[i] = "marker"
     for i, stated_type in stated_types(labels, reading).items():
         roles[i] = "signal" if stated_type in ("eeg", "eog") else "other"
-    signals = [i for i, role in enumerate(roles) if role == "signal"]
+    signals, clocks = _with_role(roles, "signal"), _with_role(roles, "time")
+    numbered = {i: f"CH{n}" for n, i in enumerate(signals, 1)}
+    names = [label or numbered.get(i, f"Column {i + 1}") for i, label in enumerate(labels)]
+
     warnings: list[str] = []
-    clock_columns = [columns[i] for i, role in enumerate(roles) if role == "time"]
-    if timing is None and clock_columns and clock_columns[0].dtype.kind in "iuf":
-        is_repeat, warnings = repeated_rows(clock_columns[0], [columns[i] for i in signals])
+    if timing is None and clocks and columns[clocks[0]].dtype.kind in "iuf":
+        is_repeat, warnings = repeated_rows(columns[clocks[0]], [columns[i] for i in signals])
         columns = [column[~is_repeat] for column in columns] if warnings else columns
-    numbers = {i: f"CH{place}" for place, i in enumerate(signals, 1)}
-    names = [label or numbers.get(i, f"Column {i + 1}") for i, label in enumerate(labels)]
-    unnamed = [i for i, role in enumerate(roles) if role == "state" and not STATE.search(labels[i])]
-    counts = [i for i in unnamed if columns[i].dtype.kind in "iuf" and is_counter(columns[i])]
-    roles = ["other" if i in counts else role for i, role in enumerate(roles)]
-    labelled = [i for i, role in enumerate(roles) if role in ("state", "marker")]
+
+    # A column of steps that only its values suggest to be labels may number the trials instead.
+    trial_counters = []
+    for i in _with_role(roles, "state"):
+        is_numeric = columns[i].dtype.kind in "iuf"
+        if not STATE.search(labels[i]) and is_numeric and is_counter(columns[i]):
+            trial_counters.append(i)
+            roles[i] = "other"
+    labelled = _with_role(roles, "state", "marker")
     # Beside other events, a constant such as a gain is a setting, and labels nothing.
     settings = [i for i in labelled if _is_setting(labels[i], columns[i])]
     if events or labelled != settings:
-        labelled = [i for i in labelled if i not in settings]
-        roles = ["other" if i in settings else role for i, role in enumerate(roles)]
+        for i in settings:
+            labelled.remove(i)
+            roles[i] = "other"
     if reading.label_column and not events:
         labelled = [_find(path, names, reading.label_column)]
         roles[labelled[0]] = "marker" if roles[labelled[0]] == "marker" else "state"
-    clean = {}
+
+    # Two trials in a row may have one label, so a column that numbers the trials ends an event.
+    numbering = [columns[i] for i, name in enumerate(names) if name.lower() in ("trial", "epoch")]
+    edges = [start for _, start, _ in equal_runs(numbering[0])] if numbering else []
+    found, lines = [], {}
     for i in labelled:
         codes = _trigger_codes(columns[i])
         if codes is not None:
-            clean[i] = codes
-    roles = ["marker" if i in clean else role for i, role in enumerate(roles)]
-    # Two trials in a row may have one label.
-    numbering = [c for n, c in zip(names, columns, strict=True) if n.lower() in ("trial", "epoch")]
-    edges = [start for column in numbering[:1] for _, start, _ in equal_runs(column)]
-    found = []
-    for i in labelled:
-        if roles[i] == "state":
+            roles[i], lines[names[i]] = "marker", codes
+        elif roles[i] == "marker":
+            lines[names[i]] = columns[i]
+        else:
             found += state_events(columns[i], edges)
-    lines = {names[i]: clean.get(i, columns[i]) for i in labelled if roles[i] == "marker"}
-    by_name = dict(zip(names, columns, strict=True))
 
     if timing is None:
-        clocks = [(names[i], columns[i]) for i, role in enumerate(roles) if role == "time"]
-        timing = timed(path, clocks, rate, reading.sampling_rate)
+        time_columns = [(names[i], columns[i]) for i in _with_role(roles, "time")]
+        timing = timed(path, time_columns, rate, reading.sampling_rate)
     gaps = list(timing.gaps)
-    for i, role in enumerate(roles):
-        if role == "counter":
-            gaps += skipped(columns[i].astype(float))
-
+    for i in _with_role(roles, "counter"):
+        gaps += skipped(columns[i].astype(float))
+    by_name = dict(zip(names, columns, strict=True))
     found += openvibe_events(by_name, lines, timing.rate) or marker_events(lines, edges)
 
     # Columns of text have given their events, and are no signals.
     kept = [i for i, column in enumerate(columns) if column.dtype.kind in "biuf"]
-    column_kinds: dict[int, Kind] = {i: "other" for i in kept if roles[i] != "signal"}
+    column_kinds: dict[int, Kind] = {}
+    why = {}
+    for i in kept:
+        if roles[i] != "signal":
+            is_by_name = roles[i] == "other" and kind_of(names[i]) == "other"
+            column_kinds[i], why[i] = "other", NOT_EEG_BY_NAME if is_by_name else REASONS[roles[i]]
     column_kinds |= kinds or {}
-    why = {i: REASONS[roles[i]] for i in kept if roles[i] != "signal"}
-    why |= {i: NOT_EEG_BY_NAME for i in why if roles[i] == "other" and kind_of(names[i]) == "other"}
     why |= reasons or {}
-    stated = units or [found[1] if found else "" for found in map(_UNIT_IN_NAME.search, labels)]
+    stated = units or [match[1] if match else "" for match in map(_UNIT_IN_NAME.search, labels)]
 
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
         return np.array([columns[kept[place]][span] for place in positions], dtype=np.float64)
@@ -144,7 +150,7 @@ def from_columns(
         units=[stated[i] for i in kept],
         kinds={place: column_kinds[i] for place, i in enumerate(kept) if i in column_kinds},
         reasons={place: why[i] for place, i in enumerate(kept) if i in why},
-        shapes={kept.index(i): STEPS for i in counts},
+        shapes={kept.index(i): STEPS for i in trial_counters},
         rate=timing.rate,
         start_time=timing.start_time,
         stamps=timing.stamps,
@@ -159,6 +165,10 @@ def from_columns(
         has_units=False,
         loaded=True,
     )
+
+
+def _with_role(roles: Sequence[Role], *wanted: Role) -> list[int]:
+    return [i for i, role in enumerate(roles) if role in wanted]
 
 
 def _role(label: str, column: Column) -> Role:
@@ -308,6 +318,7 @@ def times_of_day(column: NDArray[Any]) -> Floats:
 
 
 def _scale(name: str, times: Floats, rate: float | None) -> float | None:
+    """Return the seconds in a time column's unit, by its name, its first value or its steps."""
     for unit, scale in _UNITS.items():
         if re.search(rf"(?i)(?<![a-z])({unit})(?![a-z])", name):
             return scale

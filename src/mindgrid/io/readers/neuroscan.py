@@ -18,7 +18,7 @@ from mindgrid.study.reading import Reading
 HEADER, CHANNEL = 900, 75
 """Bytes of the general header, and of each channel's."""
 N_CHANNELS, N_SAMPLES, TABLE, BLOCK = 370, 864, 886, 894
-"""Where the header has each. The table of events follows the samples."""
+"""The byte offsets of four fields in the header. The table of events follows the samples."""
 
 
 def read(path: Path, reading: Reading) -> Contents:
@@ -56,7 +56,7 @@ def _open(path: Path, width: int, recount: bool = True, preload: bool = False) -
 
 
 def _width(path: Path, first: int, end: int, n: int, block: int) -> int:
-    """Return the bytes of a sample. In 32 bits, the upper half of each barely moves."""
+    """Return 2 or 4 bytes a sample. In a 32-bit sample, the upper 16 bits barely change."""
     halves = np.fromfile(path, "<i2", min((end - first) // 4, 500 * n) * 2, offset=first)
     if block > 4:  # Each channel has that many bytes in a row.
         steps = np.diff(halves.reshape(-1, 2).astype(float), axis=0)

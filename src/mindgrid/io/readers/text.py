@@ -51,7 +51,7 @@ class TextLayout:
     """A space stands for any run of white space."""
     decimal: str
     thousands: str
-    """Empty unless some number has both marks."""
+    """The mark that groups thousands. It is empty unless some number has both marks."""
     first_line: int
     """Lines above the first sample."""
     width: int
@@ -113,7 +113,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def _score(line: str, delimiter: str) -> float:
-    """Count the numbers that a delimiter yields, less the cells that it leaves joined or breaks."""
+    """Score a delimiter: numbers count for it, and values that it fails to split against it."""
     try:
         cells = [cell for cell in split(line, delimiter) if cell]
     except csv.Error:  # One cell of a whole long row.
@@ -139,6 +139,7 @@ def unnamed_markers(position: int) -> str:
 
 
 def _is_sample(row: Sequence[str], numeric: Sequence[bool]) -> bool:
+    """Return whether a row holds a sample, given which columns hold numbers further down."""
     cells = [cell for cell, is_number in zip(row, numeric, strict=False) if is_number and cell]
     numbers = [cell for cell in cells if number(cell) is not None]
     # Columns may be named 0, 1, 2 or 1, 2, 3.
@@ -193,10 +194,12 @@ def _hertz(found: re.Match[str]) -> float | None:
 
 
 MAX_BYTES = 10**9
+MAX_COLUMNS = 100
+"""A table with more columns than this, and than it has rows, has a row for each channel."""
 SPARE = 3
-"""Columns of markers that rows may have beyond those of the first lines."""
+"""How many columns of markers a row may have beyond those of the first lines."""
 TAIL = 60
-"""Lines that show whether a file writes every number with as many decimals."""
+"""How many last lines are checked for a fixed number of decimals, which a cut one lacks."""
 
 
 def read(path: Path, reading: Reading) -> Contents:
@@ -216,7 +219,7 @@ def read(path: Path, reading: Reading) -> Contents:
     losses = []
     if len(table) > 1 and _breaks_off(path, layout, table, signals):
         losses = [f"The file is cut short within line {table.index[-1]}. Lost: that line."]
-        if len(signals) > max(len(table), 100):
+        if len(signals) > max(len(table), MAX_COLUMNS):
             raise truncated(path, f"it ends within line {table.index[-1]}, which is a channel")
         table = table.iloc[:-1]
     if any(map(is_site, layout.labels)) and not layout.labels[-1] and textual[-1]:
@@ -236,7 +239,7 @@ def _contents(
     path: Path, reading: Reading, layout: TextLayout, table: pd.DataFrame, textual: list[bool]
 ) -> Contents:
     signals = [i for i, is_text in enumerate(textual) if not is_text]
-    if len(signals) > max(len(table), 100):
+    if len(signals) > max(len(table), MAX_COLUMNS):  # Each row is a channel.
         labels = list(table[0].fillna("")) if textual[0] else [""] * len(table)
         rows = (pd.Series(row.array, [n] * len(row)) for n, row in table[signals].iterrows())
         columns = [_numbers(path, "its samples", row, layout.thousands) for row in rows]
@@ -339,6 +342,7 @@ def _breaks_off(path: Path, layout: TextLayout, table: pd.DataFrame, signals: li
 
 
 def _numbers(path: Path, name: str, cells: pd.Series, thousands: str) -> Column:
+    """Return a column as numbers, in any locale's spelling, or name the line that has none."""
     if pd.api.types.is_numeric_dtype(cells):
         return np.asarray(cells, dtype=np.float64)
     values = np.full(len(cells), np.nan)

@@ -56,7 +56,7 @@ def read(path: Path, reading: Reading) -> Contents:
     is_repeat, repeats = repeated_rows(stamps, list(samples.T))
     if repeats:
         stamps, samples = stamps[~is_repeat], samples[~is_repeat]
-    if not (np.abs(stamps) < 1e11).all():
+    if not (np.abs(stamps) < 1e20).all():
         raise damaged(path, "some of its time stamps are no times")
     clock = estimate_clock(stamps)
     measured, times = clock.rate, clock.times
