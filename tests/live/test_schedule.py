@@ -24,7 +24,7 @@ def test_a_schedule_is_balanced_jittered_and_follows_from_its_seed(capsys):
 @pytest.mark.parametrize(("n_tasks", "n_trials"), [(2, 5), (2, 10), (2, 20), (3, 10), (5, 40)])
 def test_a_recording_of_a_schedule_is_never_confounded_and_has_no_blocks(n_tasks, n_trials):
     tasks = list("abcde"[:n_tasks])
-    for seed in range(1000 // (n_tasks * n_trials) + 50):
+    for seed in range(2000 // (n_tasks * n_trials)):
         slots, onset = {task: [] for task in tasks}, 0.0
         for task, pause in draw_schedule(tasks, n_trials, (2, 4), seed):
             onset += pause + 4

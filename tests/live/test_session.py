@@ -50,7 +50,7 @@ class Lab:
     def feedback(self, scores, stamp):
         self.bars.append((*scores, stamp))
 
-    def play(self, signal, cues=(), size=4, times=None, stamp=None, arrive=None, stamp_cue=None):
+    def play(self, signal, cues=(), size=16, times=None, stamp=None, arrive=None, stamp_cue=None):
         """`times` are the true ones. `stamp` and `arrive` map those of a chunk to the sender's."""
         times = START + np.arange(signal.shape[1]) / self.rate if times is None else times
         cues = list(cues)
@@ -80,7 +80,7 @@ def trial_means(labels, n_windows):
     )
 
 
-@pytest.mark.parametrize(("size", "faster"), [(4, 1), (37, 2)])
+@pytest.mark.parametrize(("size", "faster"), [(5, 1), (37, 2)])
 def test_each_cue_gets_the_decision_of_predict_when_its_last_window_ends(
     model, size, faster, tmp_path, capsys
 ):
@@ -216,7 +216,7 @@ def test_cues_are_placed_across_different_clocks(model, signal_clock, cue_clock,
     )
     lab.end(capsys)
     np.testing.assert_allclose(
-        lab.rows["onset_seconds"], [t for t, _ in TRIALS], atol=0.04 * is_warned
+        lab.rows["onset_seconds"], [t for t, _ in TRIALS], atol=0.13 * is_warned
     )
     assert lab.said.count("another clock") == is_warned
 

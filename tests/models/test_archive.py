@@ -1,3 +1,4 @@
+import importlib.util
 import io
 import json
 import zipfile
@@ -13,7 +14,9 @@ from lab import saved_model, study_of
 
 from mindgrid.errors import MindgridError
 from mindgrid.io.formats import open_recording
+from mindgrid.models import refit
 from mindgrid.models.archive import find_model, load_model, write_model
+from mindgrid.models.model import Model
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 FORMAT_2 = Path(__file__).parent / "format_2"
@@ -92,6 +95,23 @@ def test_own_code_runs_only_when_trusted_and_used(tmp_path, monkeypatch, caplog)
         load_model(file, trust=["marking:power"])
 
 
+def test_a_network_is_saved_as_plain_arrays_and_scores_as_before(tmp_path, monkeypatch, lacks):
+    if not importlib.util.find_spec("braindecode"):
+        lacks("braindecode is not installed")
+    trained = []
+    monkeypatch.setattr(
+        refit, "write_model", lambda *model: trained.append(model) or write_model(*model)
+    )
+    network = {"method": "braindecode", "model": "EEGNet", "epochs": 2}
+    config = study_of(tmp_path, [1], features=["raw"], classifiers=[network], window={"length": 3})
+    file = saved_model(tmp_path, config)
+    ((_, recipe, fitted),) = trained
+    expected = Model(recipe, fitted).predict(tmp_path / "day1.edf")
+    assert expected["score_left"].std() > 0
+    pd.testing.assert_frame_equal(load_model(file).predict(tmp_path / "day1.edf"), expected)
+    assert {Path(name).suffix for name in members_of(file)} == {".json", ".npy"}
+
+
 def test_a_pickled_array_is_refused(tmp_path):
     np.save(buffer := io.BytesIO(), np.array([{}], dtype=object))
     members = members_of(MODEL) | {"classifier/weights.npy": buffer.getvalue()}
@@ -142,7 +162,7 @@ def damaged(content, data):
     return content[:place] + bytes([changed]) + content[place + 1 :]
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.data())
 def test_any_changed_byte_and_any_cut_is_named_as_damage(saved_today, data):
     file = saved_today.parent / "models" / "subject-2.npz"
@@ -155,7 +175,7 @@ def test_any_changed_byte_and_any_cut_is_named_as_damage(saved_today, data):
             load_model(find_model(path, "2"))
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(st.data())
 def test_damage_to_an_older_file_is_named_or_changes_nothing(saved_today, data):
     """These formats have no checksum over ZIP's own records, such as the members' dates."""

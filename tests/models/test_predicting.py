@@ -35,6 +35,13 @@ PIPELINES = {
         "features": ["raw"],
         "classifiers": [{"method": "kalman_ar", "start": "arbitrary", "order": 2}],
     },
+    "evoked": {
+        "recordings": {"interval": [-0.25, 0.75]},
+        "window": {"length": 1},
+        "preprocess": {"baseline": [None, 0]},
+        "features": ["raw"],
+        "classifiers": [{"method": "ensemble", "of": ["xdawn", "toeplitz_lda"]}],
+    },
     "own code": {
         "features": [{"method": "function", "path": "numpy.std", "parameters": {"axis": 2}}],
         "classifiers": [{"method": "estimator", "path": "sklearn.svm.SVC"}],
