@@ -41,7 +41,7 @@ class Display:
 
     def window(self, window: ScoredWindow, *, with_command: bool) -> None:
         """Show a window's scores. In a terminal they replace the last, and commands stay."""
-        predicted = self._tasks[window.scores.argmax()]
+        predicted = self._tasks[int(window.scores.argmax())]
         if self._is_terminal:
             time = f"{window.onset:8.1f} s"
             if window.command:

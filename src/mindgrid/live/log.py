@@ -50,7 +50,7 @@ class SessionLog:
         self._n_times = self._n_markers = 0
         self._files: list[BinaryIO] = []
         # A study that states a unit applies it to every file, so the log has to be in that unit.
-        units = dict.fromkeys(self.channels, recipe.recordings.unit or "uV")
+        units: dict[str, str] = dict.fromkeys(self.channels, recipe.recordings.unit or "uV")
         # BrainVision has no channel types. A channel without a voltage is not taken for EEG.
         for name in set(recording.others) - set(recipe.channels):
             units[name] = "n/a"

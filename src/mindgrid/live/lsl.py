@@ -18,9 +18,11 @@ from mindgrid.io.events import label_of
 from mindgrid.naming import listed
 from mindgrid.text import number
 
-KINDS: dict[str, Kind] = {"eeg": "eeg", "eog": "eog"} | dict.fromkeys(
-    ("ecg", "emg", "misc", "aux", "stim", "trigger", "marker", "markers"), "other"
-)
+KINDS: dict[str, Kind] = {
+    "eeg": "eeg",
+    "eog": "eog",
+    **dict.fromkeys(("ecg", "emg", "misc", "aux", "stim", "trigger", "marker", "markers"), "other"),
+}
 """The channel types that a stream may state, in lower case."""
 RESOLVING_SECONDS = 1.0
 """The time that the streams on a network get to answer a search."""

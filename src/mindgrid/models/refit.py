@@ -59,7 +59,10 @@ def recipe_of(results: Results, row: Row, reading: Reading) -> Recipe:
     view, comparison = results.view(row), results.comparison(row)
     feature, classifier = pipeline_of(results.study, row)
     trials_by_task = results.trials_of(row)
-    spreads, rates, montages, eog = [], set(), [], []
+    spreads = []
+    rates: set[float] = set()
+    montages: list[tuple[str, ...]] = []
+    eog: list[str] = []
     for trials in trials_by_task:
         spreads.append(typical_spread(cut_windows(trials, view.window, view.preprocess).signals))
         rates.update(trials.recorded_rates)

@@ -218,7 +218,7 @@ def _usable_task_sets(
     usable = []
     for label in labels:
         tasks = results.task_names(label)
-        found = set()
+        found: set[str] = set()
         for recording in recordings.values():
             found.update(_tasks_in(results.study, tasks, recording).values())
         if found == set(tasks):

@@ -190,7 +190,8 @@ class ReplayedPipeline:
         if name not in self._sliding_features:
             pipeline, recording = self._pipeline, self._timeline.recordings[name]
             layout, window = pipeline.layout, replace(pipeline.view.window, step=self._rule.step)
-            all_onsets, all_values = [np.empty(0)], [pipeline.comparison.values[:0]]
+            all_onsets: list[Floats] = [np.empty(0)]
+            all_values = [pipeline.comparison.values[:0]]
             stream = stream_windows(recording, layout.channels, pipeline.view.preprocess, window)
             for onsets, windows in stream:
                 values = compute_in_batches(pipeline.feature, windows, layout)
