@@ -99,7 +99,8 @@ class Plan:
 
     def cached_files(self, *stages: str) -> list[str]:
         """Return the files of the cache that the study uses, in some stages or in all."""
-        caches, files = self._grid_jobs.caches, set()
+        caches = self._grid_jobs.caches
+        files: set[str] = set()
         for stage in stages or caches:
             files.update(caches[stage].holder.values())
         return sorted(files)

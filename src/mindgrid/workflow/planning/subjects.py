@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from mindgrid.datasets.account import Account
+from mindgrid.datasets.dataset import TrialSet
 from mindgrid.errors import MindgridError, suggest
 from mindgrid.features.feature import Layout
 from mindgrid.naming import listed, natural
@@ -170,7 +171,8 @@ class Subjects:
     def _open_subject(self, name: str) -> Subject | None:
         """Return a subject, as yet without views, or None if they have nothing to compare."""
         samples, excluded = self._samples, self._samples.excluded(name)
-        keys_by_tasks, sets_by_key = {}, {}
+        keys_by_tasks = {}
+        sets_by_key: dict[str, TrialSet] = {}
         for tasks, trial_sets in samples.trial_sets[name].items():
             keys_by_tasks[tasks] = [self._inputs.key(trial_set) for trial_set in trial_sets]
             sets_by_key.update(zip(keys_by_tasks[tasks], trial_sets, strict=True))

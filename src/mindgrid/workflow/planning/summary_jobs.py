@@ -232,7 +232,8 @@ class SummaryJobs:
             self._warnings.append(f"INCOMPLETE: not finished for every subject: {names}.")
 
     def _provenance(self, checksums: Mapping[str, str]) -> dict[str, Any]:
-        sources, channels, rates = [], [], []
+        sources, rates = [], []
+        channels: list[str] = []
         for subject in self._subjects:
             sources += subject.sources()
             channels += subject.layouts[subject.widest].channels
