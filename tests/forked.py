@@ -8,7 +8,7 @@ import tempfile
 import snakemake.cli
 
 import mindgrid.cli
-import mindgrid.workflow.session
+from mindgrid.workflow.events import listener
 
 
 def run(words, folder):
@@ -25,6 +25,7 @@ def run(words, folder):
 
 def _become(words, folder, printed):
     os.chdir(folder)
+    listener.cache_clear()  # An earlier test may have configured it in this process.
     for stream in (1, 2):
         os.dup2(printed.fileno(), stream)
     sys.argv, sys.stdout, sys.stderr = words, printed, printed

@@ -13,6 +13,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import forked
 import pandas as pd
 import psutil
 import pyarrow.parquet as pq
@@ -115,17 +116,15 @@ class StudyFolder:
     def run(self, config, *arguments, whole=False, cores=1, check=True, **options):
         command = self.command(config, *arguments, whole=whole, cores=cores)
         before = self._stamps()
-        done = subprocess.run(
-            command,
-            cwd=self.path,
-            text=True,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            **options,
-        )
-        assert not (check and done.returncode), done.stdout
+        if self.project == ROOT and not options:
+            status, printed = forked.run(command[2:], self.path)  # This saves Snakemake's imports.
+        else:
+            streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+            done = subprocess.run(command, cwd=self.path, text=True, **streams, **options)
+            status, printed = done.returncode, done.stdout
+        assert not (check and status), printed
         written = [file for file, stamp in self._stamps().items() if before.get(file) != stamp]
-        return Rerun(done.returncode, done.stdout, sorted(written))
+        return Rerun(status, printed, sorted(written))
 
     def has(self, pattern):
         return lambda: any(self.path.glob(pattern))

@@ -111,7 +111,9 @@ def test_a_config_that_comes_after_the_rules_is_not_ignored(folder):
 
 
 def test_the_rule_graph_of_a_finished_study_is_whole(folder):
-    graph = snakemake(folder, "--rulegraph")
+    with (folder / "Snakefile").open("a") as snakefile:
+        snakefile.write("rule last:\n    input: rules.mg_all.input\n")
+    graph = snakemake(folder, "last", "best_subject", "--rulegraph")
     assert all(f'"mg_{rule}"' in graph for rule in ("trials", "train", "tables", "table", "page"))
 
 

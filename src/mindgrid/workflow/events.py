@@ -2,7 +2,8 @@
 
 The hooks `onstart`, `onsuccess` and `onerror` cannot do this. Snakemake ignores those of a module,
 and in an included Snakefile they would compete with the user's own. Each log record carries the
-name of its event and typed fields, as logger plugins receive them, so no log text is read here.
+name of its event and typed fields, as logger plugins receive them. Nothing here depends on
+Snakemake's wording.
 """
 
 import contextlib
@@ -19,6 +20,10 @@ from mindgrid.workflow.machine import check_writable
 from mindgrid.workflow.session import Session
 
 SNAKEMAKE_LOGGER = "snakemake.logging"
+
+_WARNS_OF_COPIED_FILES = ("prepare", "auto_report")
+"""A table is copied with its whole folder, and not by the job of its own rule. These functions of
+Snakemake then warn that the file is there too early, or that it has no metadata."""
 
 _LOCKED = (
     "Error: another run is using these results. Wait for it to end, and repeat this command. "
@@ -154,6 +159,8 @@ class Listener(logging.Handler):
 
     def _is_shown(self, record: logging.LogRecord) -> bool:
         """Say whether a record of Snakemake's belongs on the console."""
+        if record.levelno == logging.WARNING and record.funcName in _WARNS_OF_COPIED_FILES:
+            return not any(f"{each.folder}/" in str(record.msg) for each in Session.all.values())
         if not self._is_executing and _event_of(record) != "workflow_started":
             # Snakemake's API remarks on the file system before it starts the workflow.
             is_remark = record.module == "api" and record.levelno == logging.INFO
@@ -161,9 +168,6 @@ class Listener(logging.Handler):
         if record.levelno >= logging.ERROR:
             return self._is_error_shown(record)
         event = _event_of(record)
-        if record.levelno == logging.WARNING and record.funcName == "prepare":
-            # A table is there before the job of its own rule starts, which surprises Snakemake.
-            return not any(f"{each.folder}/" in str(record.msg) for each in Session.all.values())
         if record.levelno == logging.WARNING or event == "shellcmd":
             return True
         if self.is_dry_run:
