@@ -23,7 +23,7 @@ def test_every_batching_gives_the_same_scores(finished, jobs_by):
 
 def test_32_cores_and_one_job_a_run_give_the_same_scores_with_one_thread_a_job(finished, tmp_path):
     folder = StudyFolder(tmp_path)
-    command = folder.command(SMALL | {"jobs_by": AXES}, whole=True, cores=32)
+    command = folder.command(SMALL | {"jobs_by": AXES}, cores=32)
     # A forked job does not show its own command.
     unforked = os.environ | {POOL_ADDRESS: ""}
     process = psutil.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL, env=unforked)
