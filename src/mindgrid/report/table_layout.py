@@ -73,9 +73,8 @@ def printed_table(table: Table, most_rows: int | None = None) -> PrintedTable:
     frame = plain_cells(_printed_columns(table))
     shared = _shared_labels(frame)
     caption = plain_text(table.caption)
-    if shared:
-        pairs = [f"{_heading(name, table.headings)}: {value}." for name, value in shared.items()]
-        caption = " ".join([caption, *pairs])
+    for name, value in shared.items():
+        caption += f" {_heading(name, table.headings)}: {str(value).removesuffix('.')}."
     frame = frame.drop(columns=list(shared))[:most_rows]
 
     columns = []
@@ -123,7 +122,7 @@ def _shared_labels(frame: pd.DataFrame) -> dict[str, object]:
         if len(values) == 1 and (len(frame) > 1 or is_setting) and pd.notna(values[0]):
             shared[str(name)] = values[0]
     shared = {name: value for name, value in shared.items() if value != ""}
-    return shared if len(shared) < frame.shape[1] else {}
+    return shared if len(shared) < frame.shape[1] - 1 else {}
 
 
 def _are_limits(first: str, second: str) -> bool:

@@ -2,8 +2,8 @@
 
 For each PDF, Matplotlib cuts the letters that it needs out of DejaVu Sans. That parses the font's
 rules for thousands of letters in many scripts, and takes about as long as laying out the figure
-and drawing it twice. A copy that has only the Latin, Greek and Cyrillic letters gives the same
-glyphs in a tenth of the time.
+and drawing it twice. A copy that has only the usual letters gives the same glyphs far sooner.
+Text with any other letter keeps the whole font.
 """
 
 from functools import cache
@@ -16,9 +16,7 @@ from matplotlib.text import Text
 
 from mindgrid.storage import atomically
 
-_LETTERS = frozenset(
-    map(chr, [*range(0x180), *range(0x391, 0x3CA), *range(0x400, 0x460), *map(ord, "–—‘’“”†…−≤≥→")])
-)
+_LETTERS = frozenset(map(chr, [*range(0x100), *map(ord, "–—‘’“”†…−≤≥→αβδηθμρσ")]))
 
 
 def use_small_font(canvas: Canvas) -> None:
@@ -39,12 +37,14 @@ def _small_copy(original: Path) -> Path | None:
     """Return the smaller copy of one of Matplotlib's own fonts, and None for any other font."""
     if not original.name.startswith("DejaVu") or matplotlib.get_data_path() not in str(original):
         return None
-    copy = Path(matplotlib.get_cachedir(), f"mindgrid-{matplotlib.__version__}-{original.name}")
+    copy = Path(matplotlib.get_cachedir(), f"mindgrid-cut-{matplotlib.__version__}-{original.name}")
     if not copy.exists():
         from fontTools import subset
 
-        options = subset.Options(layout_features=["kern"], glyph_names=True, notdef_outline=True)
-        options.drop_tables += ["FFTM", "MATH"]
+        # The font's plain table of kerning pairs replaces its far larger positioning rules.
+        options = subset.Options(layout_features=[], legacy_kern=True, glyph_names=True)
+        options.notdef_outline = True
+        options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH"]
         subsetter = subset.Subsetter(options)
         subsetter.populate(text="".join(_LETTERS))
         with subset.load_font(str(original), options) as font, atomically(copy) as draft:
