@@ -124,6 +124,7 @@ def test_what_cannot_be_calibrated_is_named_and_no_file_is_lost(calibrate, lab, 
         ),
         (f"{tmp_path}/other.edf", "Their events are: blink"),
         (f"{tmp_path}/cap.edf", "lacks C4 and Pz"),
+        (f"new.edf {shutil.copy('new.edf', tmp_path)}", f"Error: new.edf and {tmp_path}/new.edf"),
         ("missing.edf", "not a file"),
         ("--tasks left feet", "does not compare left and feet"),
     ]:

@@ -7,6 +7,7 @@ teach comes from the features in the finished study's cache, which is only read.
 
 import csv
 import logging
+import os
 import re
 import tempfile
 from collections import Counter
@@ -312,9 +313,8 @@ def _fit_to_person(
                 _one_person(study, template, sheet, events, recordings), places
             )
         except MindgridError as error:
-            # The user gave files and no sheet, so its rows would mean nothing to them.
-            row_of_sheet = rf"(\S*{re.escape(sheet.name)},? )?rows? \d+ ?"
-            raise MindgridError(*(re.sub(row_of_sheet, "", p) for p in error.problems)) from error
+            problems = [_without_sheet(each, sheet, recordings) for each in error.problems]
+            raise MindgridError(*problems) from error
         (row,) = verdicts(results).to_dict("records")
         n_trials = {
             task: len(each) for task, each in results.comparison(row).design.sessions.items()
@@ -327,6 +327,15 @@ def _fit_to_person(
         reading = replace(template.recordings, events=events)
         model = replace(model, recipe=replace(model.recipe, recordings=reading))
     return model, row, n_trials
+
+
+def _without_sheet(problem: str, sheet: Path, files: Collection[Path]) -> str:
+    """Reword a problem in terms of the files that the user gave, since they never saw the sheet."""
+    for file in files:
+        problem = problem.replace(os.path.relpath(file, sheet.parent), str(file))
+    rows = rf"(\S*{re.escape(sheet.name)},? )?rows? \d+((, | and )\d+)*"
+    problem = re.sub(rf"{rows} \(([^)]*)\)", r"\4", problem)
+    return re.sub(rf"{rows}: ", "", problem).replace("Remove one row", "Leave one out")
 
 
 def _write_sheet(
