@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
 from benchmarks import confounds, stimulus_confounds
 from benchmarks.made_up import DESIGNS, made_up
 from benchmarks.ratio import Measurement
-from mindgrid.analysis.analysis import Table
+from mindgrid.analysis.analysis import Analysis, Table
 from mindgrid.analysis.comparisons import HOLDS
 from mindgrid.errors import MindgridError
 from mindgrid.project import ROOT
@@ -40,7 +40,8 @@ QUICK_EVOKED = {
 def tables_of(config: Mapping[str, Any], folder: Path, shipped: str = "recommended") -> Tables:
     """Run a shipped study with some other values, as far as its verdicts and comparisons."""
     study = load_study([ROOT / f"config/studies/{shipped}.yaml"], config)
-    judging = tuple(analysis for analysis in study.analyses if analysis.name in JUDGING)
+    analyses = cast("Sequence[Analysis]", study.analyses)
+    judging = tuple(analysis for analysis in analyses if analysis.name in JUDGING)
     study = replace(study, analyses=judging)
     results = results_of(run_stages(study, folder / "results", (*TRAINING, "analyse_subject")))
     found = [each for analysis in judging for each in analysis.run(results)]

@@ -74,6 +74,16 @@ def test_a_wave_is_ocular_if_it_is_large_at_the_eyes_or_largest_there(at_eyes, e
     assert checks.is_ocular(at_eyes * wave, elsewhere * wave, LABELS) == expected
 
 
+def test_no_evoked_response_exceeds_50_microvolts():
+    wave = LABELS[:, None, None] * np.hanning(15)
+    found = [checks.is_too_large_for_the_brain(size * wave, LABELS) for size in (49, 51)]
+    assert found == [False, True]
+
+
+def test_a_few_rejected_windows_need_no_control_for_the_time_since_the_cue():
+    assert [checks.time_tells_the_task(percent, 50) for percent in (52.5, 52.6)] == [False, True]
+
+
 def test_the_difference_between_waves_is_about_zero_in_noise():
     waves, labels = 30 * noise(400, 200, 16), np.arange(400) % 2
     assert 0.35 < np.mean(checks.largest_difference(waves, labels) > 0) < 0.65

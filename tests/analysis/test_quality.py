@@ -163,7 +163,10 @@ def test_a_subject_without_any_signal_is_still_checked(value, reason, others, tm
         each.signal[:] = value
     section = check(sets + others)
     assert frame(section, "windows")["trials_dropped"].iloc[0] == 4
-    saved = [save_figure(figure, tmp_path, Figures(dpi=50), [])["file"] for figure in draw_section(section)]
+    saved = [
+        save_figure(figure, tmp_path, Figures(dpi=50), [])["file"]
+        for figure in draw_section(section)
+    ]
     assert saved == ["quality_spectra.png", "quality_traces.png"][not others :]
 
 

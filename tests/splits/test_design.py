@@ -17,9 +17,9 @@ def recorded(*files, n_cuts=1):
     for file, tasks in enumerate(files):
         for place in range(len(tasks) * n_cuts):
             task, cut_from = tasks[place // n_cuts], place - place % n_cuts if n_cuts > 1 else None
-            own = slots.setdefault(task, [])
-            rows.append(("1", task, len(own), str(file), "", place, 0))
-            own.append(Slot(str(file), "", place, cut_from))
+            task_slots = slots.setdefault(task, [])
+            rows.append(("1", task, len(task_slots), str(file), "", place, 0))
+            task_slots.append(Slot(str(file), "", place, cut_from))
     return np.array(sorted(rows), INDEX), Design.of(slots)
 
 
@@ -110,6 +110,7 @@ def test_only_a_streak_that_a_shuffle_would_rarely_hold_is_a_block():
         (["a" * 9 + "b" * 18 + "a" * 9], "time"),
         (["aaabbb"] * 5, "same_order"),
         (["aaabaaaabaaabaabaababbabbabbbabbbbabbbbb"], "uneven"),
+        (["aaaabaaaab" + "bbbbabbbbabbbbabbbba" + "aaaabaaaabaaaabaaaab" + "bbbbabbbba"], "uneven"),
         (["aabaaabaa", "bbabbbabb"] * 4, "uneven"),
     ],
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -246,7 +246,7 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         for place, (subject, curve) in enumerate(subjects):
             line = curve["seconds_per_decision"], curve[measure]
             if few:
-                style = {"color": PALETTE[place], "marker": MARKERS[place], "ms": 3}
+                style: dict[str, Any] = {"color": PALETTE[place], "marker": MARKERS[place], "ms": 3}
                 axes.plot(*line, linewidth=1, label=subject_name(shortened(subject, 30)), **style)
             else:
                 axes.plot(*line, color="0.75", linewidth=0.5, label=None if place else "subject")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mindgrid.analysis.analysis import Analysis, Finding, Table
 from mindgrid.analysis.recommendation.nested import ranked_splits
@@ -110,7 +110,8 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     for axes, ((leaky, split, n_classes), pairs) in zip(all_axes, groups, strict=True):
         axes.axline((50, 50), slope=1, color="0.2", linewidth=0.8, label="no gap")
         many = len(pairs) > 300
-        style = {"color": PALETTE[0], "ms": 2 if many else 3, "alpha": 0.3 if many else 0.6}
+        style: dict[str, Any] = {"ms": 2, "alpha": 0.3} if many else {"ms": 3, "alpha": 0.6}
+        style["color"] = PALETTE[0]
         axes.plot(*pairs[columns].T.values, "o", mew=0, rasterized=many, label="pipeline", **style)
         means = pairs.groupby("subject")[columns].mean()
         axes.plot(*means.T.values, "D", color=PALETTE[3], mec="w", ms=5, label="subject's mean")

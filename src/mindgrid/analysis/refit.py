@@ -251,7 +251,8 @@ def accuracies(points: Mapping[Any, Sequence[Scored]], name: str, alpha: float) 
     """Return the accuracy and interval at each point of a curve, with the point under `name`."""
     import pandas as pd
 
-    point_of_fold, folds = [], []
+    point_of_fold: list[Any] = []
+    folds: list[Scored] = []
     for point, its_folds in points.items():
         point_of_fold += [point] * len(its_folds)
         folds += its_folds

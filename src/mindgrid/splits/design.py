@@ -407,7 +407,7 @@ def _blocks_within_recordings(slots: Slots) -> dict[TrialId, TrialId]:
     sequences = {name: [task for _, task in sorted(each)] for name, each in cues.items()}
     is_blocked = _is_block_design([sequences[name] for name in cues if name not in unordered])
 
-    names = {}
+    names: dict[TrialId, TrialId] = {}
     for recording, tasks in sequences.items():
         counts = Counter(tasks)
         coming = iter(sorted(cues[recording]))

@@ -16,15 +16,15 @@ from mindgrid.study.parameters import parameter
 @dataclass(frozen=True, kw_only=True)
 class Forward(Split):
     """Forward in time, as in real use: each task's trials are cut into `folds` + 1 consecutive
-    blocks, and each block but the first is tested after training on those before it.
+    parts, and each part but the first is tested after training on those before it.
 
-    Blocks are cut within each task, since tasks may have been recorded one after another. Where
+    Parts are cut within each task, since tasks may have been recorded one after another. Where
     they alternate, a training trial that follows any test trial is left out.
     """
 
     name = "forward"
 
-    folds: int = parameter(4, "Blocks that are tested.", ge=1, labelled=True)
+    folds: int = parameter(4, "The number of parts that are tested.", ge=1, labelled=True)
 
     def describe(self) -> str:
         return f"training on earlier trials and testing on the next of {self.folds + 1} blocks"
@@ -44,7 +44,7 @@ class Forward(Split):
             groups = groups if groups.fills(self.folds + 1) else groups.usable()
             rows, trial = groups.rows, groups.group
             coming = part_of(len(groups), self.folds + 1, fold + 1)
-            # Dropped trials may leave the first two blocks with one trial between them.
+            # Dropped trials may leave the first two parts with one trial between them.
             start = max(coming.start, 1)
             trained[rows] = trial < start
             tested[rows] = (start <= trial) & (trial < max(coming.stop, start + 1))

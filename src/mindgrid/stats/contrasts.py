@@ -1,4 +1,4 @@
-"""Which values of a grid's axes can be set against each other, and their matched scores."""
+"""Find the values of a grid's axes that can be compared, and pair up their scores."""
 
 from __future__ import annotations
 
@@ -33,20 +33,26 @@ def contrasts(points: list[Point], axes: Sequence[str]) -> Iterator[Contrast]:
     for place, axis in enumerate(axes):
         values = dict.fromkeys(point[place : place + 1] for point in points)
         for first, second in itertools.combinations(values, 2):
-            if matched := _matched(points, place, first, second):
+            matched = _matched(points, place, first, second)
+            if matched:
                 yield Contrast(axis, first[0], second[0], matched)
-    # Where neither classifier ever meets the other's features, only the wholes can be compared.
+    # Where neither classifier is paired with the other's features, whole pipelines are compared.
     pipelines = dict.fromkeys(point[-2:] for point in points)
     for one, other in itertools.combinations(pipelines, 2):
         crossed = (one[0], other[1]) in pipelines or (other[0], one[1]) in pipelines
-        if not crossed and (matched := _matched(points, len(axes) - 2, one, other)):
+        matched = [] if crossed else _matched(points, len(axes) - 2, one, other)
+        if matched:
             yield Contrast("pipeline", " + ".join(one), " + ".join(other), matched)
 
 
 def _matched(points: list[Point], at: int, one: Point, other: Point) -> list[tuple[Point, Point]]:
-    end, present = at + len(one), set(points)
-    pairs = ((p, (*p[:at], *other, *p[end:])) for p in points if p[at:end] == one)
-    return [pair for pair in pairs if pair[1] in present]
+    """Pair each point that has the labels `one` at place `at` with the one that has `other`."""
+    end, present, pairs = at + len(one), set(points), []
+    for point in points:
+        partner = (*point[:at], *other, *point[end:])
+        if point[at:end] == one and partner in present:
+            pairs.append((point, partner))
+    return pairs
 
 
 class Scores:

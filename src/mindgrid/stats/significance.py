@@ -1,6 +1,7 @@
 """Tests and intervals on plain arrays.
 
-They use `scipy.special` alone: importing `scipy.stats` takes longer than the analyses do.
+SciPy's t-test cannot take the corrected variances that cross-validation needs, and its signed-rank
+test is not exact with ties in larger samples, which accuracies always have.
 """
 
 from dataclasses import dataclass

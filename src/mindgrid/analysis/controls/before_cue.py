@@ -178,7 +178,8 @@ def _signals(pipeline: Pipeline, spans: Sequence[Span]) -> dict[Span, Floats]:
         if start >= first and is_unbroken(span.recording, start, cue):
             starts[span.recording][span] = start
 
-    signals, preprocess = {}, pipeline.view.preprocess
+    signals: dict[Span, Floats] = {}
+    preprocess = pipeline.view.preprocess
     for recording, start_of in starts.items():
         samples = np.add.outer(list(start_of.values()), np.arange(int(seconds * recording.rate)))
         segments = _referenced(repaired(recording, preprocess), pipeline, samples)

@@ -227,8 +227,7 @@ class SubjectControls:
         """Classify the power of every channel below 7 Hz, where movement artefacts are."""
         if self._measures.waves is not None:
             waves = self._measures.waves
-            is_too_large = largest_difference(waves, self._labels).max(initial=0) > BRAIN_MICROVOLTS
-            return self._check_by_waves(waves, is_too_large)
+            return self._check_by_waves(waves, is_too_large_for_the_brain(waves, self._labels))
         bands = self._measures.holding_signal(measures.SLOW_BANDS, measures.EMPTY_SLOW_DB)
         if not bands:
             raise LeftOutError("The recordings hold no signal below 7 Hz.", "movement artefacts")
@@ -279,7 +278,7 @@ class SubjectControls:
         guesses = time_shares(pipeline.labels[rows], steps).T[steps]
         found = predictions_of([Scored(pipeline, rows, guesses)])
         accuracy, p = accuracy_test(self._counted(found), len(self._tasks))
-        if not accuracy - self._chance > LEAST_TIME_LEAD:
+        if not time_tells_the_task(accuracy, self._chance):
             return None
         return Check(accuracy, p, Removal(match_times=True), confounded=True)
 
@@ -454,6 +453,11 @@ def is_strong(control_percent: float, decoder_percent: float, chance: float) -> 
     return bool(control_percent - chance >= STRONG_SHARE * (decoder_percent - chance))
 
 
+def time_tells_the_task(accuracy_percent: float, chance: float) -> bool:
+    """Say whether guessing from the time since the cue scores enough to need a control."""
+    return accuracy_percent - chance > LEAST_TIME_LEAD
+
+
 def joint_removal(check: Check, checks: Sequence[Check], alpha: float) -> Removal:
     """Return what is removed along with a control's source, or one could stand in for another.
 
@@ -476,7 +480,7 @@ def cross_validate(
 ) -> Predictions:
     """Classify trials by shrinkage LDA, which needs no tuning. Trials with NaN are left out."""
     values = values.reshape(len(values), -1)
-    is_usable, trials = np.isfinite(values).all(axis=1), np.arange(len(values))
+    is_usable, trials = np.asarray(np.isfinite(values).all(axis=1)), np.arange(len(values))
     layout = Layout(channels=(), rate=1, n_times=1)
     examples = Examples(values=values, layout=layout, trial=trials, time=0.0 * trials, group=blocks)
     classifier, tested = ShrinkageLda(), []
@@ -523,6 +527,11 @@ def largest_difference(waves: Floats, labels: Ints) -> Floats:
     error = 1.25 * spread * np.sqrt(np.sum(1 / np.sort(np.bincount(labels))[:2]))
     difference = np.ptp(medians - medians[:, None], axis=-1).max(axis=(0, 1))
     return np.maximum(difference - NOISE_RANGE * error, 0)
+
+
+def is_too_large_for_the_brain(waves: Floats, labels: Ints) -> bool:
+    """Say whether the tasks' waves differ on some channel by more than an evoked response can."""
+    return bool(largest_difference(waves, labels).max(initial=0) > BRAIN_MICROVOLTS)
 
 
 def is_ocular(eye_waves: Floats, other_waves: Floats, labels: Ints) -> bool:

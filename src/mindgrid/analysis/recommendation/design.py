@@ -10,6 +10,7 @@ import numpy as np
 
 from mindgrid.analysis.analysis import Finding
 from mindgrid.datasets.copies import Fingerprint, fingerprint_trials
+from mindgrid.datasets.dataset import Span
 from mindgrid.naming import listed
 from mindgrid.study.plain_names import subject_name
 
@@ -68,7 +69,7 @@ def fingerprint_table(results: Results, subject: str) -> pd.DataFrame:
     """Return the fingerprints of a subject's trials as a table, which a job can store."""
     import pandas as pd
 
-    task_spans = []
+    task_spans: list[tuple[str, list[Span]]] = []
     for tasks in results.runs.loc[results.runs["subject"] == subject, "tasks"].unique():
         task_spans += zip(results.task_names(tasks), results.spans(subject, tasks), strict=True)
     rows = []

@@ -72,6 +72,8 @@ def reason(
     significant = [control for control in evidence.controls if control.significant]
     if verdict.cause == "no_test":
         cannot = "The design cannot tell the tasks from when they were recorded."
+        if evidence.testable:
+            cannot = "The trials differ, but the blocks are too few to rule out drift between them."
         also = (
             f"The tasks can also be told apart by {_sources(significant)}." if significant else ""
         )
