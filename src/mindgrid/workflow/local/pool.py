@@ -28,7 +28,7 @@ COMMAND = (sys.executable, "-I", "-S", client.__file__, *WORKER)
 EARLY_IMPORTS = {
     "trials": ("mindgrid.workflow.stages.trials", "scipy.signal"),
     "tables": ("mindgrid.workflow.stages.tables",),
-    "figures": ("mindgrid.workflow.stages.figures", "seaborn", "matplotlib.backends.backend_pdf"),
+    "figures": ("mindgrid.workflow.stages.figures", "matplotlib.backends.backend_pdf"),
     "report": ("mindgrid.workflow.stages.report",),
 }
 """The slow imports of some stages. The pool does them ahead of time, while no job is waiting."""

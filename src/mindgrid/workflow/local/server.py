@@ -35,7 +35,7 @@ from mindgrid.workflow.local import client, pool
 
 _SAFE_TO_FORK = {
     *("jinja2", "llvmlite", "matplotlib", "mne", "numba", "numpy", "pandas", "PIL"),
-    *("pyarrow", "pyriemann", "scipy", "seaborn", "sklearn"),
+    *("pyarrow", "pyriemann", "scipy", "sklearn"),
 }
 """These packages start no thread when they are imported. Users' code is never imported here."""
 
