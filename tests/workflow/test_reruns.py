@@ -241,3 +241,31 @@ def test_models_and_the_report_are_never_from_two_configs(folder):
 
     folder.run(SMALL | {"subjects": [1]}, whole=True)
     assert [file.name for file in folder.output("models").glob("*.npz")] == ["subject-1.npz"]
+
+
+@pytest.mark.parametrize(
+    ("file", "texts", "settings", "stages"),
+    [
+        (
+            "people.tsv",
+            ("subject\tage\n1\t20\n3\t30\n", "subject\tage\n1\t20\n3\t31\n"),
+            {"participants": "people.tsv", "analyses": [{"method": "covariates", "of": ["age"]}]},
+            {"tables", "figures", "report", "models"},
+        ),
+        (
+            "journal.mplstyle",
+            ("font.size: 8\n", "font.size: 9\n"),
+            {"figures": {"style": "journal.mplstyle"}},
+            {"figures", "report"},
+        ),
+    ],
+)
+def test_editing_a_file_that_the_config_names_changes_only_the_stages_that_read_it(
+    tmp_path, file, texts, settings, stages
+):
+    folder, plans = StudyFolder(tmp_path), []
+    for text in texts:
+        (tmp_path / file).write_text(text)
+        plans.append(folder.plan(SMALL | settings))
+    before, after = plans
+    assert {job.stage for output, job in after.jobs.items() if output not in before.jobs} == stages
