@@ -181,6 +181,7 @@ def test_after_a_pause_nothing_old_is_published(model, cued, backlog, capsys):
     assert len(lab.bars) < 4 * (41 - 24)
     assert lab.commands[-1][2] > START + 35
     assert lab.said.count("skips ahead") == 1
+    assert f"Windows skipped as too old: {161 - len(lab.bars)}." in lab.said
 
 
 def stamped_in_milliseconds(times):

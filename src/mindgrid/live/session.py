@@ -23,7 +23,7 @@ from mindgrid.live.display import Display
 from mindgrid.live.log import SessionLog, prepare_folder
 from mindgrid.live.lsl import Description
 from mindgrid.live.timing import StreamTiming
-from mindgrid.models.decoder import Cue, Decision, Decoded, Decoder, Source, check_causal
+from mindgrid.models.decoder import Cue, Decision, Decoder, ScoredWindow, Source, check_causal
 from mindgrid.models.events import EventTasks, label_matches
 from mindgrid.models.model import Model
 from mindgrid.models.recipe import Recipe
@@ -33,6 +33,9 @@ DEFAULT_MAX_DELAY = 1.0
 """Seconds. It leaves room for a wireless link that delivers its samples twice a second."""
 MOST_IGNORED_LABELS = 5
 """Only so many labels that are not cues are mentioned, since numbered markers are all different."""
+
+# What the summary at the end of a session counts.
+_GAPS, _SKIPPED, _UNUSABLE = "Gaps in the signal", "Windows skipped as too old", "Unusable windows"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,7 +170,7 @@ class Session:
             sentences.append(f"{counts['decided']} of {n_cues} cues got a decision.")
             if self._display.accuracy():
                 sentences.append(f"Right decisions: {self._display.accuracy()}.")
-        for name in ("Gaps in the signal", "Windows skipped as too old", "Unusable windows"):
+        for name in (_GAPS, _SKIPPED, _UNUSABLE):
             if counts[name]:
                 sentences.append(f"{name}: {counts[name]}.")
         self._display.say(" ".join(["Stopped.", *sentences]))
@@ -184,15 +187,15 @@ class Session:
         self._log_arrivals(chunks)
         self._place_markers()
         if not chunks:  # A cue that came late may have all of its signal already.
-            self._publish(self._decoder.decode(np.empty((0, 0)), self._is_old))
+            self._decode(np.empty((0, 0)))
         for samples, _, follows_gap in chunks:
             if follows_gap:
                 self._decoder.gap()
-                self._counts["Gaps in the signal"] += 1
+                self._counts[_GAPS] += 1
                 self._display.warn(
                     "gap", "Samples were lost. Windows that span such a gap get no scores."
                 )
-            self._publish(self._decoder.decode(samples, self._is_old))
+            self._decode(samples)
         if self._n_unusable():
             self._display.warn(
                 "unusable", "Part of the signal is flat, missing or rejected, and gets no scores."
@@ -253,7 +256,8 @@ class Session:
             for label, _, _ in self._unplaced_markers:
                 self._lose_marker(label)
             self._unplaced_markers = []
-            self._counts["Unusable windows"] += self._n_unusable()
+            self._counts[_UNUSABLE] += self._n_unusable()
+            self._counts[_SKIPPED] += self._decoder.n_skipped
         if self._log:
             self._log.close()
         self._decoder, self._log, self._waiting_chunks = None, None, []
@@ -336,38 +340,41 @@ class Session:
         )
         return True
 
-    def _publish(self, decoded: Decoded) -> None:
-        """Publish first, and only then display and log, either of which may have to wait."""
-        assert self._timing
-        self._counts["Windows skipped as too old"] += decoded.n_skipped
-        # Scoring took time, and the process may have been suspended, so the age is checked again.
-        decisions, windows = [], []
-        for decision in decoded.decisions:
-            stamp = self._timing.local_time(decision.last_sample)
-            if decision.scores is not None and self._is_old(decision.last_sample):
-                decision = decision.too_old()
-            if decision.scores is not None:
-                self._outputs.command(decision.predicted, stamp)
-                if self._recipe.paradigm == "evoked":
-                    self._outputs.feedback(decision.scores, stamp)
-            decisions.append((decision, stamp))
-        for window in decoded.windows:
-            if self._is_old(window.last_sample):
-                self._counts["Windows skipped as too old"] += 1
-                continue
-            stamp = self._timing.local_time(window.last_sample)
-            if window.command:
-                self._outputs.command(window.command, stamp)
-            self._outputs.feedback(window.smoothed, stamp)
-            windows.append((window, stamp))
+    def _decode(self, samples: Floats) -> None:
+        assert self._decoder
+        for outcome in self._decoder.decode(samples, self._is_old):
+            if isinstance(outcome, Decision):
+                self._publish_decision(outcome)
+            else:
+                self._publish_window(outcome)
 
-        for decision, stamp in decisions:
-            self._report(decision, stamp)
-        for window, stamp in windows:
-            if self._log:
-                with self._surviving_log_errors():
-                    self._log.window(window, stamp)
-            self._display.window(window, with_command=self._gives_commands)
+    # Scoring takes time, during which the process may be suspended. So the two methods below check
+    # the age once more. They publish first, because the display and the log may have to wait.
+
+    def _publish_decision(self, decision: Decision) -> None:
+        assert self._timing
+        stamp = self._timing.local_time(decision.last_sample)
+        if decision.scores is not None and self._is_old(decision.last_sample):
+            decision = decision.too_old()
+        if decision.scores is not None:
+            self._outputs.command(decision.predicted, stamp)
+            if self._recipe.paradigm == "evoked":
+                self._outputs.feedback(decision.scores, stamp)
+        self._report(decision, stamp)
+
+    def _publish_window(self, window: ScoredWindow) -> None:
+        assert self._timing
+        if self._is_old(window.last_sample):
+            self._counts[_SKIPPED] += 1
+            return
+        stamp = self._timing.local_time(window.last_sample)
+        if window.command:
+            self._outputs.command(window.command, stamp)
+        self._outputs.feedback(window.smoothed, stamp)
+        if self._log:
+            with self._surviving_log_errors():
+                self._log.window(window, stamp)
+        self._display.window(window, with_command=self._gives_commands)
 
     def _report(self, decision: Decision, stamp: float) -> None:
         self._counts["undecided" if decision.scores is None else "decided"] += 1

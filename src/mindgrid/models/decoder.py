@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -126,16 +126,6 @@ class Decision:
         return replace(self, scores=None, predicted="", reason="its signal is too old")
 
 
-@dataclass
-class Decoded:
-    """All that one chunk of samples completed."""
-
-    windows: list[ScoredWindow] = field(default_factory=list)
-    decisions: list[Decision] = field(default_factory=list)
-    n_skipped: int = 0
-    """The number of sliding windows that were too old to be scored."""
-
-
 def check_causal(recipe: Recipe, *, decide: bool = False) -> None:
     """Refuse a model that cannot run live or, with `decide`, cannot give commands without cues."""
     train_again = "and train the model again."
@@ -170,6 +160,8 @@ class Decoder:
     ----------
     delay : float
         The seconds by which the causal filters delay the signal.
+    n_skipped : int
+        The number of sliding windows that `decode` has skipped as too old.
     """
 
     def __init__(
@@ -196,6 +188,7 @@ class Decoder:
         self._unfiltered: list[Floats] = []
         self._n_unfiltered = 0
         self._has_warned = False
+        self.n_skipped = 0
 
         self._rule = recipe.rule if decide else None
         if step is None and self._rule:
@@ -242,7 +235,7 @@ class Decoder:
                 f"the samples have shape {chunk.shape}, and the decoder takes "
                 f"({self._source.n_channels}, n_times): a row for each channel."
             )
-        windows = self.decode(chunk).windows
+        windows = [each for each in self.decode(chunk) if isinstance(each, ScoredWindow)]
         return self._table(windows) if windows else self._empty_table.copy(deep=False)
 
     def gap(self) -> None:
@@ -263,29 +256,30 @@ class Decoder:
         cues, self._cues = self._cues, []
         return cues
 
-    def decode(self, chunk: Floats, is_old: Callable[[int], bool] = lambda _: False) -> Decoded:
-        """Take the next samples, and score the sliding windows and the trials that they complete.
+    def decode(
+        self, chunk: Floats, is_old: Callable[[int], bool] = lambda _: False
+    ) -> Iterator[Decision | ScoredWindow]:
+        """Take the next samples, and yield the decisions and the windows that they complete.
 
+        A decision is yielded before any sliding window is scored, so that it can go out at once.
         A window or a trial is skipped if `is_old` says so of its last sample. Old signal still
         passes through the filters, so that they are settled when the decoder has caught up.
         """
         if chunk.shape[1]:
             self._unfiltered.append(chunk)
             self._n_unfiltered += chunk.shape[1]
-        decoded = Decoded()
         # Filtering costs about the same for 10 samples as for 100, so it waits until it is needed.
         if self._signal.n_times_with(self._n_unfiltered) < self._next_due():
-            return decoded
+            return
         rows = self._take_unfiltered()
         size = self._sliding.chunk_size if self._sliding else round(LATE_CUE_SECONDS * self._rate)
         for start in range(0, max(1, rows.shape[1]), size):
             self._signal.push(rows[:, start : start + size])
             while self._cues and self._trial_samples(self._cues[0]).stop <= self._signal.n_times:
-                decoded.decisions.append(self._decide(self._cues.pop(0), is_old))
+                yield self._decide(self._cues.pop(0), is_old)
             if self._sliding:
-                self._score_sliding(*self._sliding.cut(), is_old, decoded)
+                yield from self._score_sliding(*self._sliding.cut(), is_old)
             self._signal.forget_before(self._first_needed())
-        return decoded
 
     def _take_unfiltered(self) -> Floats:
         chunks = self._unfiltered or [np.empty((self._source.n_channels, 0))]
@@ -339,14 +333,14 @@ class Decoder:
         return replace(undecided, scores=scores, predicted=recipe.tasks[scores.argmax()])
 
     def _score_sliding(
-        self, onsets: Floats, windows: Floats, is_old: Callable[[int], bool], decoded: Decoded
-    ) -> None:
+        self, onsets: Floats, windows: Floats, is_old: Callable[[int], bool]
+    ) -> Iterator[ScoredWindow]:
         recipe = self._scorer.recipe
         fresh, last_samples = [], []
         for number, onset in enumerate(onsets):
             last_sample = self._signal.last_input_of(round(onset * recipe.rate) + windows.shape[2])
             if is_old(last_sample):
-                decoded.n_skipped += 1
+                self.n_skipped += 1
             else:
                 fresh.append(number)
                 last_samples.append(last_sample)
@@ -363,7 +357,7 @@ class Decoder:
                 leads_of(smoothed), self._rule.threshold, self._rule.silent, self._active_tasks
             )
         for row, task in enumerate(commanded):
-            decoded.windows.append(
+            yield (
                 ScoredWindow(
                     onset=float(onsets[row]),
                     last_sample=last_samples[row],
