@@ -27,7 +27,6 @@ dependencies:
   - requests>=2.32.3
   - scikit-learn>=1.6
   - scipy>=1.16
-  - seaborn>=0.13.2
   - threadpoolctl>=3.1
   - tqdm>=4.66
   - pip:

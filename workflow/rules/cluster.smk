@@ -80,6 +80,8 @@ def size_groups(plan):
     of_rules, given_sizes = groups()
     if not (queue_length() and of_rules):
         return
+    if "examine" in of_rules:  # Profiles from before version 0.3 use this name.
+        of_rules = {"analyse_subject": of_rules["examine"], **of_rules}
     limit = least(longest_allowed()[0], requests.USUAL_LIMIT_MINUTES)
     sizes = durations(plan).group_sizes(jobs, queue_length(), limit)
     if sum(job.stage == "train" for job in jobs) > MAX_JOBS_BEFORE_SUMMARY:
