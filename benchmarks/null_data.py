@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 from scipy.stats import binom
+from scipy.stats import t as student
 
 from benchmarks.ratio import Measurement
 from mindgrid.analysis.analysis import Analysis
@@ -39,14 +40,19 @@ def measure(data: Path) -> Iterator[Measurement]:
     )
     without = f"Simulated, with no task effect, {len(null)} seeds: {design}."
     rows = [
-        ("random_halves, mean cell", "leaky_mean", 50, None),
-        ("random_halves, best cell", "leaky_best", 50, None),
-        ("random_halves, seeds whose best cell passes a test over windows", "leaky_found", 5, None),
-        ("by_trial, mean cell", "mean", 48, 52),
-        ("by_trial, best cell", "best", None, None),
+        ("random_halves, mean candidate", "leaky_mean", 50, None),
+        ("random_halves, best candidate", "leaky_best", 50, None),
+        (
+            "random_halves, seeds whose best candidate passes a test over windows",
+            "leaky_found",
+            5,
+            None,
+        ),
+        ("by_trial, mean candidate", "mean", 48, 52),
+        ("by_trial, best candidate", "best", None, None),
         ("by_trial, nested estimate", "nested", 48, 52),
         ("by_trial, seeds with a recommendation above chance", "recommended", None, 5),
-        ("by_trial, seeds with any cell above chance", "any_cell", None, 5),
+        ("by_trial, seeds with any candidate above chance", "any_cell", None, 5),
         ("by_trial, seeds whose 95% interval holds 50%", "covered", 90, None),
     ]
     for what, column, least, most in rows:
@@ -83,6 +89,11 @@ def _outcome(results: CachedResults) -> dict[str, float]:
     n_windows = int(leaky["n_test"].min())
     over_windows = binom.sf(round(means.max() * n_windows) - 1, n_windows, 0.5)
     choice = _table(Recommendation(alpha=ALPHA), results).iloc[0]
+    # The verdict's interval covers 90%. This is the 95% interval of the same estimate.
+    widening = student.ppf(1 - ALPHA / 2, choice["n_units"] - 2) / student.ppf(
+        1 - ALPHA, choice["n_units"] - 2
+    )
+    half_width = widening * (choice["accuracy_percent"] - choice["low_percent"])
     cells = _table(Chance(alpha=ALPHA), results)
     return {
         "leaky_mean": 100 * means.mean(),
@@ -93,7 +104,7 @@ def _outcome(results: CachedResults) -> dict[str, float]:
         "nested": choice["accuracy_percent"],
         "recommended": 100 * choice["above_chance"],
         "any_cell": 100 * cells["above_chance"].any(),
-        "covered": 100 * (choice["low_percent"] <= 50 <= choice["high_percent"]),
+        "covered": 100 * (abs(choice["accuracy_percent"] - 50) <= half_width),
     }
 
 

@@ -71,6 +71,12 @@ FAST = frozenset({(35.0, math.inf)})
 """The bands in Hz that are shuffled on every channel. They leave the mu and beta rhythms alone."""
 MOVEMENT_WORDS = re.compile(r"(?<![a-z])(left|right|hand|fist|f(oo|ee)t|tongue|finger|motor)", re.I)
 """Tasks with such names are movements, whose source should not be the visual cortex."""
+ARTEFACTS = {
+    "high_frequency": "muscle activity",
+    "movement": "movement artefacts",
+    "eyes": "eye activity",
+}
+"""What the verdict says was not checked, whatever keeps one of these controls from running."""
 
 Folds = Sequence[tuple[Ints, Ints]]
 Learn = Callable[[Ints], Floats]
@@ -137,7 +143,8 @@ class SubjectControls:
             try:
                 check = control()
             except LeftOutError as error:
-                check = Check(math.nan, math.nan, unchecked=error.unchecked)
+                unchecked = error.unchecked or ARTEFACTS.get(name, "")
+                check = Check(math.nan, math.nan, unchecked=unchecked)
                 left_out[name] = str(error)
             if check:
                 checks[name] = check
@@ -212,8 +219,8 @@ class SubjectControls:
         low = holding(measures.LOW_MUSCLE_BANDS, measures.EMPTY_HIGH_DB)
         if not high and not low:
             if self._flickers:
-                raise LeftOutError("The flickers' harmonics fill the band.", "muscle activity")
-            raise LeftOutError("The recordings hold no signal above 28 Hz.", "muscle activity")
+                raise LeftOutError("The flickers' harmonics fill the band.")
+            raise LeftOutError("The recordings hold no signal above 28 Hz.")
         # Even what a filter leaves of the highest bands can differ between the tasks.
         bands = [*measures.LOW_MUSCLE_BANDS, *measures.HIGH_MUSCLE_BANDS]
         readable = holding(bands, measures.LEAKAGE_DB)
@@ -230,7 +237,7 @@ class SubjectControls:
             return self._check_by_waves(waves, is_too_large_for_the_brain(waves, self._labels))
         bands = self._measures.holding_signal(measures.SLOW_BANDS, measures.EMPTY_SLOW_DB)
         if not bands:
-            raise LeftOutError("The recordings hold no signal below 7 Hz.", "movement artefacts")
+            raise LeftOutError("The recordings hold no signal below 7 Hz.")
         # Blinks fill the lowest band on every channel, but do not reach the rhythms' bands.
         check = self._check_by_power(bands, bands[-1:], SLOW)
         return replace(check, unchecked="" if self._holds_slow else "movement artefacts below 4 Hz")
@@ -239,7 +246,7 @@ class SubjectControls:
         """Classify the slow potentials of the EOG, or else of the frontal channels."""
         found = self._measures
         if found.eyes is None and found.eye_waves is None:
-            raise LeftOutError("The recordings share no EOG or frontal channel.", "eye activity")
+            raise LeftOutError("The recordings share no EOG or frontal channel.")
         frontal = frozenset(named(measures.FRONTAL, self._spans[0][0].recording.channels))
         if found.eye_waves is not None and found.waves is not None:
             is_near = np.isin(found.channels, named(measures.NEXT_TO_THE_EYES, found.channels))
