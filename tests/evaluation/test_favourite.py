@@ -3,8 +3,8 @@
 import pytest
 from in_memory import study_results
 
-from mindgrid.analysis.recommendation.nested import choices
 from mindgrid.analysis.recommendation.analysis import Recommendation
+from mindgrid.analysis.recommendation.nested import choices
 from mindgrid.errors import MindgridError
 
 STUDY = {

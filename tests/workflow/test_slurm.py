@@ -85,7 +85,14 @@ def test_a_study_runs_in_few_submissions_grows_on_retry_and_equals_the_local_one
 
     assert len(list(folder.path.glob("results/*/cache/train/**/*.parquet"))) == 6
     jobs = submissions(min(folder.path.glob(".snakemake/log/*.log")).read_text())
-    assert sorted(jobs["kind"]) == ["analyse", "signals", "summary", "training", "training"]
+    assert sorted(jobs["kind"]) == [
+        "analyse",
+        "controls",
+        "signals",
+        "summary",
+        "training",
+        "training",
+    ]
     assert set(zip(jobs["state"], jobs["cpus"], strict=True)) == {("COMPLETED", "1")}
     first, retried = jobs[jobs["kind"] == "training"].sort_values("limit").itertuples()
     assert (retried.memory, retried.limit) == (2 * first.memory, 3 * first.limit)
