@@ -1,4 +1,4 @@
-"""What more cores would give: a finished study's jobs, with their measured times, scheduled anew."""
+"""A model of more cores: a finished study's jobs are scheduled anew, with their measured times."""
 
 import base64
 import heapq
@@ -15,7 +15,7 @@ MANY = 32
 METHOD = (
     "A model, not a measurement. Each job takes as long as it did in the run, and starts once its "
     "inputs and a core are free. Snakemake's start and end stay serial, and so does its CPU time "
-    "for each job. Memory bandwidth is left out, and so is the time that more workers take to start."
+    "for each job. Memory bandwidth is left out, and so is the start of further workers."
 )
 
 
