@@ -1,4 +1,4 @@
-"""What became of a subject's events and channels, in plain values for a job's description."""
+"""The drop log: what became of a subject's events and channels, in values that JSON can hold."""
 
 from typing import NotRequired, TypedDict
 
@@ -8,12 +8,12 @@ person."""
 
 
 class Account(TypedDict):
-    """One subject's. The planner writes it, and the analysis `ledger` shows it."""
+    """One subject's drop log. The planner writes it, and the analysis `ledger` shows it."""
 
     events: list[tuple[str, str, str, str, int]]
     """Task, recording, label, why they are no trials (empty if they are), and how many."""
     near: list[tuple[str, str, int]]
-    """Task, a label that nearly names it and that no task has, and how many events have that."""
+    """Task, an unused label that may be a misspelling of it, and that label's number of events."""
     channels: list[tuple[str, str, str]]
     """Channel, `used`, `interpolated` or `left out`, and why."""
     warnings: list[tuple[str, str]]

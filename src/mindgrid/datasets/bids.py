@@ -86,26 +86,32 @@ class Bids(Entries):
             )
         recordings = _chosen(recordings, study.recordings.entities)
         self._problems: list[str] = []
-        named = {entry.task for entry in recordings} - {""}
+        file_tasks = {entry.task for entry in recordings} - {""}
         labels = dict(study.recordings.events)
         if labels:
             tasks = spellings(labels.values())
             labels = {label: tasks[folded(task)] for label, task in labels.items()}
-            usual = set(labels.values())
+            default_tasks = set(labels.values())
         else:
-            first, others = self._event_labels(recordings, study)
-            labels = {label: label for label in (spellings(others) | spellings(first)).values()}
-            first = set(spellings(first).values())
-            by_name = len(named) > 1 and not study.recordings.label_column
-            usual = named if by_name else first or named
-        # A name that is both, such as `rest`, keeps the meaning that the usual tasks have.
-        if usual is named:
-            labels = {label: task for label, task in labels.items() if task not in named}
-        entries = [entry for entry in recordings if entry.task in named - set(labels.values())]
+            default_labels, nameable_labels = self._event_labels(recordings, study)
+            labels = {
+                label: label
+                for label in (spellings(nameable_labels) | spellings(default_labels)).values()
+            }
+            default_labels = set(spellings(default_labels).values())
+            by_name = len(file_tasks) > 1 and not study.recordings.label_column
+            default_tasks = file_tasks if by_name else default_labels or file_tasks
+        # A name such as `rest` may be both a file's task and an event's label. It then means
+        # whichever of the two gives the default tasks.
+        if default_tasks is file_tasks:
+            labels = {label: task for label, task in labels.items() if task not in file_tasks}
+        entries = [entry for entry in recordings if entry.task in file_tasks - set(labels.values())]
         entries += [dataclasses.replace(entry, task="") for entry in recordings]
         super().__init__(study, entries, labels)
-        self.tasks = tuple(sorted(usual, key=natural))
-        self.other_tasks = tuple(sorted({*named, *labels.values()} - usual, key=natural))
+        self.tasks = tuple(sorted(default_tasks, key=natural))
+        self.other_tasks = tuple(
+            sorted({*file_tasks, *labels.values()} - default_tasks, key=natural)
+        )
         unordered = [entry for entry in unordered if selected(entry, study)]
         if unordered and any(split.name == "forward" for split in study.splits):
             order = listed(list(dict.fromkeys(entry.session for entry in unordered)))
@@ -179,6 +185,7 @@ class Bids(Entries):
 
 
 def _types_values_and_subtypes(names: set[EventName]) -> tuple[set[str], set[str], set[str]]:
+    """Return three ways to name some events: by label, by value, and as `label/value`."""
     values = {value for _, value in names if value}
     values = values if len(values) <= MOST_VALUES else set()
     subtypes = {f"{label}/{value}" for label, value in names if value in values}
@@ -207,11 +214,13 @@ def _without_zeros(value: str) -> str:
 
 
 def open_choices(names: Iterable[str], decided: Iterable[str]) -> dict[str, list[str]]:
-    """Return the entities in which some files differ, and which `decided` does not have."""
+    """Return the values of each entity that differs among some files and is not in `decided`."""
     entities = [entities_of(Path(name)) for name in names]
     choices = {}
     for entity in sorted({*DISTINCT_ENTITIES} - {LONG_ENTITIES.get(key, key) for key in decided}):
-        values = sorted({found.get(entity, NO_VALUE) for found in entities}, key=natural)
+        values = sorted(
+            {file_entities.get(entity, NO_VALUE) for file_entities in entities}, key=natural
+        )
         if len(values) > 1:
             choices[entity] = values
     return choices
@@ -300,8 +309,8 @@ def _in_order_of_time(folder: Path, entries: Sequence[Entry]) -> tuple[list[Entr
     for name, session_entries in sessions.items():
         if all(entry.path in times for entry in session_entries):
             session_entries.sort(key=lambda entry: times[entry.path])
-        places = [folder / f"ses-{name}", *(entry.path for entry in session_entries)]
-        known = [times[place] for place in places if place in times]
+        paths = [folder / f"ses-{name}", *(entry.path for entry in session_entries)]
+        known = [times[place] for place in paths if place in times]
         if known:
             starts[name] = min(known)
     stages = {
@@ -332,6 +341,7 @@ def _with_runs_as_sessions(entries: list[Entry]) -> list[Entry]:
 
 
 def entities_of(path: Path) -> dict[str, str]:
+    """Return the key-value pairs in a BIDS file name, such as `{"sub": "01", "task": "rest"}`."""
     return dict(re.findall(r"(?:^|_)([a-z]+)-([^_]+)(?=_)", path.name))
 
 
@@ -441,9 +451,9 @@ def _levels(sidecars: Sequence[Path]) -> Levels:
     return levels
 
 
-def _with_recording_type(contents: Contents, about: Mapping[str, Any]) -> Contents:
+def _with_recording_type(contents: Contents, sidecar: Mapping[str, Any]) -> Contents:
     """Cut a recording that `eeg.json` calls epoched into its epochs."""
-    kind, seconds = about.get("RecordingType"), about.get("EpochLength")
+    kind, seconds = sidecar.get("RecordingType"), sidecar.get("EpochLength")
     if kind not in ("epoched", "discontinuous") or contents.epoch:
         return contents
     if kind == "epoched" and isinstance(seconds, int | float) and 0 < seconds < 1e6:

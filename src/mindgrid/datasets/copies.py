@@ -66,8 +66,9 @@ SURE_LOG_CHANCE = -40.0
 It is about 1e-17, since a large study has 1e12 pairs of moments."""
 LIKELY_LOG_CHANCE = -15.0
 FEWEST_LIKELY, LEAST_SHARE_LIKELY = 5, 0.1
-"""Short or narrowly filtered trials cannot be that sure one by one. They count as copies where so
-many of one recording, and such a share of them, are each likely copies from one other."""
+"""Short or narrowly filtered trials cannot reach `SURE_LOG_CHANCE`. They count as copies if at
+least this number and this share of a recording's trials reach `LIKELY_LOG_CHANCE` with trials of
+one other recording."""
 RECORDING_SECONDS = 600.0
 """The start of a long recording is enough to recognise it."""
 MOST_PROBLEMS = 5
@@ -113,10 +114,10 @@ def copied_recordings(fingerprints: Mapping[Key, Fingerprint]) -> dict[Key, Key]
     keys = list(fingerprints)
     original = list(range(len(keys)))
 
-    def earliest(place: int) -> int:
-        while original[place] != place:
-            place = original[place]
-        return place
+    def earliest(index: int) -> int:
+        while original[index] != index:
+            index = original[index]
+        return index
 
     for match in find_matches(list(fingerprints.values()), sources=range(len(keys))):
         kept, copy = sorted([earliest(match.first), earliest(match.second)])
@@ -130,15 +131,15 @@ def fingerprint_trials(
     """Return the fingerprint of each of a subject's trials, given each task and its trials."""
     # Trials of one recording and length are transformed together. A trial that is listed for
     # several comparisons counts once.
-    tasks: dict[Recording, dict[int, dict[int, tuple[str, float]]]] = {}
+    by_recording: dict[Recording, dict[int, dict[int, tuple[str, float]]]] = {}
     for task, spans in task_spans:
         for span in spans:
-            by_length = tasks.setdefault(span.recording, defaultdict(dict))
+            by_length = by_recording.setdefault(span.recording, defaultdict(dict))
             by_length[span.stop - span.start][span.start] = task, span.onset
 
-    channels = _chosen_channels(list(tasks))
+    channels = _chosen_channels(list(by_recording))
     fingerprints = []
-    for recording, by_length in tasks.items():
+    for recording, by_length in by_recording.items():
         signal = _differences(recording, channels)
         for length, trials in by_length.items():
             starts, reduced = list(trials), list[NDArray[np.int8]]()
@@ -202,25 +203,27 @@ def find_matches(
     for band in range(len(BANDS)):
         for match, peak in _candidates(fingerprints, band, sources, onsets):
             first, second = fingerprints[match.first], fingerprints[match.second]
-            where = (band, peak, match.shift)
-            log_chance = _log_chance(*_aligned(first, second, *where))
+            alignment = (band, peak, match.shift)
+            log_chance = _log_chance(*_aligned(first, second, *alignment))
             if log_chance >= LIKELY_LOG_CHANCE:
                 continue
             # A strong flicker or stimulus artefact makes all trials of a task alike.
-            some = evenly_spaced(peers[sources[match.first], first.task], N_PEERS)
-            others = [each for each in some if each is not first and each is not second]
-            likenesses = [_correlation(*_aligned(each, second, *where)) for each in others]
-            if likenesses and np.median(likenesses) > MOST_PEER_CORRELATION:
+            sampled_peers = evenly_spaced(peers[sources[match.first], first.task], N_PEERS)
+            others = [peer for peer in sampled_peers if peer is not first and peer is not second]
+            peer_correlations = [
+                _correlation(*_aligned(peer, second, *alignment)) for peer in others
+            ]
+            if peer_correlations and np.median(peer_correlations) > MOST_PEER_CORRELATION:
                 continue
-            found = likely[sources[match.first], sources[match.second]]
+            best_matches = likely[sources[match.first], sources[match.second]]
             scored = (log_chance, match)
-            found[match.second] = min(found.get(match.second, scored), scored)
+            best_matches[match.second] = min(best_matches.get(match.second, scored), scored)
 
     n_signals = Counter(sources)
-    for (_, source), found in likely.items():
-        n_partners = len({match.first for _, match in found.values()})
+    for (_, source), best_matches in likely.items():
+        n_partners = len({match.first for _, match in best_matches.values()})
         are_many = n_partners >= max(FEWEST_LIKELY, LEAST_SHARE_LIKELY * n_signals[source])
-        for log_chance, match in sorted(found.values()):
+        for log_chance, match in sorted(best_matches.values()):
             if are_many or log_chance < SURE_LOG_CHANCE:
                 yield match
 
@@ -268,7 +271,7 @@ def _candidates(
 
 def _chosen_channels(recordings: Sequence[Recording]) -> list[str]:
     """Choose a few channels that all recordings have, whatever their order in the files."""
-    names = [set(each.channels or each.others) for each in recordings]
+    names = [set(recording.channels or recording.others) for recording in recordings]
     shared = set.intersection(*names) if names else set()
     preferred = [name for name in PREFERRED_CHANNELS if name in shared]
     rest = sorted(shared - set(preferred), key=natural)
@@ -315,7 +318,7 @@ def _reduce(pieces: Floats, rate: float) -> NDArray[np.int8]:
     return np.stack([signal.real, signal.imag], axis=-1).round().astype(np.int8)
 
 
-def _flattened(spectrum: NDArray[np.complex128], reach: int) -> NDArray[np.complex128]:
+def _flattened(spectrum: NDArray[np.complex128], half_width: int) -> NDArray[np.complex128]:
     """Divide spectra (n_signals, n_differences, n_bins) by their smoothed size, and cut peaks.
 
     Without the cut, a flicker or a steady rhythm would make different trials look alike.
@@ -325,7 +328,7 @@ def _flattened(spectrum: NDArray[np.complex128], reach: int) -> NDArray[np.compl
     levels = np.log(np.maximum(size, floor)).mean(axis=1, keepdims=True)
     sums = np.cumsum(np.pad(levels, ((0, 0), (0, 0), (1, 0))), axis=-1)
     bins = np.arange(size.shape[-1])
-    start, stop = np.maximum(bins - reach, 0), np.minimum(bins + reach + 1, len(bins))
+    start, stop = np.maximum(bins - half_width, 0), np.minimum(bins + half_width + 1, len(bins))
     flat = spectrum / np.exp((sums[..., stop] - sums[..., start]) / (stop - start))
     limit = 2 * np.median(np.abs(flat), axis=-1, keepdims=True)
     return flat * np.minimum(1, limit / (np.abs(flat) + 1e-30))
@@ -368,9 +371,11 @@ def _aligned(
     first: Fingerprint, second: Fingerprint, band: int, peak: int, shift: int
 ) -> tuple[Complexes, Complexes]:
     """Return the few seconds around a peak of the first, and the same part of the second."""
-    reach = round(COMPARED_SECONDS * RATE / 2)
-    start = max(peak - reach, 0, -shift)
-    stop = max(start, min(peak + reach, first.samples.shape[2], second.samples.shape[2] - shift))
+    half_width = round(COMPARED_SECONDS * RATE / 2)
+    start = max(peak - half_width, 0, -shift)
+    stop = max(
+        start, min(peak + half_width, first.samples.shape[2], second.samples.shape[2] - shift)
+    )
     return first.signal(band, start, stop), second.signal(band, start + shift, stop + shift)
 
 
@@ -410,8 +415,8 @@ def _n_independent(signal: NDArray[np.complex128]) -> float:
 def _are_overlapping_epochs(trials: Sequence[Fingerprint], matches: Sequence[Match]) -> bool:
     """Say whether the matches within one file are those of a rapid stream of stimuli.
 
-    Such epochs overlap their neighbours whatever the task, so the shared signal gives no label
-    away. Overlapping windows that were cut from one trial always share their task, and do.
+    Such epochs overlap their neighbours whatever the task, so the shared signal does not reveal a
+    label. Overlapping windows that were cut from one trial always share their task, and so leak it.
     """
     is_shifted = all(abs(match.shift) > 1 for match in matches)
     return is_shifted and any(trials[m.first].task != trials[m.second].task for m in matches)

@@ -17,8 +17,8 @@ BEYOND_LIMIT = "trials_per_task leaves it out"
 class TrialSet:
     """Where one subject's trials of one task are. Each such set is cached by itself.
 
-    Its key is made of `subject`, `task`, `options` and the contents of `files`. So `options` is
-    JSON, holds all else that decides the trials, and has no absolute path and no row number.
+    Its cache key is made of `subject`, `task`, `options` and the contents of `files`. So `options`
+    is JSON, holds all else that decides the trials, and has no absolute path and no row number.
     """
 
     subject: str
@@ -102,7 +102,7 @@ class Found:
     opened: Sequence[Recording] = ()
     """The recordings that were searched for events, whether or not they gave a trial."""
     near: Mapping[str, int] = field(default_factory=dict)
-    """How many events have each label that nearly names the task."""
+    """The number of events with each label that may be a misspelling of the task's."""
 
     def keeping(self, kept: Sequence[Span]) -> "Found":
         """Return the same with only the trials that `trials_per_task` keeps."""

@@ -1,4 +1,9 @@
-"""Draft a sample sheet and a config from the names and events of some files."""
+"""Draft a sample sheet and a config from the names and events of some files.
+
+`mindgrid inspect` uses this module. `guess` reads a subject, session and task from each path.
+`task_labels` picks the event labels that look like tasks. `draft_sheet` and `draft_config` write
+the results down for the user to check.
+"""
 
 import csv
 import io
@@ -49,7 +54,7 @@ class Cue(NamedTuple):
     room: float
     """The seconds from its onset to the end of its epoch or file."""
     subtype: str = ""
-    """A narrower label that also finds it."""
+    """A narrower label of the same event, such as `stimulus/left` for `stimulus`."""
 
 
 def task_labels(files: Sequence[Sequence[Cue]]) -> list[str]:
@@ -68,14 +73,16 @@ def task_labels(files: Sequence[Sequence[Cue]]) -> list[str]:
         kept = list(filter(keep, labels))
         labels = kept if len(kept) > 1 else labels
     labels = labels[:MOST_LABELS]
-    some = [cues for cues in files if cues]
-    some = some[:: max(1, len(some) // MOST_FILES)]
-    if len(labels) < 3 or all(map(_are_contiguous, some)):
+    sampled_files = [cues for cues in files if cues]
+    sampled_files = sampled_files[:: max(1, len(sampled_files) // MOST_FILES)]
+    if len(labels) < 3 or all(map(_are_contiguous, sampled_files)):
         return labels
 
     def merit(chosen: tuple[str, ...]) -> tuple[float, ...]:
         """Rank a choice of labels. An earlier criterion outweighs all later ones."""
-        by_file = [np.sort([cue.onset for cue in cues if cue.label in chosen]) for cues in some]
+        by_file = [
+            np.sort([cue.onset for cue in cues if cue.label in chosen]) for cues in sampled_files
+        ]
         steps = np.concatenate([np.diff(onsets) for onsets in by_file])
         short, long = np.quantile(steps, [0.1, 0.8]) if len(steps) else (1, 1)
         sizes = [counts[label] for label in chosen]
@@ -160,7 +167,7 @@ class Draft:
 
 def guessed(usable: Sequence[Usable], folder: Path) -> list[Usable]:
     """Give each file a subject, a session and, unless its events are its tasks, a task."""
-    names = [Path(each.entry.name) for each in usable]
+    names = [Path(recording.entry.name) for recording in usable]
     rows = guess(names)
     cued = _cued(usable, [row["task"] for row in rows])
     if any(cued):
@@ -171,19 +178,21 @@ def guessed(usable: Sequence[Usable], folder: Path) -> list[Usable]:
         if in_folder or (is_file_a_person and _are_back_to_back(usable)):
             for row in rows:
                 row["subject"] = in_folder or "1"
-    found = []
-    for row, each, is_cued in sorted(
+    described = []
+    for row, recording, is_cued in sorted(
         zip(rows, usable, cued, strict=True), key=lambda t: in_time(t[0])
     ):
         task = "" if is_cued else row["task"]
-        entry = replace(each.entry, subject=row["subject"], session=row["session"], task=task)
-        found.append(replace(each, entry=entry))
-    return found
+        entry = replace(recording.entry, subject=row["subject"], session=row["session"], task=task)
+        described.append(replace(recording, entry=entry))
+    return described
 
 
 def _are_back_to_back(usable: Sequence[Usable]) -> bool:
     """Return whether each recording began too soon after the last for a change of person."""
-    timed = sorted((each.start_time, each.seconds) for each in usable if each.start_time)
+    timed = sorted(
+        (recording.start_time, recording.seconds) for recording in usable if recording.start_time
+    )
     pauses = []
     for (start, seconds), (next_start, _) in itertools.pairwise(timed):
         pauses.append((next_start - start).total_seconds() - seconds)
@@ -192,15 +201,15 @@ def _are_back_to_back(usable: Sequence[Usable]) -> bool:
 
 def doubt_about_subjects(usable: Sequence[Usable]) -> str:
     """Return a question for the user if the files' names do not say who was recorded."""
-    n_files, n_subjects = len(usable), len({each.entry.subject for each in usable})
-    if n_files < 2 or all(_PERSON.search(each.entry.name) for each in usable):
+    n_files, n_subjects = len(usable), len({recording.entry.subject for recording in usable})
+    if n_files < 2 or all(_PERSON.search(recording.entry.name) for recording in usable):
         return ""
     if n_subjects == n_files:
         return (
             f"Each of the {n_files} files was taken for a different person, which their names do "
             "not prove. If they are runs of one person, give them the same `subject`."
         )
-    if not all(_SUBJECT.search(each.entry.name) for each in usable):
+    if not all(_SUBJECT.search(recording.entry.name) for recording in usable):
         people = "one person" if n_subjects == 1 else f"{n_subjects} people"
         return f"The names do not say who was recorded. Check that `subject` is right: {people}."
     return ""
@@ -208,24 +217,27 @@ def doubt_about_subjects(usable: Sequence[Usable]) -> str:
 
 def by_events(usable: Sequence[Usable]) -> list[Usable]:
     """Leave the task empty for each file whose events give its tasks."""
-    cues = [cue for each in usable for cue in each.cues]
+    cues = [cue for recording in usable for cue in recording.cues]
     # Where each run holds one class, only the runs together show that a type has subtypes.
     if len({cue.label for cue in cues}) == 1 < len({cue.subtype for cue in cues}) <= MOST_LABELS:
         usable = [
-            replace(each, cues=[cue._replace(label=cue.subtype or cue.label) for cue in each.cues])
-            for each in usable
+            replace(
+                recording,
+                cues=[cue._replace(label=cue.subtype or cue.label) for cue in recording.cues],
+            )
+            for recording in usable
         ]
-    cued = _cued(usable, [each.entry.task for each in usable])
+    cued = _cued(usable, [recording.entry.task for recording in usable])
     return [
-        replace(each, entry=replace(each.entry, task="")) if is_cued else each
-        for each, is_cued in zip(usable, cued, strict=True)
+        replace(recording, entry=replace(recording.entry, task="")) if is_cued else recording
+        for recording, is_cued in zip(usable, cued, strict=True)
     ]
 
 
 def _cued(usable: Sequence[Usable], tasks: Sequence[str]) -> list[bool]:
     """Return which files get their trials from events, given the tasks that their names suggest."""
-    labels = task_labels([each.cues for each in usable])
-    counts = [sum(cue.label in labels for cue in each.cues) for each in usable]
+    labels = task_labels([recording.cues for recording in usable])
+    counts = [sum(cue.label in labels for cue in recording.cues) for recording in usable]
     is_repeated = len(labels) > 1 and 2 * sum(n > len(labels) for n in counts) >= len(counts)
     return [n > 0 and (is_repeated or len(set(tasks)) == 1) for n in counts]
 
@@ -291,67 +303,75 @@ def draft_config(
     if dataset.is_dir():
         usable, entities = _one_version(usable)
         reading = replace(reading, entities=entities)
-    cued = [each for each in usable if not each.entry.task]
-    labels = sorted(task_labels([each.cues for each in cued]), key=natural)
+    cued = [recording for recording in usable if not recording.entry.task]
+    labels = sorted(task_labels([recording.cues for recording in cued]), key=natural)
     names = GRAZ if set(labels) <= set(GRAZ) else {}
     events = {label: names.get(label, label) for label in labels}
     reading = replace(reading, events=events, interval=_interval(cued, labels))
-    listed = {each.entry.task for each in usable} - {""}
+    file_tasks = {recording.entry.task for recording in usable} - {""}
     # Cues are compared within one recording, and so are not mixed with whole files.
-    is_mixed = len(labels) > 1 and bool(listed - set(events.values()))
+    is_mixed = len(labels) > 1 and bool(file_tasks - set(events.values()))
     trials = _trials(cued if is_mixed else usable, reading)
     reading = replace(reading, block_length=_block_length(trials, is_cued=bool(labels)))
 
     lines = [f"dataset: {_quoted(dataset.as_posix())}", *_reading_lines(reading)]
     if is_part:
-        subjects = dict.fromkeys(each.entry.subject for each in usable)
+        subjects = dict.fromkeys(recording.entry.subject for recording in usable)
         lines.append(f"subjects: [{', '.join(map(_quoted, subjects))}]")
     if is_mixed:
         lines.append(f"tasks: [{', '.join(map(_quoted, events.values()))}]")
     lines += _other_lines(usable, trials, reading.block_length)
-    return Draft(reading, lines, len(listed | set(events.values())))
+    return Draft(reading, lines, len(file_tasks | set(events.values())))
 
 
 def _one_version(usable: Sequence[Usable]) -> tuple[Sequence[Usable], dict[str, str]]:
     """Choose the most common value of each BIDS entity in which the files of one class differ."""
     entities: dict[str, str] = {}
-    labels = task_labels([each.cues for each in usable if not each.entry.task])
+    labels = task_labels([recording.cues for recording in usable if not recording.entry.task])
     for entity in DISTINCT_ENTITIES:
         value_of = {
-            each.entry.name: entities_of(each.entry.path).get(entity, NO_VALUE) for each in usable
+            recording.entry.name: entities_of(recording.entry.path).get(entity, NO_VALUE)
+            for recording in usable
         }
         by_class = defaultdict(set)
-        for each in usable:
+        for recording in usable:
             tasks = (
-                {each.entry.task}
-                if each.entry.task
-                else {cue.label for cue in each.cues} & {*labels}
+                {recording.entry.task}
+                if recording.entry.task
+                else {cue.label for cue in recording.cues} & {*labels}
             )
             for task in tasks:
-                by_class[each.entry.subject, task].add(value_of[each.entry.name])
+                by_class[recording.entry.subject, task].add(value_of[recording.entry.name])
         rivals = set().union(*(values for values in by_class.values() if len(values) > 1))
         if rivals:
             counts = Counter(value for value in value_of.values() if value in rivals)
             entities[entity] = counts.most_common(1)[0][0]
-            usable = [each for each in usable if value_of[each.entry.name] == entities[entity]]
+            usable = [
+                recording
+                for recording in usable
+                if value_of[recording.entry.name] == entities[entity]
+            ]
     return usable, entities
 
 
 def _interval(cued: Sequence[Usable], labels: Sequence[str]) -> tuple[float, float] | None:
     """Return an interval that follows every cue and ends before the next, if they need one."""
-    cues = [cue for each in cued for cue in each.cues if cue.label in labels]
+    cues = [cue for recording in cued for cue in recording.cues if cue.label in labels]
     if not cues:
         return None
-    steps_by_file = [steps_between(each.cues, labels) for each in cued]
+    steps_by_file = [steps_between(recording.cues, labels) for recording in cued]
     steps, durations = np.concatenate(steps_by_file), np.array([cue.duration for cue in cues])
     is_graz = set(labels) <= set(GRAZ)
-    is_whole = all(each.epoch for each in cued) or np.median(durations) >= WINDOW
+    is_whole = all(recording.epoch for recording in cued) or np.median(durations) >= WINDOW
     if is_whole and not is_graz and (durations <= steps + 0.01).all():
         return None
-    # No interval can part two cues that come together. A run says which they are.
+    # No interval can separate two simultaneous cues, so steps of up to 0.1 s are ignored.
     stop = min(steps[steps > 0.1].min(), LONGEST_TRIAL)
-    rooms = [cue.room for cue in cues]
-    stop = min(stop, min(rooms) if min(rooms) >= stop / 2 else median(rooms))
+    seconds_available = [cue.room for cue in cues]
+    stop = min(
+        stop,
+        min(seconds_available) if min(seconds_available) >= stop / 2 else median(seconds_available),
+    )
     stop = max(math.floor(10 * stop + 1e-6) / 10, 0.1)
     return (0.5 if is_graz and stop >= 2 else 0.0, stop)
 
@@ -359,13 +379,15 @@ def _interval(cued: Sequence[Usable], labels: Sequence[str]) -> tuple[float, flo
 def _trials(usable: Sequence[Usable], reading: Reading) -> dict[tuple[str, str], list[float]]:
     """Return the seconds of each trial, by subject and task."""
     trials: dict[tuple[str, str], list[float]] = defaultdict(list)
-    for each in usable:
-        subject, task = folded(each.entry.subject), folded(each.entry.task)
+    for recording in usable:
+        subject, task = folded(recording.entry.subject), folded(recording.entry.task)
         if task:
-            length = each.epoch or each.seconds
-            trials[subject, task] += [length] * round(each.seconds / length) if length > 0 else []
+            length = recording.epoch or recording.seconds
+            trials[subject, task] += (
+                [length] * round(recording.seconds / length) if length > 0 else []
+            )
             continue
-        for cue in each.cues:
+        for cue in recording.cues:
             start, stop = reading.interval or (0, cue.duration)
             if cue.label in reading.events and stop <= cue.room + 1e-6:
                 trials[subject, folded(reading.events[cue.label])].append(stop - start)
@@ -374,9 +396,13 @@ def _trials(usable: Sequence[Usable], reading: Reading) -> dict[tuple[str, str],
 
 def _block_length(trials: Mapping[tuple[str, str], list[float]], is_cued: bool) -> float | None:
     """Return the longest usual block of which every task has enough, if trials need cutting."""
-    usual = median([length for task_lengths in trials.values() for length in task_lengths] or [0])
-    n = _fewest_trials(trials, None)
-    if usual < (2 * BLOCK_SECONDS if n > 1 or is_cued else 4) or (is_cued and n >= FOLDS):
+    median_seconds = median(
+        [length for task_lengths in trials.values() for length in task_lengths] or [0]
+    )
+    n_fewest = _fewest_trials(trials, None)
+    if median_seconds < (2 * BLOCK_SECONDS if n_fewest > 1 or is_cued else 4) or (
+        is_cued and n_fewest >= FOLDS
+    ):
         return None
     lengths = (BLOCK_SECONDS, 5.0, 2.0)
     return next(
@@ -385,6 +411,7 @@ def _block_length(trials: Mapping[tuple[str, str], list[float]], is_cued: bool) 
 
 
 def _fewest_trials(trials: Mapping[tuple[str, str], list[float]], block: float | None) -> int:
+    """Return the fewest trials of any subject and task, after cutting into `block` seconds."""
     counts = Counter[tuple[str, str]]()
     for key, lengths in trials.items():
         counts[key] = sum(max(1, int(length / block + 0.5)) if block else 1 for length in lengths)
@@ -420,9 +447,10 @@ def _mapping(pairs: Mapping[str, str]) -> str:
 def _other_lines(
     usable: Sequence[Usable], trials: Mapping[tuple[str, str], list[float]], block: float | None
 ) -> Iterator[str]:
-    rates = {each.rate for each in usable}
+    """Yield the config's lines for preprocessing, window, pipeline and split."""
+    rates = {recording.rate for recording in usable}
     band = f"bandpass: [1, {min(HIGH_HZ, math.floor(0.45 * min(rates)))}]"
-    if any(each.flat for each in usable):
+    if any(recording.flat for recording in usable):
         band += ", bad_channels: drop"
     if len(rates) > 1:
         yield f"preprocess: {{{band}, resample: {min(rates):.10g}}}  # the rates differ"
@@ -442,9 +470,11 @@ def _other_lines(
 def _repeats_in_sessions(usable: Sequence[Usable]) -> bool:
     """Return whether each subject has two sessions with a recording of each of their tasks."""
     tasks: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
-    for each in usable:
-        tasks[folded(each.entry.subject)][folded(each.entry.session)].add(folded(each.entry.task))
-    return all(each.entry.task and each.entry.session for each in usable) and all(
+    for recording in usable:
+        tasks[folded(recording.entry.subject)][folded(recording.entry.session)].add(
+            folded(recording.entry.task)
+        )
+    return all(recording.entry.task and recording.entry.session for recording in usable) and all(
         list(by_session.values()).count(set().union(*by_session.values())) > 1
         for by_session in tasks.values()
     )
@@ -475,7 +505,9 @@ _SESSION = re.compile(
     r"(?i)(?<![a-z])(?:ses-([a-z0-9]+)|((?:session|sess|ses|day|visit|week|tag)[-_ ]?\d+"
     r"|(?:session|day|visit)[-_ ]?[a-z](?![a-z])))"
 )
-_SECOND = re.compile(r"(?i)(?<![a-z0-9])(?:v?p|sub[a-z]*|participant)[-_ ]?\d+[-_ /]?(s\d+)")
+_SESSION_AFTER_PERSON = re.compile(
+    r"(?i)(?<![a-z0-9])(?:v?p|sub[a-z]*|participant)[-_ ]?\d+[-_ /]?(s\d+)"
+)
 """In `P03_S2`, the S is for session."""
 _DATE = re.compile(
     r"(?<!\d)((?:19|20)\d\d([-_.]?)(?:0[1-9]|1[0-2])\2(?:0[1-9]|[12]\d|3[01]))"
@@ -509,15 +541,15 @@ def guess(names: Sequence[PurePath], cued: bool = False) -> list[Row]:
     """
     rows, texts = map(list, zip(*map(_by_key_words, names), strict=True))
     for pattern in (_DATE, _OCCASION):
-        found = [pattern.search(text) for text in texts]
-        is_varied = len({match[1].casefold() for match in found if match}) > 1
-        rests = [pattern.sub("/", text) for text in texts]
+        matches = [pattern.search(text) for text in texts]
+        is_varied = len({match[1].casefold() for match in matches if match}) > 1
+        remainders = [pattern.sub("/", text) for text in texts]
         # Where nothing else differs, `before` and `after` are what is compared.
-        if is_varied and (cued or pattern is _DATE or any(_distinctive_words(rests))):
-            for row, match in zip(rows, found, strict=True):
+        if is_varied and (cued or pattern is _DATE or any(_distinctive_words(remainders))):
+            for row, match in zip(rows, matches, strict=True):
                 row["session"] = row["session"] or (match[1] if match else "")
         if (is_varied and any(row["session"] for row in rows)) or pattern is _DATE:
-            texts = rests
+            texts = remainders
     if not any(row["subject"] for row in rows):
         texts = _take_subjects(rows, texts, cued)
     if not any(row["session"] for row in rows):
@@ -546,7 +578,7 @@ def _by_key_words(name: PurePath) -> tuple[Row, str]:
     graz = _GRAZ.search(text)
     if graz:
         return {"subject": graz[1], "session": graz[2] or graz[3], "task": ""}, ""
-    row, second = {}, _SECOND.search(text)
+    row, second = {}, _SESSION_AFTER_PERSON.search(text)
     for column, pattern in [("subject", _SUBJECT), ("session", _SESSION), ("task", _TASK)]:
         found = pattern.search(text)
         row[column] = found[found.lastindex or 0] if found else ""
@@ -570,22 +602,26 @@ def _take_subjects(rows: list[Row], texts: list[str], cued: bool) -> list[str]:
     """Fill in each subject from the first part of the names that differs and is no task."""
     parts = [re.findall(r"[^-_ ./]+", text) for text in texts]
     for place in range(min(map(len, parts))):
-        candidates = [each[place] for each in parts]
+        candidates = [name_parts[place] for name_parts in parts]
         if len(set(candidates)) == 1 or any(map(_TASK_WORD.fullmatch, candidates)):
             continue
-        rests = [text.replace(part, "", 1) for text, part in zip(texts, candidates, strict=True)]
+        remainders = [
+            text.replace(part, "", 1) for text, part in zip(texts, candidates, strict=True)
+        ]
         if cued:
             is_subject = any(_distinctive_words(candidates)) or (
                 place == 0 and candidates[0].isdigit()
             )
         else:
-            is_subject = any(_distinctive_words(rests)) and len(set(candidates)) < len(candidates)
+            is_subject = any(_distinctive_words(remainders)) and len(set(candidates)) < len(
+                candidates
+            )
             # In `rest_1` and `maths_1`, the number is a repeat.
             is_subject &= place == 0 or not candidates[0].isdigit()
         if is_subject:
             for row, part in zip(rows, candidates, strict=True):
                 row["subject"] = part
-            return rests
+            return remainders
     return texts
 
 
@@ -615,8 +651,8 @@ def _take_numbers(rows: list[Row], texts: Sequence[str], cued: bool) -> None:
 
 def _vary_within_groups(groups: Sequence[tuple[str, ...]], values: Sequence[str]) -> bool:
     """Return whether most groups have a few different values."""
-    found = defaultdict(set)
+    values_by_group = defaultdict(set)
     for group, value in zip(groups, values, strict=True):
-        found[group].add(value)
-    sizes = [len(distinct) for distinct in found.values()]
+        values_by_group[group].add(value)
+    sizes = [len(distinct) for distinct in values_by_group.values()]
     return all(values) and max(sizes) <= MOST_SESSIONS and 2 * sizes.count(1) < len(sizes)

@@ -85,23 +85,23 @@ class Entries(Dataset):
     def trial_set(self, subject: str, task: str, among: Sequence[Entry]) -> TrialSet:
         """Return where some of a subject's entries may hold trials of a task."""
         labels = sorted(label for label, label_task in self._labels.items() if label_task == task)
-        # A subtype that the study gives to another task is not this one's too.
+        # Rivals are subtypes of these labels that belong to another task, such as `left/fast`.
         study = self._study
-        named = {folded(name) for name in study.tasks or self.tasks}
+        study_tasks = {folded(name) for name in study.tasks or self.tasks}
         rivals = sorted(
             label
             for label, label_task in self._labels.items()
             if label_task != task
-            and (study.recordings.events or folded(label_task) in named)
+            and (study.recordings.events or folded(label_task) in study_tasks)
             and any(is_subtype(label, parent) for parent in labels)
         )
         entries = [e for e in among if e.task == task or (labels and not e.task)]
         files = list(dict.fromkeys(str(file) for entry in entries for file in entry.files))
-        place = {file: i for i, file in enumerate(files)}
+        file_index = {file: i for i, file in enumerate(files)}
         # The reader needs to know which labels that begin with `bad` are tasks.
         bad_tasks = {}
         for label, its_task in sorted(self._labels.items()):
-            is_used = study.recordings.events or folded(its_task) in named
+            is_used = study.recordings.events or folded(its_task) in study_tasks
             if is_used and any(map(BAD.match, label.split("/"))):
                 bad_tasks[label] = label
         rows = {}
@@ -116,8 +116,8 @@ class Entries(Dataset):
             options={
                 "entries": [
                     {
-                        "file": place[str(entry.files[0])],
-                        "sidecars": [place[str(file)] for file in entry.sidecars],
+                        "file": file_index[str(entry.files[0])],
+                        "sidecars": [file_index[str(file)] for file in entry.sidecars],
                         "name": entry.name,
                         "labels": [] if entry.task else labels,
                         "session": entry.session,

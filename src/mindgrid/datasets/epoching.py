@@ -77,12 +77,12 @@ def find_trials(
         problem = _why_no_trial(found[-1], reading)
         if problem:
             problems.append(f"{trial_set.origins[0]}: {problem}")
-    problems += _overlaps(trial_sets, [each.spans for each in found], may_overlap)
+    problems += _overlaps(trial_sets, [task_trials.spans for task_trials in found], may_overlap)
     if problems:
         raise MindgridError(*problems)
     return [
-        each.keeping(evenly_spaced(each.spans, trial_set.options["trials"]))
-        for trial_set, each in zip(trial_sets, found, strict=True)
+        task_trials.keeping(evenly_spaced(task_trials.spans, trial_set.options["trials"]))
+        for trial_set, task_trials in zip(trial_sets, found, strict=True)
     ]
 
 
@@ -102,6 +102,7 @@ def _with_origin(origin: str, path: Path, problem: str) -> str:
 
 
 def _listed_part(recording: Recording, entry: Mapping[str, Any], origin: str) -> Span:
+    """Return the part of a recording that an entry's onset and duration select."""
     rate, length = recording.rate, recording.n_times / recording.rate
     if entry["rate"] and abs(entry["rate"] / rate - 1) > 0.01:
         raise MindgridError(
@@ -164,8 +165,9 @@ def _trials_of_task(
 
 
 def _epochs(whole: Span) -> list[Span]:
+    """Split a span at the edges of its file's epochs. A continuous file's span stays whole."""
     epoch = whole.recording.epoch
-    if not (epoch):
+    if not epoch:
         return [whole]
     return [
         dataclasses.replace(
@@ -188,12 +190,12 @@ def _shift(recording: Recording, sample: int) -> int:
 
 def _is_marked_bad(span: Span) -> bool:
     """Return whether all of a trial is marked bad. A smaller mark drops only some windows."""
-    reached = span.start
+    bad_until = span.start
     for start, stop in span.recording.bad:
-        if start > reached:
+        if start > bad_until:
             break
-        reached = max(reached, stop)
-    return reached >= span.stop
+        bad_until = max(bad_until, stop)
+    return bad_until >= span.stop
 
 
 def _trials_of_events(
@@ -214,11 +216,11 @@ def _trials_of_events(
     lost = [
         Lost(recording.name, tidy(e.label), e.rejected or OUTSIDE) for e in of_task(recording.lost)
     ]
-    # Of the events at one instant, one that is rejected speaks for all, and else the longest.
+    # Of several events at one instant, only the first counts: a rejected one, or else the longest.
     events = sorted(of_task(recording.events), key=lambda e: (e.start, not e.rejected, -e.stop))
-    for place, event in enumerate(events):
-        repeated = place and events[place - 1].start == event.start
-        outcome = REPEATED if repeated else _trial(listed_parts, event, reading)
+    for i, event in enumerate(events):
+        is_repeat = i and events[i - 1].start == event.start
+        outcome = REPEATED if is_repeat else _trial(listed_parts, event, reading)
         if isinstance(outcome, Span):
             spans.append(outcome)
         else:
@@ -231,11 +233,11 @@ def _trial(listed_parts: Sequence[Span], event: Event, reading: Reading) -> Span
     recording, rate = listed_parts[0].recording, listed_parts[0].recording.rate
     if event.rejected or not 0 <= event.start < recording.n_times:
         return event.rejected or OUTSIDE
-    whole = next((whole for whole in listed_parts if whole.start <= event.start < whole.stop), None)
-    if whole is None:
+    part = next((part for part in listed_parts if part.start <= event.start < part.stop), None)
+    if part is None:
         return UNLISTED
-    whole = dataclasses.replace(
-        whole,
+    part = dataclasses.replace(
+        part,
         label=tidy(event.label),
         event=event.start,
         metadata=event.metadata,
@@ -244,22 +246,22 @@ def _trial(listed_parts: Sequence[Span], event: Event, reading: Reading) -> Span
     if reading.interval is None:
         if event.stop - event.start <= INSTANT * rate:
             return NO_DURATION
-        return dataclasses.replace(whole, start=event.start, stop=min(event.stop, whole.stop))
+        return dataclasses.replace(part, start=event.start, stop=min(event.stop, part.stop))
 
     first, last = reading.interval
     start, length = event.start + round(first * rate), round((last - first) * rate)
-    low, high = whole.start, whole.stop
+    earliest, latest = part.start, part.stop
     epoch = recording.epoch
     if epoch:
-        low = event.start - event.start % epoch
-        high = low + epoch
-    if not low <= start <= high - length:
+        earliest = event.start - event.start % epoch
+        latest = earliest + epoch
+    if not earliest <= start <= latest - length:
         return NO_ROOM
     kept_start, kept_stop = _before_gaps(recording, event.start, start, start + length)
     if kept_stop <= kept_start:
         return IN_GAP
     cue = -first - (max(kept_start - start, 0) / rate)
-    return dataclasses.replace(whole, start=kept_start, stop=kept_stop, cue=cue)
+    return dataclasses.replace(part, start=kept_start, stop=kept_stop, cue=cue)
 
 
 def _before_gaps(recording: Recording, event: int, start: int, stop: int) -> tuple[int, int]:
@@ -285,17 +287,17 @@ def _before_gaps(recording: Recording, event: int, start: int, stop: int) -> tup
 
 def _why_no_trial(found: Found, reading: Reading) -> str | None:
     """Say what to change where the config's interval, or its lack of one, leaves no trial."""
-    labels = {} if found.spans else {each.reason: each.label for each in found.lost}
-    if NO_DURATION in labels:
+    label_by_reason = {} if found.spans else {lost.reason: lost.label for lost in found.lost}
+    if NO_DURATION in label_by_reason:
         return (
             "the events mark instants, so the length of a trial is unknown. Give it in "
             "seconds from the event, as in `recordings: {interval: [0.5, 4]}`."
         )
-    if NO_ROOM in labels and reading.interval:
+    if NO_ROOM in label_by_reason and reading.interval:
         first, last = reading.interval
         return (
             f"recordings.interval [{first:g}, {last:g}] runs beyond the signal at every event "
-            f"'{labels[NO_ROOM]}'. Give a shorter one, in seconds."
+            f"'{label_by_reason[NO_ROOM]}'. Give a shorter one, in seconds."
         )
     return None
 

@@ -126,13 +126,13 @@ def is_signal_mark(label: str) -> bool:
 def event_names(rows: Sequence[Record], named: str | None, levels: Levels) -> list[EventName]:
     """Return each row's label and value. A number that `levels` names is replaced by that name."""
     column = label_column(rows, named)
-    second = "value" if column != "value" and not named else None
-    likely = _label_columns(rows)
-    if second and second not in likely:
+    subtype_column = "value" if column != "value" and not named else None
+    label_candidates = _label_columns(rows)
+    if subtype_column and subtype_column not in label_candidates:
         # Where the types only say `stimulus` or `response`, another column has the class.
         types = {_value(row, column) for row in rows} - {""}
         if all(_NO_CLASS.fullmatch(t) or BAD.match(t) or is_signal_mark(t) for t in types):
-            second = next(iter(likely[1:]), None)
+            subtype_column = next(iter(label_candidates[1:]), None)
 
     def name_of(row: Record, column: str | None) -> str:
         code, meanings = _value(row, column), levels.get(column or "", {})
@@ -142,7 +142,7 @@ def event_names(rows: Sequence[Record], named: str | None, levels: Levels) -> li
 
     names = []
     for row in rows:
-        label, value = name_of(row, column), name_of(row, second)
+        label, value = name_of(row, column), name_of(row, subtype_column)
         names.append(EventName(label, value) if label else EventName(value, ""))
     return names
 
@@ -202,8 +202,9 @@ def _with_events(
 ) -> Contents:
     """Make an event of each row. `reasons` says, by row, why some have no place in the signal.
 
-    Where one trial type has several values, its events are `type/value`, as in MNE-BIDS. Those
-    and the bare values find an event in any case, so that runs agree whichever values they hold.
+    Where one trial type has several values, its events are `type/value`, as in MNE-BIDS. An
+    event always has `type/value` and the bare value as aliases, so that one config also matches a
+    run that holds only one of the values.
     """
     names = event_names(rows, reading.label_column, levels)
     codes = event_names(rows, reading.label_column, {})
@@ -212,13 +213,17 @@ def _with_events(
     for label, value in names:
         values[label].append(value)
     # Values that never repeat number the trials, and are no subtypes.
-    divided = {label for label, found in values.items() if 1 < len(set(found)) < max(len(found), 5)}
+    labels_with_subtypes = {
+        label
+        for label, label_values in values.items()
+        if 1 < len(set(label_values)) < max(len(label_values), 5)
+    }
     labels = {label.casefold() for label in values}
     durations = np.nan_to_num(_times(table, rows, "duration"))
 
     events, lost, marks = [], [], []
     for i, (row, (label, value), code) in enumerate(zip(rows, names, codes, strict=True)):
-        # A mark of bad signal stays one, whichever column labels the other events.
+        # A row whose trial_type marks bad signal is no event, even if another column has labels.
         mark = ""
         for text in (label, row.get("trial_type", "")):
             if is_signal_mark(text) or (BAD.match(text) and not is_task(text, labels, reading)):
@@ -233,7 +238,7 @@ def _with_events(
         )
         aliases += [code.label, descriptions.get(code.label, "")]
         aliases = [alias for alias in dict.fromkeys(aliases) if alias not in ("", label)]
-        if value and (label in divided or _NO_CLASS.fullmatch(label)):
+        if value and (label in labels_with_subtypes or _NO_CLASS.fullmatch(label)):
             label = f"{label}/{value}"
         if np.isnan(onsets[i]):
             reason = (reasons or {}).get(i, "events.tsv gives no onset")
@@ -283,15 +288,15 @@ def _rows_of_any_table(table: Path) -> list[Record]:
 def _time_column(table: Path, rows: Sequence[Record], named: str | None) -> str:
     names = list(rows[0])
     if named:
-        found = [name for name in names if name.casefold() == named.casefold()]
+        candidates = [name for name in names if name.casefold() == named.casefold()]
     else:
-        found = ["onset"] if "onset" in names else list(filter(_TIME_COLUMN.search, names))
-    if len(found) != 1:
+        candidates = ["onset"] if "onset" in names else list(filter(_TIME_COLUMN.search, names))
+    if len(candidates) != 1:
         raise MindgridError(
             f"{table}: name the column with the events' times as recordings.onset_column. "
-            + suggest(named or "", found or names)
+            + suggest(named or "", candidates or names)
         )
-    return found[0]
+    return candidates[0]
 
 
 def _in_signal(
@@ -300,7 +305,7 @@ def _in_signal(
     """Return each event's seconds into the signal, or NaN and the reason why it has none.
 
     The times may count from the first sample, or be on the clock of the recording's time stamps.
-    The reading under which more events lie within the recording is taken.
+    The interpretation under which more events lie within the recording is taken.
     """
     stamps, elapsed = contents.stamps, np.arange(contents.n_times) / contents.rate
     if stamps is not None and contents.gaps:
@@ -309,32 +314,36 @@ def _in_signal(
         from mindgrid.io.readers.columns import times_of_day
 
         times = times_of_day(np.array([row.get(column, "") for row in rows]))
-        choices = (
+        interpretations = (
             [] if stamps is None else [(times, stamps - stamps[0] // DAY_SECONDS * DAY_SECONDS)]
         )
         if contents.start_time and stamps is None:
-            choices = [(times, elapsed + times_of_day(np.array([str(contents.start_time)]))[0])]
+            interpretations = [
+                (times, elapsed + times_of_day(np.array([str(contents.start_time)]))[0])
+            ]
     elif column == "sample":
         times = _times(table, rows, column) / contents.rate
-        choices = [(times, np.arange(contents.n_times) / contents.rate)]
+        interpretations = [(times, np.arange(contents.n_times) / contents.rate)]
     else:
         times = _times(table, rows, column, largest=1e19)
         is_in_ms = re.search(r"(?i)(?<![a-z])(ms|msec|milli\w*)(?![a-z])", column)
-        choices = [(times / 1000 if is_in_ms else times, elapsed)]
+        interpretations = [(times / 1000 if is_in_ms else times, elapsed)]
         if stamps is not None:
             units = {1e-3} if is_in_ms else {1.0, contents.stamp_unit}
-            choices += [(times * unit, stamps) for unit in sorted(units)]
+            interpretations += [(times * unit, stamps) for unit in sorted(units)]
 
-    placed = [nearest_samples(clock, seconds, contents.rate) for seconds, clock in choices]
-    counts = [int(is_covered.sum()) for _, is_covered in placed]
+    samples_by_interpretation = [
+        nearest_samples(clock, seconds, contents.rate) for seconds, clock in interpretations
+    ]
+    counts = [int(is_covered.sum()) for _, is_covered in samples_by_interpretation]
     if not any(counts):
         raise MindgridError(
             f"{table}: no time in its column '{column}' lies within the recording, which lasts "
             f"{elapsed[-1]:.4g} s. Give seconds from its first sample, or times on its own clock."
         )
     best = counts.index(max(counts))
-    samples, is_covered = placed[best]
-    for (other, _), count in zip(placed, counts, strict=True):
+    samples, is_covered = samples_by_interpretation[best]
+    for (other, _), count in zip(samples_by_interpretation, counts, strict=True):
         differs = np.median(np.abs(other - samples)[is_covered]) > 0.05 * contents.rate
         if count == counts[best] and differs and column != "onset":
             if "stamp" not in column.lower():
@@ -344,7 +353,7 @@ def _in_signal(
                     "if they are on the recording's own clock."
                 )
             best = len(counts) - 1 - counts[::-1].index(max(counts))
-    (samples, is_covered), (seconds, clock) = placed[best], choices[best]
+    (samples, is_covered), (seconds, clock) = samples_by_interpretation[best], interpretations[best]
     reasons = {}
     for i in np.flatnonzero(~is_covered).tolist():
         reasons[i] = IN_GAP if clock[0] < seconds[i] < clock[-1] else OUTSIDE

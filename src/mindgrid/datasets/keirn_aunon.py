@@ -46,16 +46,16 @@ def read_trials(path: Path, subject: str | None = None) -> dict[Key, Floats]:
 
     A trial that holds any NaN is NaN throughout.
     """
-    trials, found = {}, False
+    trials, has_trials = {}, False
     for heading, rows in _mat_entries(path) if path.suffix == ".mat" else _text_entries(path):
         match = _HEADING.match(heading)
-        if not (match):
+        if not match:
             raise UnreadableError(path, f"'{heading}' does not name a subject, task and trial")
-        found = True
+        has_trials = True
         key = (str(int(match[1])), match[2].lower().replace(" ", "-"), int(match[3]))
         if subject in (None, key[0]):
             trials[key] = _signal(path, heading.strip(), rows)
-    if not found:
+    if not has_trials:
         raise UnreadableError(path, "it holds no trial")
     return trials
 

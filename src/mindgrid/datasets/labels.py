@@ -22,19 +22,25 @@ def matching(events: Sequence[Event], label: str) -> list[Event]:
     does, since they are what a file's events used to be called, or are called in another column.
     """
     labels, wanted = {event.label for event in events}, _loose(label)
-    found = {candidate for candidate in labels if _loose(candidate) == wanted}
-    if len({tidy(candidate) for candidate in found}) > 1:
-        found = {candidate for candidate in found if tidy(candidate) == tidy(label)} or found
-    for candidate in labels - found:
+    matched_labels = {candidate for candidate in labels if _loose(candidate) == wanted}
+    if len({tidy(candidate) for candidate in matched_labels}) > 1:
+        matched_labels = {
+            candidate for candidate in matched_labels if tidy(candidate) == tidy(label)
+        } or matched_labels
+    for candidate in labels - matched_labels:
         parts = labels_in(candidate)
         is_among_several = len(parts) > 1 and wanted in map(_loose, parts)
         if is_among_several or any(is_subtype(part, label) for part in parts):
-            found.add(candidate)
-    if found:
-        return [event for event in events if event.label in found]
-    known = [event for event in events if wanted in map(_loose, event.aliases)]
+            matched_labels.add(candidate)
+    if matched_labels:
+        return [event for event in events if event.label in matched_labels]
+    matched_by_alias = [event for event in events if wanted in map(_loose, event.aliases)]
     # Each of the codes in one cell has the whole cell as its alias, and one stands for it.
-    return list({e.start: e for e in known}.values()) if labels_in(label)[1:] else known
+    return (
+        list({e.start: e for e in matched_by_alias}.values())
+        if labels_in(label)[1:]
+        else matched_by_alias
+    )
 
 
 def is_subtype(label: str, parent: str) -> bool:
@@ -80,4 +86,5 @@ def _compact(label: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _loose(label: str) -> str:
+    """Return a label for comparing: without case, spaces, BrainVision's marker type or `.0`."""
     return re.sub(r"^(stimulus|response|comment)/|(?<=\d)\.0$", "", _compact(label))

@@ -117,15 +117,15 @@ class Moabb(Entries):
         )
         # MOABB's labels cannot be misspelt, and a run may hold only other tasks. So the warnings
         # about similar labels and about files without a trial are turned off.
-        found = [replace(each, near={}, opened=()) for each in found]
+        found = [replace(task_trials, near={}, opened=()) for task_trials in found]
         recordings: set[Recording] = set()
-        for each in found:
-            recordings.update(span.recording for span in each.spans)
+        for task_trials in found:
+            recordings.update(span.recording for span in task_trials.spans)
         stacked = {recording for recording in recordings if is_stacked(recording.events)}
         marked = []
-        for each in found:
-            spans = [replace(s, order_known=s.recording not in stacked) for s in each.spans]
-            marked.append(replace(each, spans=spans))
+        for task_trials in found:
+            spans = [replace(s, order_known=s.recording not in stacked) for s in task_trials.spans]
+            marked.append(replace(task_trials, spans=spans))
         return marked
 
     def download(self, files: Sequence[Path]) -> None:

@@ -70,7 +70,7 @@ def _matched(
         if name not in subjects:
             spellings.setdefault(_plain_id(name), []).append(name)
 
-    found = {}
+    row_by_subject = {}
     for subject in subjects:
         names = [subject] if subject in rows else spellings.get(_plain_id(subject), [])
         if len(names) > 1:
@@ -79,14 +79,14 @@ def _matched(
                 "Keep one."
             )
         if names:
-            found[subject] = rows[names[0]]
-    if not found:
+            row_by_subject[subject] = rows[names[0]]
+    if not row_by_subject:
         raise MindgridError(
             f"participants: {path} lists none of the study's subjects. It has "
             f"{listed(list(rows), 4) or 'no rows'}, and the study has {listed(list(subjects), 4)}."
         )
-    no_facts = dict.fromkeys(next(iter(found.values())), "")
-    return {subject: found.get(subject, no_facts) for subject in subjects}
+    no_facts = dict.fromkeys(next(iter(row_by_subject.values())), "")
+    return {subject: row_by_subject.get(subject, no_facts) for subject in subjects}
 
 
 def _plain_id(name: str) -> str:

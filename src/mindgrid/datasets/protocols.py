@@ -23,7 +23,7 @@ def day_of(trial: int) -> str:
 CUED_TASKS = ("rest", "left", "right", "fists", "feet")
 CUED_SUBJECTS = 109
 CUED_SECONDS = 4.0
-"""Cues last 4.1 s and rests up to 4.2 s. One length keeps a trial's length from telling."""
+"""Cues last 4.1 s and rests up to 4.2 s. All are cut alike, so length cannot reveal the task."""
 CUED_CHANNELS = (
     *("FC5", "FC3", "FC1", "FCz", "FC2", "FC4", "FC6"),
     *("C5", "C3", "C1", "Cz", "C2", "C4", "C6"),
@@ -48,6 +48,6 @@ CUES = {
 
 
 def runs_of(task: str, compared: Sequence[str]) -> list[int]:
-    """Return the runs that a task's trials come from. Rest shares those it is `compared` with."""
+    """Return the runs that hold a task. Rest is taken from the runs of the `compared` tasks."""
     tasks = [other for other in compared if other != "rest"] if task == "rest" else [task]
     return sorted({run for other in tasks or CUED_TASKS[1:] for run in CUES[other][1]})

@@ -48,9 +48,9 @@ class Sheet(Entries):
         self.title = f"the recordings listed in {path.name}"
         rows = self._rows = _consistent(read_rows(path))
         used = [row for row in rows if selected(row.entry, study)]
-        twice = repeats(path, [row for row in used if not row.problems])
-        self._problems = [p for row in used for p in row.problems] + list(twice.values())
-        usable = [row.entry for row in rows if not row.problems and row.number not in twice]
+        repeated_rows = repeats(path, [row for row in used if not row.problems])
+        self._problems = [p for row in used for p in row.problems] + list(repeated_rows.values())
+        usable = [row.entry for row in rows if not row.problems and row.number not in repeated_rows]
 
         labels = {}
         without_task = [row for row in used if not row.entry.task]
@@ -78,20 +78,20 @@ class Sheet(Entries):
                 if row.entry.subject and folded(row.further[column]) not in NO_VALUE:
                     values[row.entry.subject].add(row.further[column])
             if max(map(len, values.values()), default=0) == 1:
-                for subject, found in values.items():
-                    people[subject][column] = min(found, default="")
+                for subject, subject_values in values.items():
+                    people[subject][column] = min(subject_values, default="")
         return people
 
     def sheet_rows(self, subject: str) -> list[SheetRow]:
-        found = []
+        subject_rows = []
         for row in self._rows if self._varying_columns else ():
             if row.entry.subject == subject:
                 columns = {}
                 for name in self._varying_columns:
                     text = row.further[name]
                     columns[name] = "" if folded(text) in NO_VALUE else text
-                found.append((row.entry.name, row.entry.onset or 0.0, columns))
-        return found
+                subject_rows.append((row.entry.name, row.entry.onset or 0.0, columns))
+        return subject_rows
 
     @cached_property
     def _varying_columns(self) -> list[str]:
@@ -139,6 +139,7 @@ def _consistent(rows: Sequence[Row]) -> list[Row]:
 
 
 def _needs_labels(row: Row, study: Study) -> str:
+    """Return the message for a row that has no task, when the config names no events either."""
     entry = row.entry
     try:
         reading = replace(
@@ -157,7 +158,7 @@ def _needs_labels(row: Row, study: Study) -> str:
     )
 
 
-# Unlike `Path`, `os.path` answers for a name that is too long, or a folder that is closed.
+# Unlike `Path`, `os.path` raises no error for a name that is too long, or an unreadable folder.
 # ruff: noqa: PTH110, PTH111, PTH112, PTH113
 
 
@@ -245,67 +246,71 @@ def _check_header(sheet: Path, header: list[str], cells: list[str]) -> None:
 
 def _rows(sheet: Path, titles: list[str], table: Table, delimiter: str) -> list[Row]:
     header = _header(titles)
-    places = [place for place, name in enumerate(header) if name in NUMBERS]
-    marks = _decimal_marks([row[i] for _, row in table for i in places if i < len(row)], delimiter)
-    rows, unknown = [], {}
+    number_columns = [place for place, name in enumerate(header) if name in NUMBERS]
+    decimal_marks = _decimal_marks(
+        [row[i] for _, row in table for i in number_columns if i < len(row)], delimiter
+    )
+    rows, missing_onsets = [], {}
     onsets: dict[str, list[float]] = defaultdict(list)
     for line, cells in table:
         # Spreadsheets mark text that looks like a formula with an apostrophe.
         values = [re.sub(r"^'(?=\s*[=+@-])", "", cell) for cell in cells]
-        named = dict.fromkeys(COLUMNS, "") | dict(zip(header, values, strict=False))
-        path = _locate(sheet.parent, named["path"])
+        row_cells = dict.fromkeys(COLUMNS, "") | dict(zip(header, values, strict=False))
+        path = _locate(sheet.parent, row_cells["path"])
         if _header(cells) == header or (cells[0].startswith("#") and not os.path.isfile(path)):
             continue
-        if not any(named[name] for name in COLUMNS[:2]) and not re.search(r"\d", "".join(cells)):
+        if not any(row_cells[name] for name in COLUMNS[:2]) and not re.search(
+            r"\d", "".join(cells)
+        ):
             continue  # Units below the header, or a note in the margin.
-        problems = _file_problems(named["path"], path)
+        problems = _file_problems(row_cells["path"], path)
         if any(cells[len(header) :]):
             problems.append("it has more cells than the header. Put quotes around a name or a "
                             "number that contains the delimiter.")  # fmt: skip
-        if not named["subject"]:
+        if not row_cells["subject"]:
             problems.append("`subject` is empty. Fill it in on every row.")
         numbers: dict[str, float | None] = {}
         for column in NUMBERS:
             try:
-                numbers[column] = _number(named, column, marks)
+                numbers[column] = _number(row_cells, column, decimal_marks)
             except MindgridError as error:
                 problems += error.problems
         try:
-            started = _start_time(named.get("acq_time", ""))
+            started = _start_time(row_cells.get("acq_time", ""))
         except MindgridError as error:
             started = None
             problems += error.problems
-        tables = _events_file(sheet, named)
-        if tables and not os.path.isfile(tables[0]):
-            problems.append(f"its table of events {tables[0]} does not exist. Check the path.")
+        event_files = _events_file(sheet, row_cells)
+        if event_files and not os.path.isfile(event_files[0]):
+            problems.append(f"its table of events {event_files[0]} does not exist. Check the path.")
         name = Path(os.path.relpath(path, sheet.parent)).as_posix()
-        shown = path if Path(named["path"]).is_absolute() else name
+        shown = path if Path(row_cells["path"]).is_absolute() else name
         entry = Entry(
             path=path,
             name=name,
-            subject=tidy(named["subject"]),
-            task=tidy(named["task"]),
-            session=tidy(named["session"]),
+            subject=tidy(row_cells["subject"]),
+            task=tidy(row_cells["task"]),
+            session=tidy(row_cells["session"]),
             onset=numbers.get("onset") or None,
             duration=numbers.get("duration"),
             rate=numbers.get("sampling_rate"),
             started=started,
-            sidecars=tables,
+            sidecars=event_files,
             origin=f"{sheet.name}, row {line} ({shown})",
         )
         located = tuple(f"{sheet.name}, row {line}: {problem}" for problem in problems)
         further = {}
         for title, column in zip(titles, header, strict=True):
             if title and column not in (*COLUMNS, "acq_time", "events_file"):
-                further[tidy(title)] = tidy(named.get(column, ""))
+                further[tidy(title)] = tidy(row_cells.get(column, ""))
         rows.append(Row(number=line, entry=entry, problems=located, further=further))
-        if named["onset"] and numbers.get("onset", 0) is None:
-            unknown[line] = named["onset"]
-        elif named["onset"]:
+        if row_cells["onset"] and numbers.get("onset", 0) is None:
+            missing_onsets[line] = row_cells["onset"]
+        elif row_cells["onset"]:
             onsets[name].append(entry.onset or 0)
     return [
-        replace(row, problems=(*row.problems, _no_onset(sheet, row, unknown[row.number])))
-        if row.number in unknown and _lacks_its_onset(row.entry, onsets)
+        replace(row, problems=(*row.problems, _no_onset(sheet, row, missing_onsets[row.number])))
+        if row.number in missing_onsets and _lacks_its_onset(row.entry, onsets)
         else row
         for row in rows
     ]
@@ -431,10 +436,13 @@ def repeats(sheet: Path, rows: Sequence[Row]) -> dict[int, str]:
         for row in sorted(file_rows, key=lambda row: row.entry.onset or 0):
             entry = row.entry
             for other in latest.values():
-                # Where a file's events fall among its subject's other rows shows once it is open.
-                apart = (other.entry.name, other.entry.subject) == (entry.name, entry.subject)
-                apart &= bool(other.entry.task) != bool(entry.task)
-                if not apart and _end(other) - (entry.onset or 0) > ROUNDING:
+                # Whether a file's events overlap a row with a task is checked once it is opened.
+                is_checked_later = (other.entry.name, other.entry.subject) == (
+                    entry.name,
+                    entry.subject,
+                )
+                is_checked_later &= bool(other.entry.task) != bool(entry.task)
+                if not is_checked_later and _end(other) - (entry.onset or 0) > ROUNDING:
                     problems[row.number] = f"{sheet.name}, {_describe(other, row)}"
             kind = (bool(entry.task), entry.subject)
             latest[kind] = max(row, latest.get(kind, row), key=_end)

@@ -1,4 +1,9 @@
-"""The data set `simulated`: seeded synthetic recordings, so that every study runs offline."""
+"""The data set `simulated`: seeded synthetic recordings, so that every study runs offline.
+
+This module lays out the trials of four experiments, and says how the mental tasks and the imagined
+movements change the rhythms. `simulated_stimuli` has the oddball and SSVEP responses, and
+`synthesis` makes the signal. The config's `simulation.effect` scales the differences between tasks.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +26,7 @@ from mindgrid.study.paradigm import paradigm_of
 if TYPE_CHECKING:
     from mindgrid.study.study import Study
 
+# Each `Rhythm` is (electrode, peak frequency in Hz, half-width in Hz, amplitude in µV).
 MENTAL = Head(
     name="mental",
     channels=protocols.MENTAL_CHANNELS,
@@ -34,7 +40,7 @@ MENTAL = Head(
         *(Rhythm(under, 55, 35, 1.8, reach=2.0) for under in ("T7", "T8", "Iz")),  # muscle
     ),
 )
-SIGNATURE = 0.25
+TASK_LOG_GAIN_SD = 0.25
 """Standard deviation of the logarithm of a rhythm's amplitude between mental tasks."""
 
 MOTOR_AREAS = ("C3", "Cz", "C4")
@@ -57,9 +63,11 @@ DESYNCHRONISED = {
     "fists": ("C3", "C4"),
     "feet": ("Cz",),
 }
+"""The motor areas whose mu and beta rhythms weaken during each task (ERD)."""
 REMAINING_POWER = 0.5
 """The share of its mu and beta power that a desynchronised area keeps, at `effect: 1`."""
 RAMP_SECONDS = (0.25, 0.75)
+"""The times after the cue at which the desynchronisation begins, and is complete."""
 CUES_PER_RUN = 15
 
 
@@ -116,27 +124,36 @@ class Simulated(Dataset):
         # The tasks of one run must share one Recording, so each run is made once.
         cued_run = cache(_cued_run)
         oddball_run, flicker_run = cache(stimuli.oddball_run), cache(stimuli.flicker_run)
-        numbers = range(1, stimuli.N_RUNS + 1)
+        run_numbers = range(1, stimuli.N_RUNS + 1)
 
         found = []
         for trial_set in trial_sets:
             task, options = trial_set.task, trial_set.options
-            source = (options["seed"], options["effect"], trial_set.subject)
+            seed_effect_subject = (options["seed"], options["effect"], trial_set.subject)
             if options["experiment"] == "mental task":
-                spans = [_mental_trial(*source, task, n + 1) for n in range(options["trials"])]
+                spans = [
+                    _mental_trial(*seed_effect_subject, task, n + 1)
+                    for n in range(options["trials"])
+                ]
             elif options["experiment"] == "motor imagery":
-                spans = _cued_trials([cued_run(*source, n) for n in options["runs"]], task)
+                spans = _cued_trials(
+                    [cued_run(*seed_effect_subject, n) for n in options["runs"]], task
+                )
             elif options["experiment"] == "oddball":
-                runs = [oddball_run(*source, n) for n in numbers]
+                runs = [oddball_run(*seed_effect_subject, n) for n in run_numbers]
                 spans = _epochs(runs, task, stimuli.ODDBALL_INTERVAL)
             else:
-                runs = [flicker_run(*source, n, tuple(options["tasks"])) for n in numbers]
+                runs = [
+                    flicker_run(*seed_effect_subject, n, tuple(options["tasks"]))
+                    for n in run_numbers
+                ]
                 spans = _epochs(runs, task, stimuli.FLICKER_INTERVAL)
             found.append(Found(spans).keeping(evenly_spaced(spans, options["trials"])))
         return found
 
 
 def _experiment_of(study: Study) -> str:
+    """Choose the experiment from the study's paradigm and the names of its tasks."""
     paradigm = paradigm_of(study)
     if paradigm != "oscillatory":
         return "oddball" if paradigm == "evoked" else "SSVEP"
@@ -146,6 +163,7 @@ def _experiment_of(study: Study) -> str:
 
 
 def _cued_trials(runs: Sequence[Recording], task: str) -> list[Span]:
+    """Return a trial for each event of a task, as long as the event. Each run is a session."""
     spans = []
     for run in runs:
         for event in run.events:
@@ -157,6 +175,7 @@ def _cued_trials(runs: Sequence[Recording], task: str) -> list[Span]:
 
 
 def _epochs(runs: Sequence[Recording], task: str, interval: tuple[float, float]) -> list[Span]:
+    """Return a trial for each stimulus of a task, over `interval` in seconds from the stimulus."""
     first, last = (round(seconds * stimuli.RATE) for seconds in interval)
     spans = []
     for number, run in enumerate(runs, start=1):
@@ -176,18 +195,19 @@ def _epochs(runs: Sequence[Recording], task: str, interval: tuple[float, float])
 
 
 def _mental_trial(seed: int, effect: float, subject: str, task: str, number: int) -> Span:
+    """Return one trial, in which the task raises or lowers the amplitude of each rhythm."""
     session = protocols.day_of(number)
-    rows = (*MENTAL.channels, "EOG")
+    all_channels = (*MENTAL.channels, "EOG")
 
     def read(channels: Sequence[str]) -> Floats:
-        # Half of a signature's variance is common to all subjects, and half is personal.
-        n = len(MENTAL.rhythms)
-        common = generator("signature", seed, task).standard_normal(n)
-        personal = generator("signature", seed, task, subject).standard_normal(n)
+        # Half of the variance of a task's gains is common to all subjects, and half is personal.
+        n_rhythms = len(MENTAL.rhythms)
+        common = generator("signature", seed, task).standard_normal(n_rhythms)
+        personal = generator("signature", seed, task, subject).standard_normal(n_rhythms)
         gains = np.ones((MENTAL.n_sources, 1))
-        gains[:n, 0] = np.exp(effect * SIGNATURE * (common + personal) / np.sqrt(2))
+        gains[:n_rhythms, 0] = np.exp(effect * TASK_LOG_GAIN_SD * (common + personal) / np.sqrt(2))
         signal = synthesise(MENTAL, gains, seed, subject, session, (task, number))
-        return signal[[rows.index(channel) for channel in channels]]
+        return signal[[all_channels.index(channel) for channel in channels]]
 
     recording = Recording(
         name=f"{task} {number}",
@@ -204,16 +224,24 @@ def _cued_run(seed: int, effect: float, subject: str, run: int) -> Recording:
     """Return a run in which rest alternates with two tasks. Each trial is made on its own."""
     name, length = f"run {run}", CUED.n_times
     random = generator("cues", seed, subject, run)
-    pair = [task for task in protocols.CUED_TASKS[1:] if run in protocols.CUES[task][1]]
-    cues = random.permutation(np.arange(CUES_PER_RUN) + run // 4) % 2
-    tasks = [task for cue in cues for task in ("rest", pair[cue])]
+    run_tasks = [task for task in protocols.CUED_TASKS[1:] if run in protocols.CUES[task][1]]
+    # A run has an odd number of cues. `run // 4` alternates which task gets the extra one.
+    task_indices = random.permutation(np.arange(CUES_PER_RUN) + run // 4) % 2
+    tasks = [task for index in task_indices for task in ("rest", run_tasks[index])]
 
     def read(channels: Sequence[str]) -> Floats:
         rows = [CUED.channels.index(channel) for channel in channels]
         return np.hstack(
             [
-                synthesise(CUED, _desynchronise(task, effect), seed, subject, name, (place,))[rows]
-                for place, task in enumerate(tasks)
+                synthesise(
+                    CUED,
+                    _desynchronisation_gains(task, effect),
+                    seed,
+                    subject,
+                    name,
+                    (trial_number,),
+                )[rows]
+                for trial_number, task in enumerate(tasks)
             ]
         )
 
@@ -223,16 +251,19 @@ def _cued_run(seed: int, effect: float, subject: str, run: int) -> Recording:
         rate=CUED.rate,
         n_times=len(tasks) * length,
         channels=CUED.channels,
-        events=tuple(Event(task, at, at + length) for task, at in zip(tasks, starts, strict=True)),
+        events=tuple(
+            Event(task, start, start + length) for task, start in zip(tasks, starts, strict=True)
+        ),
         gaps=tuple(starts[1:]),
         read=read,
     )
 
 
-def _desynchronise(task: str, effect: float) -> Floats:
+def _desynchronisation_gains(task: str, effect: float) -> Floats:
     """Return the gain of each source over a trial, shape (n_sources, n_times)."""
     progress = np.interp(np.arange(CUED.n_times) / CUED.rate, RAMP_SECONDS, (0, 1))
     gains = np.ones((CUED.n_sources, CUED.n_times))
     rows = [row for row, rhythm in enumerate(CUED.rhythms) if rhythm.under in DESYNCHRONISED[task]]
+    # The gains multiply amplitudes, so the exponent for power is halved.
     gains[rows] = REMAINING_POWER ** (effect * progress / 2)
     return gains

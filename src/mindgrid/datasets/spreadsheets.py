@@ -21,7 +21,11 @@ MAX_BYTES = 20_000_000
 
 
 def readings(path: Path) -> Iterator[tuple[str, Table]]:
-    """Yield each worksheet of a workbook, or a text file under each delimiter, which is named."""
+    """Yield each way to read a file as a table, with its delimiter, for the caller to choose from.
+
+    A text file is split by each usual delimiter in turn. A workbook gives each of its worksheets,
+    with an empty delimiter.
+    """
     with reporting(path):
         size = path.stat().st_size
     if size > MAX_BYTES:

@@ -151,15 +151,17 @@ def renamed(
         return signals, [warning] if banks else []
 
     # The number of names shows which signals they are for.
-    possible = [i for i, signal in enumerate(signals) if signal.kind == "eeg" or signal.doubtful]
-    fitting = [group for group in (eeg, possible, range(len(signals))) if len(group) == len(given)]
-    if not fitting:
+    maybe_eeg = [i for i, signal in enumerate(signals) if signal.kind == "eeg" or signal.doubtful]
+    groups_of_that_size = [
+        group for group in (eeg, maybe_eeg, range(len(signals))) if len(group) == len(given)
+    ]
+    if not groups_of_that_size:
         what = f"EEG channels ({listed(list(sites.values()))})" if sites else "unnamed channels"
         raise MindgridError(
             f"{path} has {len(eeg)} {what}, but recordings.channel_names has {len(given)} names. "
             "Give one name for each, in the file's order. To pick some, use `channels`."
         )
-    names = dict(zip(fitting[0], map(canonical, given), strict=True))
+    names = dict(zip(groups_of_that_size[0], map(canonical, given), strict=True))
     for name, count in Counter(names.values()).items():
         if count > 1 and kind_of(name) == "eeg":
             raise MindgridError(f"recordings.channel_names has {name} twice. Give it once.")

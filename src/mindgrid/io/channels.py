@@ -67,6 +67,7 @@ def kind_of(name: str) -> Kind:
 
 
 def _simplify(name: str) -> str:
+    """Apply one round of `canonical`: strip a unit, a prefix and a reference, and fix the case."""
     name = " ".join(unicodedata.normalize("NFKC", name).split())
     name = _UNIT.sub("", name).strip(" .'\"") or name
     name = _REPEATED.sub("", name)
@@ -82,7 +83,7 @@ def _simplify(name: str) -> str:
 
 def _spell(word: str) -> str:
     site = _SITE.fullmatch(word)
-    if (site) and site[1]:
+    if site and site[1]:
         spelling = site[1].upper().replace("FP", "Fp") + site[2].lower()
         return _RENAMED.get(spelling, spelling)
     # Short words are mostly abbreviations: ECG, AUX, HEOG.

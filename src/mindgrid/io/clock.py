@@ -72,16 +72,16 @@ def estimate_clock(stamps: Floats) -> Clock:
     # The gaps depend on the period, and the period on the gaps. Both settle within a few rounds.
     gaps: list[int] | None = None
     for _ in range(4):
-        found, jitter = _find_gaps(seconds, period)
-        if found == gaps:
+        new_gaps, jitter = _find_gaps(seconds, period)
+        if new_gaps == gaps:
             break
-        gaps = found
+        gaps = new_gaps
         period = _common_slope(seconds, gaps) or period
-    times = stamps[0] + _without_jitter(seconds, period, found)
+    times = stamps[0] + _without_jitter(seconds, period, new_gaps)
     if jitter < period:
         # Such stamps follow a wandering clock better than any average does, except in a stall.
         times = np.where(np.abs(times - stamps) < NEAR_SECONDS / 2, stamps, times)
-    return Clock(1 / period, np.array(found, dtype=np.int64), times)
+    return Clock(1 / period, np.array(new_gaps, dtype=np.int64), times)
 
 
 def _first_period(seconds: Floats) -> float:
@@ -111,6 +111,7 @@ def _first_period(seconds: Floats) -> float:
 
 
 def _delays(seconds: Floats, period: float) -> Floats:
+    """Return each stamp minus the time at which a steady clock would have taken its sample."""
     return seconds - period * np.arange(len(seconds))
 
 
@@ -140,10 +141,10 @@ def _find_gaps(seconds: Floats, period: float) -> tuple[list[int], float]:
             earliest = delays[max(sample - window, 0) : sample].min()
             return bool(earliest - delays[sample : sample + window].max() > least_shift)
         # After a stall, the link needs as many samples to catch up as it held back.
-        reach = int(np.clip(2 * jumps[sample] / period, window, n_times))
-        place = bisect.bisect(others, sample)
-        before = delays[max(sample - window, others[place - 1]) : sample]
-        after = delays[sample : min(sample + reach, others[place])]
+        n_to_catch_up = int(np.clip(2 * jumps[sample] / period, window, n_times))
+        next_gap = bisect.bisect(others, sample)
+        before = delays[max(sample - window, others[next_gap - 1]) : sample]
+        after = delays[sample : min(sample + n_to_catch_up, others[next_gap])]
         # A few samples may all lie at the top of the band, so they must show more.
         needed = least_shift if min(len(before), len(after)) >= window else period / 2 + jitter
         if sample + len(after) == n_times and len(after) < window:

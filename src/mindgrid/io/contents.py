@@ -24,7 +24,10 @@ BLOCK_BYTES = 1 << 23
 
 
 class Reader(Protocol):
-    """Returns a new array of the signals at some positions, shape (n_signals, n_times)."""
+    """Returns a new array of shape (n_signals, n_times).
+
+    `positions` are the indices of the wanted signals in the file, and `span` selects the samples.
+    """
 
     def __call__(self, positions: list[int], span: slice = WHOLE, /) -> Floats: ...
 
@@ -49,7 +52,7 @@ class Contents:
     kinds: Mapping[int, Kind] = field(default_factory=dict)
     """The types that the file, a sidecar or a device's layout states."""
     reasons: Mapping[int, str] = field(default_factory=dict)
-    """For each of `kinds` that is not EEG, a clause that says what states so."""
+    """For each of `kinds` that is not EEG, the reason, as in "the file types it as ECG"."""
     shapes: Mapping[int, str] = field(default_factory=dict)
     """For each signal whose waveform cannot be EEG, a clause from `triggers` that says why."""
     electrodes: Collection[int] = ()
@@ -71,7 +74,8 @@ class Contents:
     epoch: int = 0
     warnings: Sequence[str] = ()
     labelled: bool = False
-    """Whether the reader has dealt with marker signals and `recordings.label_column` itself."""
+    """Whether the reader has already made events from marker signals and from
+    `recordings.label_column`, so that `with_triggers` does not do it again."""
     has_units: bool = True
     """Whether the format has a place for units, so that a missing one is worth a warning."""
     loaded: bool = False
@@ -144,7 +148,8 @@ def check_size(path: Path, limit: int) -> None:
 def check_binary_transfer(path: Path, offset: int = 0, fewest: int = 8) -> None:
     """Refuse binary samples in which a transfer in text mode has turned every LF into CRLF.
 
-    By chance, a CR comes before one LF byte in 256. So `fewest` in a row are evidence enough.
+    By chance, a CR comes before one LF byte in 256. So a file is refused if it has at least
+    `fewest` LF bytes, and every one of them follows a CR.
     """
     n_line_ends, previous = 0, b""
     with path.open("rb") as file:

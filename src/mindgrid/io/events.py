@@ -160,6 +160,7 @@ def marker_events(lines: Mapping[str, Column], edges: Sequence[int] = ()) -> lis
 
 
 def _line_events(column: Column, edges: Sequence[int]) -> list[Event]:
+    """Return the events of one marker signal, without the value that it has between events."""
     runs = state_events(column, edges)
     if len(runs) > max(50, len(column) // 2):
         return []  # A signal that changes at most samples holds no markers.
@@ -167,15 +168,15 @@ def _line_events(column: Column, edges: Sequence[int]) -> list[Event]:
     # A class called -1 or `none` would not fill most of the recording.
     if sum(run.stop - run.start for run in blanks) > 2 / 3 * len(column):
         runs = [run for run in runs if run not in blanks]
-    idle = 0
+    idle_code = 0
     if runs and all(run.label.isdecimal() for run in runs):
         runs = _without_edge_codes(runs)
-        idle = _idle_code(runs, len(column))
+        idle_code = _idle_code(runs, len(column))
     events = []
     for run in runs:
         labels = labels_in(run.label)
-        if idle and int(run.label) & idle == idle:
-            labels = [str(int(run.label) ^ idle)]
+        if idle_code and int(run.label) & idle_code == idle_code:
+            labels = [str(int(run.label) ^ idle_code)]
         aliases = () if labels == [run.label] else (run.label,)
         events += [Event(label, run.start, run.stop, aliases) for label in labels if label != "0"]
     return events
@@ -204,6 +205,7 @@ def _without_edge_codes(runs: Sequence[Event]) -> list[Event]:
 
 
 def _is_edge(before: Event, brief: Sequence[Event], after: Event) -> bool:
+    """Return whether the `brief` codes are only the port switching from `before` to `after`."""
     if len(brief) > EDGE_SAMPLES or after.start - before.stop != len(brief):
         return False
     old, new = int(before.label), int(after.label)

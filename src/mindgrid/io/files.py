@@ -34,6 +34,7 @@ FORMATS = {
     **dict.fromkeys((".npy", ".npz"), "NumPy"),
     **dict.fromkeys((".csv", ".tsv", ".txt", ".dat"), "text"),
 }
+"""The format of each file ending. `READERS` in `io/formats.py` gives each format its reader."""
 BEGINNINGS = {
     (".cnt", "ANT"): rb"RIFF|RF64",
     (".eeg", "Nihon Kohden"): rb"(EEG|QI|DAE)-\d{3}",
@@ -49,14 +50,16 @@ HEADERS = {
     **dict.fromkeys((".dap", ".rs3"), ".dat"),
     **dict.fromkeys((".21e", ".pnt"), ".EEG"),
 }
-"""The file to list, for each of those that go with it."""
+"""For the ending of a side file: the ending of the main file, which the user should list."""
 COMPANIONS = {
     "ANT": (".evt", ".seg"),
     "Curry": (".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo", ".dap", ".rs3", ".cef", ".ceo"),
     "Nicolet": (".head",),
     "Nihon Kohden": (".21E", ".PNT", ".LOG"),
 }
+"""The endings of the side files that are read with a main file of each format."""
 MFF_HEAD = "info.xml"
+"""The file that stands for an EGI recording, which is a folder."""
 
 
 def format_of(path: Path) -> str | None:
@@ -137,7 +140,10 @@ def files_of(path: Path) -> list[Path]:
 
 
 def check_sources(path: Path, sources: Iterable[Path]) -> None:
-    """Refuse a file whose samples are where a change to them would go unnoticed."""
+    """Refuse a recording whose samples are in a file that `files_of` does not list.
+
+    Cache keys cover only the listed files, so a change to any other would go unnoticed.
+    """
     known = {file.resolve() for file in files_of(path)}
     for source in sources:
         if Path(source).resolve() not in known:
@@ -210,7 +216,7 @@ _SKIPPED = re.compile(
 def recordings_in(root: Path) -> list[Path]:
     """Return the files below a folder that may be recordings, without their side files.
 
-    Links are followed. A folder that has several paths is listed once, by its own if it can be.
+    Links are followed. A folder with several paths is listed once, preferably by its real path.
     """
     files, seen = [], {root.resolve(), *root.resolve().parents}
     waiting = deque(_listing(root))

@@ -3,6 +3,14 @@
 A file goes through three steps. The reader of its format returns `Contents`. `with_triggers` adds
 the events of its trigger lines. `as_recording` names the channels, sorts them into types and
 converts them to µV. What the user states in the config's `recordings` wins at every step.
+
+To add a format:
+
+1. Write a module in `io/readers` with a function `read(path, reading)` that returns `Contents`.
+   `readers/persyst.py` is a short example.
+2. Give its file ending a format name in `FORMATS` in `io/files.py`. If it shares the ending with
+   another format, use `BEGINNINGS` there. List any side files in `COMPANIONS` there.
+3. Map the format name to the module in `READERS` below.
 """
 
 import dataclasses
@@ -81,6 +89,7 @@ def read_contents(path: Path, reading: Reading) -> Contents:
         raise MindgridError(f"{path} is not a file. Check the path.")
     if path.stat().st_size == 0:
         raise MindgridError(f"{path} is empty. Copy or export it again.")
+    # The token is this file's key in `_last_loaded`.
     token, absolute = object(), path.absolute()
     try:
         with reporting(path):
@@ -129,8 +138,8 @@ def as_recording(
         factors, unit_warnings = scales(contents, eeg, eog, reading.unit)
 
     bad_by_channel = _bad_by_channel(contents, names)
-    marked = {*contents.bad_channels, *_mostly_bad(bad_by_channel, names, n_times)}
-    for i in marked & {*eeg, *eog}:
+    bad_positions = {*contents.bad_channels, *_mostly_bad(bad_by_channel, names, n_times)}
+    for i in bad_positions & {*eeg, *eog}:
         signals[i] = Signal(names[i], "other", "the file marks it as bad")
 
     events, bad = list(contents.events), list(contents.bad)
@@ -165,7 +174,7 @@ def as_recording(
         others=of_kind("other"),
         left_out={names[i]: signal.reason for i, signal in enumerate(signals) if signal.reason},
         spellings=spellings,
-        bad_channels=tuple(names[i] for i in eeg if i in marked),
+        bad_channels=tuple(names[i] for i in eeg if i in bad_positions),
         events=_merged(events),
         lost=tuple(contents.lost),
         gaps=tuple(sorted({int(gap) for gap in gaps if 0 < gap < n_times})),
@@ -259,10 +268,10 @@ def _mostly_bad(
     intervals: Sequence[tuple[str, int, int]], names: Sequence[str], n_times: int
 ) -> list[int]:
     """Return the channels that are marked bad for half the file, and so count as bad channels."""
-    n_bad, reached = Counter[str](), Counter[str]()
+    n_bad, counted_until = Counter[str](), Counter[str]()
     for name, start, stop in intervals:
-        n_bad[name] += max(stop - max(start, reached[name]), 0)
-        reached[name] = max(reached[name], stop)
+        n_bad[name] += max(stop - max(start, counted_until[name]), 0)
+        counted_until[name] = max(counted_until[name], stop)
     return [i for i, name in enumerate(names) if 2 * n_bad[name] >= n_times]
 
 

@@ -19,20 +19,22 @@ _TYPES = {"stim": "a trigger line", "misc": "miscellaneous", "bio": "a body sign
 
 def from_raw(raw: Any) -> Contents:
     """Describe an `mne.io.Raw`, without reading its samples."""
-    factors = _factors(raw)
+    factors = _microvolt_factors(raw)
 
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
         start, stop, _ = span.indices(raw.n_times)
         signals: Floats = raw.get_data(positions, start, stop, verbose="error")
         return np.multiply(signals, factors[positions], out=None if raw.preload else signals)
 
-    notes = raw.annotations
-    contents = _described(raw, int(raw.n_times), read)
+    annotations = raw.annotations
+    contents = _contents_without_events(raw, int(raw.n_times), read)
     if raw.info["meas_date"]:
         start_time = raw.info["meas_date"] + timedelta(seconds=raw.first_time)
         contents = dataclasses.replace(contents, start_time=start_time)
-    onsets = notes.onset - raw.first_time
-    return annotated(contents, notes.description, onsets, notes.duration, notes.ch_names)
+    onsets = annotations.onset - raw.first_time
+    return annotated(
+        contents, annotations.description, onsets, annotations.duration, annotations.ch_names
+    )
 
 
 def from_epochs(epochs: Any, label_column: str | None = None) -> Contents:
@@ -42,8 +44,8 @@ def from_epochs(epochs: Any, label_column: str | None = None) -> Contents:
     """
     if not epochs.preload and not epochs._bad_dropped:
         epochs = epochs.copy().drop_bad(verbose="error")
-    length, factors = len(epochs.times), _factors(epochs)
-    cue = int(np.clip(round(-epochs.tmin * epochs.info["sfreq"]), 0, length - 1))
+    length, factors = len(epochs.times), _microvolt_factors(epochs)
+    cue_offset = int(np.clip(round(-epochs.tmin * epochs.info["sfreq"]), 0, length - 1))
     labelled = epochs.metadata is not None and label_column in epochs.metadata
     if labelled:
         labels = [[label_of(value)] for value in epochs.metadata[label_column]]
@@ -55,24 +57,24 @@ def from_epochs(epochs: Any, label_column: str | None = None) -> Contents:
 
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
         start, stop, _ = span.indices(len(labels) * length)
-        some = epochs.get_data(
+        epoch_signals = epochs.get_data(
             positions, item=slice(start // length, -(-stop // length)), verbose="error"
         )
-        return factors[positions] * np.hstack(some)[:, start % length :][:, : stop - start]
+        return factors[positions] * np.hstack(epoch_signals)[:, start % length :][:, : stop - start]
 
     rows = [{}] * len(labels) if epochs.metadata is None else epochs.metadata.to_dict("records")
     events = []
     for epoch, (names, row) in enumerate(zip(labels, rows, strict=True)):
         if names and names[0]:
             metadata = tuple((str(key), label_of(value)) for key, value in row.items())
-            start, stop = epoch * length + cue, (epoch + 1) * length
+            start, stop = epoch * length + cue_offset, (epoch + 1) * length
             events.append(Event(names[0], start, stop, tuple(names[1:]), metadata=metadata))
     # Resampling epochs leaves their events' samples at the rate of the original recording.
     rate = epochs.info["sfreq"]
     original_rate = float(np.ravel(getattr(epochs, "_raw_sfreq", rate))[0])
     starts = np.rint((epochs.events[:, 0] / original_rate + epochs.tmin) * rate).astype(int)
     has_times = _are_real_times(starts, length, read, len(epochs.ch_names))
-    contents = _described(epochs, len(labels) * length, read)
+    contents = _contents_without_events(epochs, len(labels) * length, read)
     # A trigger line also holds the events before and after an epoch's own.
     return dataclasses.replace(
         contents,
@@ -104,11 +106,11 @@ def _are_real_times(starts: Ints, length: int, read: Reader, n_channels: int) ->
     return not correlations or bool(np.median(correlations) > 0.4)
 
 
-def _factors(data: Any) -> Floats:
+def _microvolt_factors(data: Any) -> Floats:
     return np.array([[1.0 if kind == "stim" else 1e6] for kind in data.get_channel_types()])
 
 
-def _described(data: Any, n_times: int, read: Reader) -> Contents:
+def _contents_without_events(data: Any, n_times: int, read: Reader) -> Contents:
     types = data.get_channel_types()
     # MNE calls every channel EEG that it knows nothing about, and `create_info` calls it misc.
     # So neither type says anything, unless a position or other channels' types bear it out.
@@ -136,11 +138,11 @@ def _described(data: Any, n_times: int, read: Reader) -> Contents:
 
 def readable(path: Path, contents: Contents) -> Contents:
     """Shorten a recording to the samples that its file still holds."""
-    whole, n_times = contents.read, contents.n_times
+    read_declared, n_times = contents.read, contents.n_times
 
     def fails(sample: int) -> bool:
         try:
-            whole([0], slice(sample, sample + 1))
+            read_declared([0], slice(sample, sample + 1))
         except (ValueError, RuntimeError, AssertionError, AttributeError, IndexError, EOFError):
             return True
         return False
@@ -152,14 +154,14 @@ def readable(path: Path, contents: Contents) -> Contents:
 
 def shortened(path: Path, contents: Contents, held: int) -> Contents:
     """Keep the first `held` samples of those that a file declares, and say what is lost."""
-    whole, n_times = contents.read, contents.n_times
+    read_declared, n_times = contents.read, contents.n_times
     if held >= n_times:
         return contents
     if not held:
         raise truncated(path, "it holds none of its samples")
 
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
-        return whole(positions, slice(*span.indices(held)))
+        return read_declared(positions, slice(*span.indices(held)))
 
     lost = f"the last {(n_times - held) / contents.rate:g} s that it lists"
     warnings = [*contents.warnings, cut_short(held / contents.rate, lost)]

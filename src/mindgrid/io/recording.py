@@ -1,4 +1,4 @@
-"""A recording, whatever its format."""
+"""`Recording` and `Event`: what every file becomes once it is opened, whatever its format."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ class Event:
     start: int
     stop: int
     aliases: tuple[str, ...] = ()
-    """Other labels that find it, such as a trigger's code with the lines that idle high."""
+    """Other labels by which a config may name it, such as its raw trigger code."""
     rejected: str = ""
     """Why the file says that its trial is not to be used, if it does."""
     metadata: tuple[tuple[str, str], ...] = ()
@@ -39,9 +39,9 @@ class Recording:
     others: tuple[str, ...] = ()
     """Channels that are used only when named: ECG, AUX, accelerometers."""
     left_out: Mapping[str, str] = field(default_factory=dict)
-    """Why each signal that is not among `channels` is not. Some cannot be read at all."""
+    """For each signal outside `channels`, why it is left out. Some cannot be read at all."""
     spellings: Mapping[str, str] = field(default_factory=dict)
-    """The file's own letter case, for the names that differ from its labels in that alone."""
+    """The file's spelling of each channel name that differs from ours only in letter case."""
     bad_channels: tuple[str, ...] = ()
     """The EEG channels that the file marks as bad. They are among `others`."""
     events: tuple[Event, ...] = ()

@@ -32,7 +32,7 @@ TRIGGER_SHAPES = (STEPS, PULSES, LEVELS)
 MIN_SAMPLES = 20
 """A shorter signal has no shape that could be told."""
 MAX_RISING_CODES = 5
-"""So many tasks may follow each other in the order of their codes. More values are a count."""
+"""Up to this many codes in rising order may be tasks. A line with more is taken for a counter."""
 EXCERPT_VALUES = 4_000_000
 """The most samples, over all signals, that are read for a first look."""
 TRIGGER_BITS = 0xFFFF
@@ -134,7 +134,7 @@ def _unstated_lines(contents: Contents) -> list[int]:
 
 
 def _with_hints(contents: Contents) -> Contents:
-    """Note the signals that might have held the events of a file in which none were found."""
+    """For a file without events, note which signals might hold them, so that the user is told."""
     labels, shapes, warnings = contents.labels, dict(contents.shapes), list(contents.warnings)
     named = [i for i, name in enumerate(labels) if _MAYBE_EVENTS.search(name) or names_events(name)]
     for i, values in _whole_signals(contents, [i for i in named if i not in contents.electrodes]):
@@ -188,11 +188,13 @@ def _lines_on_sites(contents: Contents, sites: list[int]) -> dict[int, str]:
     # A live electrode changes at most samples, so a few are enough to clear it.
     middle = contents.n_times // 2
     steps = np.diff(contents.read(sites, slice(middle, middle + 64)))
-    still = [i for i, row in zip(sites, steps, strict=True) if 3 * np.count_nonzero(row) < len(row)]
-    if 2 * len(still) >= len(sites):
+    mostly_constant = [
+        i for i, row in zip(sites, steps, strict=True) if 3 * np.count_nonzero(row) < len(row)
+    ]
+    if 2 * len(mostly_constant) >= len(sites):
         return {}
     lines = {}
-    for i, values in _whole_signals(contents, still):
+    for i, values in _whole_signals(contents, mostly_constant):
         # A dead electrode also has steps, where the recording pauses or ends.
         has_more_steps = np.count_nonzero(np.diff(values)) > 4 + 2 * len(contents.gaps)
         if has_more_steps and shape_of(values) == STEPS:
@@ -211,6 +213,7 @@ def _whole_signals(contents: Contents, positions: Sequence[int]) -> Iterator[tup
 def _events_on(
     contents: Contents, positions: Sequence[int], is_chosen: bool = False
 ) -> list[Event]:
+    """Return the events that the signals at `positions` hold. See `_codes` for `is_chosen`."""
     edges = range(0, contents.n_times, contents.epoch) if contents.epoch else ()
     events, lines = [], {}
     for i, values in _whole_signals(contents, positions):
@@ -231,10 +234,10 @@ def _codes(values: Floats, is_typed: bool, is_chosen: bool) -> Column | None:
     A line `is_typed` if it is stated to be a trigger, and `is_chosen` if the config names it.
     """
     values = np.nan_to_num(values)
-    shape, off_whole = shape_of(values), np.abs(values - np.rint(values)).max()
-    if shape == PULSES and not (is_typed and off_whole == 0):
+    shape, distance_from_integer = shape_of(values), np.abs(values - np.rint(values)).max()
+    if shape == PULSES and not (is_typed and distance_from_integer == 0):
         return without_noise(values, shape)
-    if shape == LEVELS and not (is_typed and off_whole < 0.25 < np.ptp(values)):
+    if shape == LEVELS and not (is_typed and distance_from_integer < 0.25 < np.ptp(values)):
         return without_noise(values, shape)
     if not (is_typed or shape == STEPS or (is_chosen and shape == HELD)):
         return None

@@ -100,12 +100,12 @@ def typical_size(signals: Floats, rate: float) -> float:
 
 
 def is_possible(microvolts: float) -> bool:
-    """Return whether EEG can have a standard deviation. An unknown one, NaN, is possible."""
+    """Return whether EEG can have this standard deviation in µV. NaN (unknown) passes."""
     return not (microvolts < SMALLEST_SD or microvolts > LARGEST_SD)
 
 
 def _assumed_unit(
-    contents: Contents, positions: Sequence[int], which: str
+    contents: Contents, positions: Sequence[int], names: str
 ) -> tuple[float, list[str]]:
     """Return the factor for signals without a known unit, and a warning where one is due."""
     signals = excerpt(contents, positions)
@@ -122,6 +122,6 @@ def _assumed_unit(
         return factor, []
     fault = f"is {listed(unknown)}, which is unknown" if unknown else "is not stated"
     return factor, [
-        f"The unit of {which} {fault}. It is read as {assumed}. Set recordings.unit to say which "
+        f"The unit of {names} {fault}. It is read as {assumed}. Set recordings.unit to say which "
         "it is."
     ]

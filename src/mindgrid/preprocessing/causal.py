@@ -17,15 +17,17 @@ class Cleaner:
     def __init__(
         self, recording: Recording, channels: Sequence[str], preprocess: Preprocess
     ) -> None:
-        groups = [preprocess.references(name, recording.channels) for name in channels]
-        removes = preprocess.remove_eyes and set(channels) & set(recording.channels)
-        self._remover = EyeRemover(recording, channels, preprocess) if removes else None
+        references = [preprocess.references(name, recording.channels) for name in channels]
+        removes_eyes = preprocess.remove_eyes and set(channels) & set(recording.channels)
+        self._remover = EyeRemover(recording, channels, preprocess) if removes_eyes else None
         sources = self._remover.sources if self._remover else ()
-        self.needed = tuple(dict.fromkeys([*channels, *(n for g in groups for n in g), *sources]))
-        """The rows that `push` takes."""
+        self.needed = tuple(
+            dict.fromkeys([*channels, *(n for g in references for n in g), *sources])
+        )
+        """The channels that `push` takes, in the order of its rows."""
         self._sources = [self.needed.index(name) for name in sources]
         self._reference_members = np.array(
-            [[name in group for name in self.needed] for group in groups], dtype=np.float64
+            [[name in group for name in self.needed] for group in references], dtype=np.float64
         )
         # Each of the following masks has an entry for each of the `needed` rows.
         self._is_in_reference = self._reference_members.any(axis=0)
@@ -42,12 +44,15 @@ class Cleaner:
         self._repeats = np.zeros((self._is_checked_for_flatness.sum(), 1), dtype=np.int64)
 
     def restart(self) -> None:
-        """Note a gap."""
+        """Note that a gap precedes the next chunk."""
         if self._remover:
             self._remover.restart()
 
     def push(self, rows: Floats, marked: Mask) -> tuple[Floats, dict[str, Mask]]:
-        """Return the channels, (n_channels, n_times), and the unusable samples by reason."""
+        """Return the cleaned channels, (n_channels, n_times), and the unusable samples by reason.
+
+        `rows` holds the `needed` channels, and `marked` says which samples are marked as bad.
+        """
         finite = np.isfinite(rows)
         rows = np.where(finite, rows, np.nan)
         before = np.hstack([self._last, rows[:, :-1]])

@@ -59,11 +59,11 @@ def check_spans(
     for recording in dict.fromkeys(span.recording for span in spans):
         problems += too_long(recording.name, len(channels), recording.n_times)
         filled = recording.bad_channels if preprocess.bad_channels == "interpolate" else ()
-        found = absent_channels(recording, channels) or preprocess.problem(
+        problem = absent_channels(recording, channels) or preprocess.problem(
             recording.rate, channels, (*recording.channels, *filled)
         )
-        if found:
-            problems.append(f"{recording.name}: {found}")
+        if problem:
+            problems.append(f"{recording.name}: {problem}")
     for task, spans_of_task in task_spans:
         rates = sorted({span.recording.rate for span in spans_of_task})
         if len(rates) > 1 and not preprocess.resample:
@@ -105,18 +105,20 @@ def check_distinct(task_spans: TaskSpans, trials: Mapping[Span, Trial]) -> None:
 def _identical_trials(
     task_spans: TaskSpans, trials: Mapping[Span, Trial]
 ) -> Iterator[tuple[Span, Span]]:
-    seen: dict[bytes, list[tuple[int, str, Span]]] = defaultdict(list)
+    by_excerpt: dict[bytes, list[tuple[int, str, Span]]] = defaultdict(list)
     for number, (task, spans) in enumerate(task_spans):
         for span in (span for span in spans if not trials[span].dropped):
             signal = trials[span].signal
-            alike = seen[signal[0, :: max(1, signal.shape[1] // 16)].tobytes()]
+            alike = by_excerpt[signal[0, :: max(1, signal.shape[1] // 16)].tobytes()]
             for its_number, its_task, other in alike:
                 if other.recording.name != span.recording.name:
-                    twin = np.array_equal(signal, trials[other].signal, equal_nan=True)
+                    is_copy = np.array_equal(signal, trials[other].signal, equal_nan=True)
                 else:
                     # A task may have a set for each comparison, and those may share trials.
-                    twin = other.start == span.start and (its_number == number or its_task != task)
-                if twin:
+                    is_copy = other.start == span.start and (
+                        its_number == number or its_task != task
+                    )
+                if is_copy:
                     yield other, span
                     break
             alike.append((number, task, span))

@@ -79,6 +79,7 @@ def blinks(eog: Floats, rate: float) -> Mask:
 
 
 def _steep(eog: Floats, rate: float) -> Iterator[tuple[int, Mask]]:
+    """Yield each lag up to `BLINK_SECONDS`, and where the EOG changes enough over that lag."""
     for lag in range(1, max(1, int(BLINK_SECONDS * rate + 1e-9)) + 1):
         yield lag, np.any(np.abs(eog[:, lag:] - eog[:, :-lag]) > BLINK_MICROVOLTS, axis=0)
 
@@ -89,8 +90,9 @@ def _failures(
     """Return, for each reason, which of a trial's windows fail."""
 
     def contains_any(marked: Mask, skip: int = 0) -> Mask:
-        before = np.concatenate([[0], np.cumsum(marked)])
-        return before[starts + length] > before[starts + skip]
+        """Return which windows hold a marked sample, apart from their first `skip` samples."""
+        n_marked_before = np.concatenate([[0], np.cumsum(marked)])
+        return n_marked_before[starts + length] > n_marked_before[starts + skip]
 
     if trial.dropped:
         return [(trial.dropped, np.ones(len(starts), dtype=bool))]

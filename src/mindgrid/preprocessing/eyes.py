@@ -38,10 +38,12 @@ def eye_derivations(recording: Recording) -> list[dict[str, float]]:
 def eye_signals(recording: Recording) -> Floats | None:
     """Return the eye signals in µV, shape (n_signals, n_times), if the recording has any."""
     derivations = eye_derivations(recording)
-    if not (derivations):
+    if not derivations:
         return None
-    names = list(dict.fromkeys(name for each in derivations for name in each))
-    weights = np.array([[each.get(name, 0.0) for name in names] for each in derivations])
+    names = list(dict.fromkeys(name for derivation in derivations for name in derivation))
+    weights = np.array(
+        [[derivation.get(name, 0.0) for name in names] for derivation in derivations]
+    )
     return weights @ recording.read(names)
 
 
@@ -60,7 +62,7 @@ def eye_sources(recording: Recording, preprocess: Preprocess) -> tuple[str, ...]
     """Return the channels from which `remove_eyes` estimates the eyes' activity."""
     if not preprocess.remove_eyes:
         return ()
-    named = [name for each in eye_derivations(recording) for name in each]
+    named = [name for derivation in eye_derivations(recording) for name in derivation]
     everything = recording.channels if preprocess.remove_eyes == "ica" else ()
     return tuple(dict.fromkeys([*everything, *named]))
 
@@ -70,7 +72,7 @@ class EyeRemover:
 
     The weights come from all the blocks before the present one, and move to their new values over
     a block, since a step would ring in the filters. So no sample has a part in its own correction.
-    Under `ica`, the eye signals give way to the independent components that resemble them.
+    Under `ica`, the eye signals are replaced by the independent components that resemble them.
     """
 
     def __init__(
@@ -87,13 +89,13 @@ class EyeRemover:
         self._corrected = np.array([name in recording.channels for name in channels])
 
         n_rows = n_sources + len(channels)
-        self._raw, self._slow = np.empty((2, n_rows, max(2, round(BLOCK_SECONDS * rate))))
-        self._filled = 0
+        self._raw, self._bandpassed = np.empty((2, n_rows, max(2, round(BLOCK_SECONDS * rate))))
+        self._n_filled = 0
         self._products = np.zeros((n_rows, n_sources))
         self._offsets: Floats | None = None
-        self._before = self._weights = np.zeros((len(channels), n_sources))
+        self._old_weights = self._weights = np.zeros((len(channels), n_sources))
         self._unmixing = self._eyes
-        self._fits = list(ICA_SECONDS) if preprocess.remove_eyes == "ica" else []
+        self._ica_times_left = list(ICA_SECONDS) if preprocess.remove_eyes == "ica" else []
         self._history: list[Floats] = []
 
     def restart(self) -> None:
@@ -106,39 +108,48 @@ class EyeRemover:
         Nothing is learnt from a block that has a `bad` sample.
         """
         rows = np.vstack([sources, signals])
-        slow = self._filter.push(np.where(bad, np.nan, rows))
-        cleaned, size, start = np.array(signals), self._raw.shape[1], 0
+        bandpassed = self._filter.push(np.where(bad, np.nan, rows))
+        cleaned, block_size, start = np.array(signals), self._raw.shape[1], 0
         while start < rows.shape[1]:
-            n = min(size - self._filled, rows.shape[1] - start)
-            new, place = slice(start, start + n), slice(self._filled, self._filled + n)
+            n = min(block_size - self._n_filled, rows.shape[1] - start)
+            in_chunk, in_block = slice(start, start + n), slice(self._n_filled, self._n_filled + n)
             if self._offsets is not None:
-                centred = sources[:, new] - self._offsets
-                share = np.arange(place.start, place.stop) / size
-                fitted = (1 - share) * (self._before @ centred) + share * (self._weights @ centred)
-                cleaned[self._corrected, new] -= fitted[self._corrected]
-            self._raw[:, place], self._slow[:, place] = rows[:, new], slow[:, new]
-            start, self._filled = new.stop, place.stop % size
-            if not self._filled:
+                centred = sources[:, in_chunk] - self._offsets
+                share = np.arange(in_block.start, in_block.stop) / block_size
+                fitted = (1 - share) * (self._old_weights @ centred) + share * (
+                    self._weights @ centred
+                )
+                cleaned[self._corrected, in_chunk] -= fitted[self._corrected]
+            self._raw[:, in_block], self._bandpassed[:, in_block] = (
+                rows[:, in_chunk],
+                bandpassed[:, in_chunk],
+            )
+            start, self._n_filled = in_chunk.stop, in_block.stop % block_size
+            if not self._n_filled:
                 self._learn()
         return cleaned
 
     def _learn(self) -> None:
-        self._before, n = self._weights, len(self.sources)
-        if not np.abs(self._slow[:n]).max() < ARTEFACT_MICROVOLTS:
+        """Fit the weights again, now that a block is full. A block with an artefact is skipped."""
+        self._old_weights, n_sources = self._weights, len(self.sources)
+        # Written with `not`, so that a block with NaN is skipped too.
+        if not np.abs(self._bandpassed[:n_sources]).max() < ARTEFACT_MICROVOLTS:
             return
         if self._offsets is None:
-            self._offsets = np.median(self._raw[:n], axis=1, keepdims=True)
-        self._products += self._slow @ self._slow[:n].T
-        if self._fits:
-            self._history.append(self._slow[:n, :: self._stride].copy())
-            if len(self._history) * BLOCK_SECONDS >= self._fits[0]:
+            self._offsets = np.median(self._raw[:n_sources], axis=1, keepdims=True)
+        self._products += self._bandpassed @ self._bandpassed[:n_sources].T
+        if self._ica_times_left:
+            self._history.append(self._bandpassed[:n_sources, :: self._stride].copy())
+            if len(self._history) * BLOCK_SECONDS >= self._ica_times_left[0]:
                 past = np.hstack(self._history)
                 self._unmixing = _eye_components(past, self._eyes, self._rate / self._stride)
-                del self._fits[0]
-                self._history = self._history if self._fits else []
+                del self._ica_times_left[0]
+                self._history = self._history if self._ica_times_left else []
         with_eyes = self._products @ self._unmixing.T
-        inverse = np.linalg.pinv(self._unmixing @ with_eyes[:n], rcond=1e-10, hermitian=True)
-        self._weights = with_eyes[n:] @ inverse @ self._unmixing
+        inverse = np.linalg.pinv(
+            self._unmixing @ with_eyes[:n_sources], rcond=1e-10, hermitian=True
+        )
+        self._weights = with_eyes[n_sources:] @ inverse @ self._unmixing
 
     def _check(self, recording: Recording, channels: Sequence[str], preprocess: Preprocess) -> None:
         where = f"{recording.name}: preprocess.remove_eyes"
@@ -152,11 +163,11 @@ class EyeRemover:
                 f"{where}: ICA needs {ICA_FEWEST_CHANNELS} EEG channels, and the recording has "
                 f"{len(recording.channels)}. Use `regression`."
             )
-        explained = dict(
+        removed_share = dict(
             zip(self.sources, np.diag(np.linalg.pinv(self._eyes) @ self._eyes), strict=True)
         )
         eeg = [name for name in channels if name in recording.channels]
-        emptied = [name for name in eeg if explained.get(name, 0) > 1 - 1e-9]
+        emptied = [name for name in eeg if removed_share.get(name, 0) > 1 - 1e-9]
         if emptied:
             raise MindgridError(
                 f"{where} reads the eyes from {listed(emptied)}, for lack of an EOG, and would "
@@ -183,6 +194,6 @@ def _eye_components(past: Floats, eyes: Floats, rate: float) -> Floats:
         warnings.simplefilter("ignore")
         ica.fit(raw, verbose="error")
         unmixing = ica.unmixing_matrix_ @ ica.pca_components_[:n_components] / ica.pre_whitener_.T
-        alike = np.abs(np.corrcoef(eyes @ past, unmixing @ past)[: len(eyes), len(eyes) :])
-    followed = alike > ICA_CORRELATION
+        correlations = np.abs(np.corrcoef(eyes @ past, unmixing @ past)[: len(eyes), len(eyes) :])
+    followed = correlations > ICA_CORRELATION
     return np.vstack([unmixing[followed.any(axis=0)], eyes[~followed.any(axis=1)]])

@@ -1,4 +1,12 @@
-"""Filter and resample signals without reaching across a gap or an unusable segment."""
+"""Filter and resample signals without reaching across a gap or an unusable segment.
+
+`filter_channels` filters a whole recording: with zero phase, or through `CausalFilter` if
+`preprocess.causal` is set. Live decoding uses `CausalFilter` too.
+
+To add a filter, first give it a config key: a field of `Preprocess` in `study/preprocess.py`. Then
+design it in `_sections`, which serves both kinds of filtering. `filter_channels` and `_zero_phase`
+return early if there is nothing to apply, so they must know of the new key too.
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -26,7 +34,10 @@ def resampled(sample: int, ratio: Fraction) -> int:
 
 
 def first_spoilt(sample: int, ratio: Fraction, preprocess: Preprocess) -> int:
-    """Return the first new sample that an unusable one affects. Under `causal`, no earlier one."""
+    """Return the first sample at the new rate that an unusable sample at the old rate affects.
+
+    It is rounded down, except under `causal`, where a sample cannot affect earlier ones.
+    """
     return resampled(sample, ratio) if preprocess.causal else int(sample * ratio)
 
 
@@ -90,26 +101,27 @@ class CausalFilter:
 
     def push(self, chunk: Floats) -> Floats:
         """Map (n_channels, n_times) to the new samples that it completes, NaN where unusable."""
-        begun, ratio = self.n_times, self.ratio
+        chunk_start, ratio = self.n_times, self.ratio
         self.n_times += chunk.shape[1]
-        first = resampled(begun, ratio)
-        result = np.full((len(chunk), resampled(self.n_times, ratio) - first), np.nan)
+        first_new = resampled(chunk_start, ratio)
+        result = np.full((len(chunk), resampled(self.n_times, ratio) - first_new), np.nan)
         finite = np.all(np.isfinite(chunk), axis=0)
         for start, stop in (
             [(0, len(finite))] if finite.size and finite.all() else true_runs(finite)
         ):
             if start:
-                self._lose(begun + start - 1)
-            new = self._resample(self._filter(chunk[:, start:stop]), begun + start)
-            at = resampled(begun + start, ratio)
+                self._lose(chunk_start + start - 1)
+            filtered = self._resample(self._filter(chunk[:, start:stop]), chunk_start + start)
+            new_start = resampled(chunk_start + start, ratio)
             # A flaw that falls between two new samples must still show.
-            new[:, : max(0, self._spoilt + 1 - at)] = np.nan
-            result[:, at - first : at - first + new.shape[1]] = new
+            filtered[:, : max(0, self._spoilt + 1 - new_start)] = np.nan
+            result[:, new_start - first_new : new_start - first_new + filtered.shape[1]] = filtered
         if not finite[-1:].all():
             self._lose(self.n_times - 1)
         return result
 
     def _lose(self, sample: int) -> None:
+        """Restart after an unusable sample, and note the new sample that must be NaN for it."""
         self.restart()
         self._spoilt = resampled(sample, self.ratio)
 
@@ -130,15 +142,17 @@ class CausalFilter:
 
         up, down = self.ratio.numerator, self.ratio.denominator
         taps = up * _antialias(up, down)
-        reach = len(taps) // up + 1
+        n_past_needed = len(taps) // up + 1
         if self._past is None:
-            self._past = np.repeat(segment[:, :1], reach + down, axis=1)
-        known = np.hstack([self._past, segment])
-        self._past = known[:, -(reach + down) :].copy()
+            self._past = np.repeat(segment[:, :1], n_past_needed + down, axis=1)
+        with_past = np.hstack([self._past, segment])
+        self._past = with_past[:, -(n_past_needed + down) :].copy()
         # The old and the new grid meet at every multiple of `down`.
-        origin = (start - reach) // down * down
+        origin = (start - n_past_needed) // down * down
         first, last = (resampled(n - origin, self.ratio) for n in (start, start + segment.shape[1]))
-        return upfirdn(taps, known[:, reach + down - (start - origin) :], up, down)[:, first:last]
+        return upfirdn(taps, with_past[:, n_past_needed + down - (start - origin) :], up, down)[
+            :, first:last
+        ]
 
 
 def _zero_phase(
@@ -173,23 +187,27 @@ def _steady_state(
     return sosfilt_zi(_sections(rate, band, notch))
 
 
-def _lead_in(signals: Floats, n: int, lines: Floats, n_fitted: int) -> Floats:
-    """Return `n` samples of padding: each signal's mirror image, with the line noise continued.
+def _lead_in(signals: Floats, n_padding: int, lines: Floats, n_fitted: int) -> Floats:
+    """Return `n_padding` samples: each signal's mirror image, with the line noise continued.
 
     Mirrored hum would jump in phase, and a notch would ring after each gap. SciPy's point
     reflection would turn the noise in the first sample into a step.
     `lines` are in cycles per sample, and are fitted to the first `n_fitted` samples.
     """
-    hum = np.zeros((len(signals), 2 * n + 1))
-    if len(lines) and n >= n_fitted:
-        time = np.arange(-n, n + 1)
+    hum = np.zeros((len(signals), 2 * n_padding + 1))
+    if len(lines) and n_padding >= n_fitted:
+        time = np.arange(-n_padding, n_padding + 1)
         phases = 2 * np.pi * np.outer(time, lines)
-        basis = np.column_stack([np.cos(phases), np.sin(phases), time / n, np.ones(len(time))])
+        basis = np.column_stack(
+            [np.cos(phases), np.sin(phases), time / n_padding, np.ones(len(time))]
+        )
         # One fit for all channels would round differently as the choice of channels changes.
         for row, signal in enumerate(signals):
-            weights = np.linalg.lstsq(basis[n : n + n_fitted], signal[:n_fitted], rcond=1e-3)[0]
+            weights = np.linalg.lstsq(
+                basis[n_padding : n_padding + n_fitted], signal[:n_fitted], rcond=1e-3
+            )[0]
             hum[row] = basis[:, :-2] @ weights[:-2]
-    return (signals[:, : n + 1] - hum[:, n:])[:, :0:-1] + hum[:, :n]
+    return (signals[:, : n_padding + 1] - hum[:, n_padding:])[:, :0:-1] + hum[:, :n_padding]
 
 
 def _line_frequencies(rate: float, notch: float | None) -> Floats:
@@ -200,6 +218,7 @@ def _line_frequencies(rate: float, notch: float | None) -> Floats:
 
 @lru_cache(maxsize=8)
 def _sections(rate: float, band: tuple[float | None, float | None], notch: float | None) -> Floats:
+    """Return the notches and the band-pass as second-order sections, shape (n_sections, 6)."""
     from scipy.signal import butter, iirnotch
 
     sections = [

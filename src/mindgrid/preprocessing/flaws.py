@@ -54,8 +54,10 @@ def channel_condition(signal: Floats, rate: float) -> Condition:
     good = signal if usable.all() else signal[usable]
     at_rail = (signal[1:] == good.max()) | (signal[1:] == good.min())
     clipped = (at_rail & repeats).sum() > CLIPPED_SHARE * len(signal)
-    second = min(len(good), max(2, round(rate)))
-    seconds = good[: len(good) // second * second].reshape(-1, second)
+    samples_per_second = min(len(good), max(2, round(rate)))
+    seconds = good[: len(good) // samples_per_second * samples_per_second].reshape(
+        -1, samples_per_second
+    )
     return Condition(
         flat=flat,
         non_finite=non_finite,

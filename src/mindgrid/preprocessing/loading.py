@@ -68,21 +68,23 @@ def load_settings(
             subject,
         )
 
-    cut: list[dict[Span, Trial]] = [{} for _ in settings]
+    trials_by_setting: list[dict[Span, Trial]] = [{} for _ in settings]
     flaws: list[dict[Recording, list[tuple[str, str, str]]]] = [{} for _ in settings]
     montages: list[dict[Recording, tuple[str, ...]]] = [{} for _ in settings]
     scratch = Scratch(_n_values(by_recording, settings))
     checks_channels = any(preprocess.bad_channels for _, preprocess in settings)
     for recording, spans in by_recording.items():
-        held = _reading_once(recording, settings)
-        bad = bad_channels(held) if checks_channels else {}
-        for place, (channels, preprocess) in enumerate(settings):
-            usable = repaired(held, preprocess, bad)
+        cached_recording = _reading_once(recording, settings)
+        bad = bad_channels(cached_recording) if checks_channels else {}
+        for setting_index, (channels, preprocess) in enumerate(settings):
+            usable = repaired(cached_recording, preprocess, bad)
             referenced = read_referenced(usable, channels, preprocess)
-            montages[place][recording] = usable.channels
-            flaws[place][recording] = _channel_flaws(subject, usable, referenced)
-            cut[place] |= _cut(usable, spans, referenced, channels, preprocess, scratch)
-    for trials in cut:
+            montages[setting_index][recording] = usable.channels
+            flaws[setting_index][recording] = _channel_flaws(subject, usable, referenced)
+            trials_by_setting[setting_index] |= _cut(
+                usable, spans, referenced, channels, preprocess, scratch
+            )
+    for trials in trials_by_setting:
         check_distinct(task_spans, trials)
         for task, its_spans in task_spans:
             _warn_of_lost_trials(subject, task, its_spans, trials)
@@ -98,7 +100,7 @@ def load_settings(
                     task=task,
                     rate=float(preprocess.resample or recordings[0].rate),
                     channels=tuple(channels),
-                    trials=tuple(cut[i][span] for span in task_trials),
+                    trials=tuple(trials_by_setting[i][span] for span in task_trials),
                     channel_flaws=tuple(chain.from_iterable(flaws[i][each] for each in recordings)),
                     recorded_rates=tuple(sorted({each.rate for each in recordings})),
                     montages=tuple(dict.fromkeys(montages[i][each] for each in recordings)),
@@ -172,14 +174,17 @@ def _warn_of_lost_trials(
 def _channel_flaws(
     subject: str, recording: Recording, referenced: Referenced
 ) -> list[tuple[str, str, str]]:
+    """Return (recording, channel, flaw) for each flawed channel, and warn of dead ones."""
     conditions = referenced.conditions
     if all(condition.verdict == "non-finite" for condition in conditions.values()):
         return []  # The recording is lost, through no fault of any one channel.
-    loud = noisy({name: c.spread for name, c in conditions.items() if name in recording.channels})
+    noisy_channels = noisy(
+        {name: c.spread for name, c in conditions.items() if name in recording.channels}
+    )
     flaws = [
         (recording.name, name, condition.verdict or "noisy")
         for name, condition in conditions.items()
-        if condition.verdict or name in loud
+        if condition.verdict or name in noisy_channels
     ]
     dead = [name for name in referenced.signals if np.isnan(conditions[name].spread)]
     if 0 < len(dead) < len(referenced.signals):
@@ -252,10 +257,10 @@ def _cut(
     """Filter a recording's channels, and cut them into trials."""
     rate, gaps = recording.rate, recording.gaps
     ratio = resampling_ratio(rate, preprocess)
-    places = {span: _resampled_span(span, ratio) for span in spans}
+    sample_ranges = {span: _resampled_span(span, ratio) for span in spans}
     masks = _flaw_masks(recording, referenced, preprocess)
 
-    # Trials that do not fit in memory are read from the filtered channels, which must then last.
+    # Trials that do not fit in memory are read later from the filtered channels on disk.
     scratch = trial_scratch
     if not scratch.on_disk:
         scratch = Scratch(len(channels) * resampled(recording.n_times, ratio))
@@ -263,19 +268,21 @@ def _cut(
     rows = _filter(recording, referenced, preprocess, unusable, scratch)
     eog = _filter_eog(recording, preprocess, scratch) if preprocess.reject_blinks else []
 
-    breaks = np.unique([resampled(gap, ratio) for gap in gaps]).astype(int)
+    resampled_gaps = np.unique([resampled(gap, ratio) for gap in gaps]).astype(int)
     trials = {}
-    for span, place in places.items():
-        inside = breaks[slice(*np.searchsorted(breaks, [place.start + 1, place.stop]))]
-        flawed = {reason: mask[place] for reason, mask in masks.items()}
+    for span, samples in sample_ranges.items():
+        inner_gaps = resampled_gaps[
+            slice(*np.searchsorted(resampled_gaps, [samples.start + 1, samples.stop]))
+        ]
+        flawed = {reason: mask[samples] for reason, mask in masks.items()}
         is_all_unusable = np.any(list(flawed.values()), axis=0).all()
         started, time_source = span.start_time
         new_rate = preprocess.resample or rate
-        read_signal = partial(_trial_signal, rows, place, _baseline(span, place, preprocess))
+        read_signal = partial(_trial_signal, rows, samples, _baseline(span, samples, preprocess))
         trials[span] = Trial(
             recording=recording.name,
             session=span.session,
-            onset=place.start / new_rate + span.shift / rate,
+            onset=samples.start / new_rate + span.shift / rate,
             started=started,
             time_source=time_source,
             row=span.row,
@@ -285,8 +292,8 @@ def _cut(
             cue=span.cue,
             cut_from=None if span.cut_from is None else (span.cut_from + span.shift) / rate,
             signal=np.empty(0) if trial_scratch.on_disk else read_signal(),
-            eog=stack(eog, place) if eog else None,
-            gaps=tuple((inside - place.start).tolist()),
+            eog=stack(eog, samples) if eog else None,
+            gaps=tuple((inner_gaps - samples.start).tolist()),
             flaws=tuple((*s, reason) for reason, mask in flawed.items() for s in true_runs(mask)),
             dropped=max(flawed, key=lambda reason: flawed[reason].sum()) if is_all_unusable else "",
         )

@@ -1,4 +1,4 @@
-"""Preprocessed trials."""
+"""`Trial` and `Trials`: what `loading` returns, and what `cutting` cuts into windows."""
 
 from dataclasses import dataclass
 

@@ -20,7 +20,7 @@ from mindgrid.io.readers import vendors
 from mindgrid.study.reading import Reading
 
 # Reads every sample, which checks the checksums, and compares the events of two files.
-_TRIAL_READ = """
+_CHECK_SCRIPT = """
 import sys, antio
 files = [antio.read_cnt(name) for name in sys.argv[1:]]
 n_times = files[0].get_sample_count()
@@ -64,7 +64,8 @@ def _check_by_reading(path: Path, modified: tuple[int, ...]) -> None:
     events = events_file.read_bytes() if events_file.is_file() else b""
     declared = re.search(rb"(?s)dcEventsLibrary_c\0(.{4})", events)
     n_declared = int.from_bytes(declared[1], "little") if declared else 0
-    if 0 < len(events) < 57 or events.count(b"class dc") <= n_declared > 0:
+    has_too_few_events = n_declared > 0 and events.count(b"class dc") <= n_declared
+    if 0 < len(events) < 57 or has_too_few_events:
         raise truncated(events_file, "it lacks some of its events")
     with tempfile.TemporaryDirectory() as folder:
         # If the last event is whole, bytes that are added after it change nothing.
@@ -73,13 +74,13 @@ def _check_by_reading(path: Path, modified: tuple[int, ...]) -> None:
             padded.with_suffix(file.suffix.lower()).symlink_to(file.absolute())
         if events:
             padded.with_suffix(".evt").write_bytes(events + b"\1" * 4096)
-        command = [sys.executable, "-P", "-c", _TRIAL_READ, str(path.absolute()), str(padded)]
-        trial = subprocess.run(command, capture_output=True, check=False)
-    if re.search(rb"checksum error|unknown compression", trial.stderr):
+        command = [sys.executable, "-P", "-c", _CHECK_SCRIPT, str(path.absolute()), str(padded)]
+        child = subprocess.run(command, capture_output=True, check=False)
+    if re.search(rb"checksum error|unknown compression", child.stderr):
         raise damaged(path, "its samples fail their checksum")
-    if b"ModuleNotFoundError" in trial.stderr:
+    if b"ModuleNotFoundError" in child.stderr:
         return  # Opening the file will say what to install.
-    if trial.returncode:
+    if child.returncode:
         raise damaged(path, "ANT's library fails on it or on its .evt file")
-    if b"events whole" not in trial.stdout:
+    if b"events whole" not in child.stdout:
         raise truncated(events_file, "it ends within an event")

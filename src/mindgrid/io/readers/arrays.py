@@ -61,12 +61,13 @@ def _surviving_samples(path: Path) -> tuple[dict[str, Column], list[str]]:
         header = getattr(np.lib.format, f"read_array_header_{min(major, 2)}_0")
         shape, is_fortran, dtype = header(file)
         offset = file.tell()
-    outer, *inner = shape[::-1] if is_fortran else shape
-    held = (path.stat().st_size - offset) // (dtype.itemsize * math.prod(inner))
-    if len(inner) > 1 or held <= max(inner, default=1):
+    n_times, *sample_shape = shape[::-1] if is_fortran else shape
+    n_kept = (path.stat().st_size - offset) // (dtype.itemsize * math.prod(sample_shape))
+    if len(sample_shape) > 1 or n_kept <= max(sample_shape, default=1):
         raise truncated(path, "it is shorter than its header says")
-    warning = f"The file is cut short. Lost: the last {outer - held} of its {outer} samples."
-    return {"": np.memmap(path, dtype, "r", offset, (held, *inner)).squeeze()}, [warning]
+    n_lost = n_times - n_kept
+    warning = f"The file is cut short. Lost: the last {n_lost} of its {n_times} samples."
+    return {"": np.memmap(path, dtype, "r", offset, (n_kept, *sample_shape)).squeeze()}, [warning]
 
 
 def flattened(name: str, value: Any) -> Iterator[tuple[str, Column]]:
@@ -114,12 +115,12 @@ def read(path: Path, reading: Reading) -> Contents:
         contents = _from_variables(path, variables, reading)
         return dataclasses.replace(contents, warnings=[*warnings, *contents.warnings])
     loaded = load_mat(path)
-    known = {"": loaded, **loaded}
-    known = {name: value for name, value in known.items() if is_eeglab(value)}
-    known |= nested_fieldtrip("", loaded)
-    chosen = [known[name] for name in known if reading.signal in (None, name)]
+    toolbox_structs = {"": loaded, **loaded}
+    toolbox_structs = {name: value for name, value in toolbox_structs.items() if is_eeglab(value)}
+    toolbox_structs |= nested_fieldtrip("", loaded)
+    chosen = [toolbox_structs[name] for name in toolbox_structs if reading.signal in (None, name)]
     if len(chosen) > 1:
-        raise _ambiguous(path, len(chosen), None, list(known))
+        raise _ambiguous(path, len(chosen), None, list(toolbox_structs))
     if chosen:
         return (from_eeglab if is_eeglab(chosen[0]) else from_fieldtrip)(path, chosen[0], reading)
     return _from_variables(path, dict(flattened("", loaded)), reading)
@@ -147,22 +148,22 @@ def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) 
     # `labels` may name the channels or label the trials, and only the second repeats.
     names = {k: v for k, v in variables_named(_NAMES, "U").items() if len(set(v)) > 0.75 * len(v)}
     clocks = list(variables_named(TIMES, "iuf").values())
-    of_cues = cue_rates(variables)
-    stated = {k: float(v[0]) for k, v in variables_named(RATE, "iuf").items() if v.size == 1}
-    rates = [hz for name, hz in stated.items() if name not in of_cues]
-    rates = rates or ([] if reading.sampling_rate else list(of_cues.values()))
+    cue_rates_by_name = cue_rates(variables)
+    stated_rates = {k: float(v[0]) for k, v in variables_named(RATE, "iuf").items() if v.size == 1}
+    rates = [hz for name, hz in stated_rates.items() if name not in cue_rates_by_name]
+    rates = rates or ([] if reading.sampling_rate else list(cue_rates_by_name.values()))
     variables = {name: value for name, value in variables.items() if name not in names}
-    lists = label_lists(variables, reading.label_column).values()
+    label_candidates = label_lists(variables, reading.label_column).values()
     sizes = Sizes(
         labels={
             len(values)
-            for values in lists
+            for values in label_candidates
             if len(set(values)) < len(values) or values.dtype.kind != "U"
         },
         names={*map(len, names.values()), len(reading.channel_names or ())},
         times=set(map(len, clocks)),
     )
-    # Labels that each have a place in the signal say nothing of its axes.
+    # Labels of cues within a continuous signal do not show which axis is the trials.
     if len(arrays) > 1 or (
         max(a.ndim for a in arrays.values()) < 3 and has_cue_positions(variables)
     ):
@@ -171,34 +172,36 @@ def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) 
     # Runs and epochs are laid end to end, and `bounds` holds the sample at which each starts.
     shaped = [as_epochs(path, array, sizes) for array in arrays.values()]
     parts = [epoch for epochs, _ in shaped for epoch in epochs]
-    if len({len(part) for part in parts}) > 1 or len(set(rates)) > 1 < len(arrays):
+    if len({len(part) for part in parts}) > 1 or (len(set(rates)) > 1 and len(arrays) > 1):
         raise _ambiguous(path, len(arrays), None, list(arrays))
     signal = np.hstack(parts) if len(parts) > 1 else parts[0]
     bounds = np.cumsum([0, *(part.shape[1] for part in parts)]).tolist()
 
     clock = [("time", values) for values in clocks if len(values) in (bounds[-1], bounds[1])][:1]
-    board = not names and brainflow_labels(path, [""] * len(signal), list(signal))
-    clock = [("time", signal[-2])] if board else clock
+    is_brainflow = not names and brainflow_labels(path, [""] * len(signal), list(signal))
+    clock = [("time", signal[-2])] if is_brainflow else clock
     timing = timed(path, clock, rates[0] if rates else None, reading.sampling_rate)
     if timing.stamps is not None and len(timing.stamps) != bounds[-1]:
         timing = timing._replace(stamps=None)  # They are the times within one epoch.
     rate = timing.rate
 
-    first = int(path.suffix.lower() == ".mat")  # MATLAB counts samples from 1.
+    first_index = int(path.suffix.lower() == ".mat")  # MATLAB counts samples from 1.
     events = _events_of_runs(
         list(arrays), variables, reading, [len(e) for e, _ in shaped], bounds, rate
     )
-    in_runs = bool(events)
-    events = events or events_in(variables, reading.label_column, bounds, rate, first)
+    has_run_events = bool(events)
+    events = events or events_in(variables, reading.label_column, bounds, rate, first_index)
     times = clock[0][1] if clock else np.empty(0)
     # The time axis of epochs shows where their cue is.
     if len(parts) > 1 and len(times) == bounds[1] and times[0] < 0 < times[-1]:
-        cue, whole = int(np.abs(times).argmin()), set(itertools.pairwise(bounds))
+        cue_offset, epoch_bounds = int(np.abs(times).argmin()), set(itertools.pairwise(bounds))
         events = [
-            dataclasses.replace(e, start=e.start + cue) if (e.start, e.stop) in whole else e
+            dataclasses.replace(e, start=e.start + cue_offset)
+            if (e.start, e.stop) in epoch_bounds
+            else e
             for e in events
         ]
-    if reading.label_column and not events and lists:
+    if reading.label_column and not events and label_candidates:
         raise MindgridError(
             f"{path}: '{reading.label_column}', which recordings.label_column names, has no label "
             "for each sample, for each trial or for each of a list of positions."
@@ -213,13 +216,13 @@ def _from_variables(path: Path, variables: dict[str, Column], reading: Reading) 
     warnings += [
         f"Its {name} is {hz:g} Hz, and the signal has {rate:g} Hz. The cues' samples are taken "
         f"to count at {hz:g} Hz. If they count the signal's, correct {name}."
-        for name, hz in of_cues.items()
+        for name, hz in cue_rates_by_name.items()
         if events and abs(hz - rate) > 1e-6 * rate
     ]
     contents = dataclasses.replace(
         contents,
         gaps=[*contents.gaps, *bounds],
-        epoch=bounds[1] if is_even and not (in_runs and len(parts) == len(arrays)) else 0,
+        epoch=bounds[1] if is_even and not (has_run_events and len(parts) == len(arrays)) else 0,
         warnings=[*warnings, *contents.warnings],
     )
     is_berlin = list(arrays) == ["cnt"] and signal.dtype == np.int16 and "nfo.fs" in variables
@@ -240,18 +243,18 @@ def _signals(path: Path, variables: Variables, reading: Reading) -> list[str]:
             "samples. Save the EEG as channels × samples."
         )
     if wanted and usable != [""]:
-        found = [n for n in usable if wanted in (n, field_name(n), _NUMBER.sub("", n).rstrip("."))]
+        chosen = [n for n in usable if wanted in (n, field_name(n), _NUMBER.sub("", n).rstrip("."))]
     else:
-        found = [name for name in usable if variables[name].ndim > 1] or usable
+        chosen = [name for name in usable if variables[name].ndim > 1] or usable
         labels = label_lists(variables, None)
-        found = [name for name in found if name not in labels] or found
+        chosen = [name for name in chosen if name not in labels] or chosen
         # Beside the EEG lie small tables, such as electrode positions.
-        largest = max(variables[name].size for name in found)
-        large = {_NUMBER.sub("", name) for name in found if 20 * variables[name].size > largest}
-        found = [name for name in found if _NUMBER.sub("", name) in large]
-    if len({_NUMBER.sub("", name) for name in found}) != 1:
-        raise _ambiguous(path, len(found), wanted, usable)
-    return found
+        largest = max(variables[name].size for name in chosen)
+        large = {_NUMBER.sub("", name) for name in chosen if 20 * variables[name].size > largest}
+        chosen = [name for name in chosen if _NUMBER.sub("", name) in large]
+    if len({_NUMBER.sub("", name) for name in chosen}) != 1:
+        raise _ambiguous(path, len(chosen), wanted, usable)
+    return chosen
 
 
 def _ambiguous(path: Path, n: int, wanted: str | None, choices: Sequence[str]) -> MindgridError:
@@ -271,27 +274,33 @@ def _events_of_runs(
     rate: float,
 ) -> list[Event]:
     """Return the events of runs that are each a struct in a cell, with cues of their own."""
-    events, part = [], 0
-    for name, n in zip(signals, n_parts, strict=True):
+    events, first_part = [], 0
+    for name, n_run_parts in zip(signals, n_parts, strict=True):
         run = re.match(r".*\.\d+\.", name)
         if run:
             run_variables = {
                 key: value for key, value in variables.items() if key.startswith(run[0])
             }
-            at = bounds[part]
+            run_start = bounds[first_part]
             # A struct for each trial has one label.
-            single = {
+            scalars = {
                 key: value.reshape(1) for key, value in run_variables.items() if not value.ndim
             }
-            for (label,) in label_lists(single, reading.label_column).values():
-                if n == 1 and not has_cue_positions(run_variables):
-                    events.append(Event(label_of(label), at, bounds[part + 1]))
-            within = [bound - at for bound in bounds[part : part + n + 1]]
-            events += [
-                dataclasses.replace(event, start=at + event.start, stop=at + event.stop)
-                for event in events_in(run_variables, reading.label_column, within, rate, first=1)
+            for (label,) in label_lists(scalars, reading.label_column).values():
+                if n_run_parts == 1 and not has_cue_positions(run_variables):
+                    events.append(Event(label_of(label), run_start, bounds[first_part + 1]))
+            run_bounds = [
+                bound - run_start for bound in bounds[first_part : first_part + n_run_parts + 1]
             ]
-        part += n
+            events += [
+                dataclasses.replace(
+                    event, start=run_start + event.start, stop=run_start + event.stop
+                )
+                for event in events_in(
+                    run_variables, reading.label_column, run_bounds, rate, first=1
+                )
+            ]
+        first_part += n_run_parts
     return events
 
 
@@ -330,7 +339,7 @@ class Sizes:
 
 
 def as_epochs(path: Path, array: Column, sizes: Sizes) -> tuple[Column, list[str]]:
-    """Return the shape (n_epochs, n_channels, n_times), and a warning if that is assumed."""
+    """Transpose an array to (n_epochs, n_channels, n_times), with a warning if that is a guess."""
     if array.ndim == 1:
         return array[None, None], []
     if array.ndim == 2:
@@ -343,9 +352,10 @@ def as_epochs(path: Path, array: Column, sizes: Sizes) -> tuple[Column, list[str
         return array[None], []
 
     shape = array.shape
+    # An order lists the axes that hold the trials, the channels and the time.
     orders = list(itertools.permutations(range(3)))
-    for place, known in enumerate((sizes.labels, sizes.names, sizes.times)):
-        orders = [order for order in orders if shape[order[place]] in known] or orders
+    for role, known_lengths in enumerate((sizes.labels, sizes.names, sizes.times)):
+        orders = [order for order in orders if shape[order[role]] in known_lengths] or orders
     longest = max(shape[order[2]] for order in orders)
     orders = [order for order in orders if shape[order[2]] == longest]
     # EEGLAB's order, and MNE's.
@@ -363,26 +373,26 @@ def as_epochs(path: Path, array: Column, sizes: Sizes) -> tuple[Column, list[str
             "as the trials."
         ]
 
-    def is_plain(order: tuple[int, ...]) -> bool:
+    def fits_by_size(order: tuple[int, ...]) -> bool:
         """Return whether the sizes alone speak for an order of trials, channels and time."""
         trials, channels = shape[order[0]], shape[order[1]]
         if (channels in CAPS) != (trials in CAPS) and min(trials, channels) > 8:
             return channels in CAPS
         return 4 * channels <= trials and trials not in CAPS
 
-    plain = [order for order in orders if is_plain(order)]
+    likely_orders = [order for order in orders if fits_by_size(order)]
     if usual in orders:
-        if plain in ([], [usual]) or shape[usual[1]] in CAPS:
+        if likely_orders in ([], [usual]) or shape[usual[1]] in CAPS:
             return array.transpose(usual), []
         if shape[usual[0]] > 8 and shape[usual[1]] < MANY:
-            plain = [usual]
-    if len(plain) != 1:
+            likely_orders = [usual]
+    if len(likely_orders) != 1:
         raise MindgridError(
             f"{path} holds an array of shape {shape}, and nothing shows which axis is the channels "
             "and which the trials. Save a label for each trial as `y` beside it, or name the "
             "channels in recordings.channel_names."
         )
-    epochs = array.transpose(plain[0])
+    epochs = array.transpose(likely_orders[0])
     warning = "Its array is read as {} trials of {} channels and {} samples, by their sizes alone."
     return epochs, [warning.format(*epochs.shape)]
 
@@ -404,7 +414,7 @@ _REJECTED = re.compile(r"(?i)art[ie]facts?(selection)?|reject(ed)?")
 
 def label_lists(variables: Variables, wanted: str | None) -> dict[str, Column]:
     """Return the variables that may hold labels, each with one axis."""
-    found = {}
+    lists = {}
     for name, value in variables.items():
         field = field_name(name)
         if wanted:
@@ -413,13 +423,13 @@ def label_lists(variables: Variables, wanted: str | None) -> dict[str, Column]:
             is_named_so = _LABELS.fullmatch(field) or STATE.search(field) or MARKER.search(field)
             is_label = bool(is_named_so) and not _CLASSES.fullmatch(field)
         if is_label and value.ndim == 1:
-            found[name] = value
+            lists[name] = value
         elif is_label and value.ndim == 2 and value.dtype.kind in "biuf":
             # One-hot labels have a row for each class, in which its trials are 1.
             rows = value if len(value) <= value.shape[1] else value.T
             if np.isin(rows, (0, 1)).all() and (rows.sum(axis=0) <= 1).all():
-                found[name] = np.where(rows.any(axis=0), rows.argmax(axis=0) + 1, np.nan)
-    return found
+                lists[name] = np.where(rows.any(axis=0), rows.argmax(axis=0) + 1, np.nan)
+    return lists
 
 
 def events_in(
@@ -459,7 +469,7 @@ def cue_rates(variables: Variables) -> dict[str, float]:
 
 
 def has_cue_positions(variables: Variables) -> bool:
-    """Return whether some variable lists the places of cues, and does not just count them."""
+    """Return whether some variable lists the samples of cues, rather than numbering them."""
     return any(
         _POSITIONS.fullmatch(field_name(name))
         and _is_ascending(value)
@@ -471,27 +481,34 @@ def has_cue_positions(variables: Variables) -> bool:
 def _cue_samples(
     variables: Variables, labels: str, rate: float, first: int, n_times: int
 ) -> list[int]:
-    """Return the samples of the cues that a list labels, from the list of places beside it."""
-    n, around = max(variables[labels].shape), labels.removesuffix(field_name(labels))
+    """Return the sample of each cue that the variable named `labels` labels.
+
+    The samples come from another variable of the same length, preferably in the same struct. It may
+    count in samples, seconds or milliseconds, or be on the clock of the signal's time stamps.
+    """
+    n_cues, struct_prefix = max(variables[labels].shape), labels.removesuffix(field_name(labels))
     if _is_ascending(variables[labels]) and MARKER.search(field_name(labels)):
         return []  # It is such a list itself.
-    for name, value in sorted(variables.items(), key=lambda item: not item[0].startswith(around)):
-        found = _POSITIONS.fullmatch(field_name(name))
-        if name == labels or not found or value.shape != (n,) or not _is_ascending(value):
+    for name, value in sorted(
+        variables.items(), key=lambda item: not item[0].startswith(struct_prefix)
+    ):
+        name_match = _POSITIONS.fullmatch(field_name(name))
+        if name == labels or not name_match or value.shape != (n_cues,) or not _is_ascending(value):
             continue
-        unit = found[2]
-        is_time = found[1] and not unit and not around.endswith("mrk.")
+        # Group 1 matches a name such as `time`, and group 2 a unit at the end of the name.
+        unit = name_match[2]
+        is_time = name_match[1] and not unit and not struct_prefix.endswith("mrk.")
         clock = _clock_around(variables, value, n_times) if is_time else None
         if clock is not None:
-            places = np.interp(value, clock, np.arange(n_times), left=-1, right=n_times)
-            return [round(place) for place in places.tolist()]
+            fractional_samples = np.interp(value, clock, np.arange(n_times), left=-1, right=n_times)
+            return [round(place) for place in fractional_samples.tolist()]
         if not unit and value[-1] <= n_times / rate:
             if np.median(np.diff(value)) == 1 and value[0] <= 1:
                 continue  # The trials' numbers.
             unit = "s"
-        elif not unit and found[1] and around.endswith("mrk."):
+        elif not unit and name_match[1] and struct_prefix.endswith("mrk."):
             unit = "ms"  # As in Berlin's toolbox.
-        elif not unit and found[1] and 1.2 * n_times < value[-1] <= 1000 * n_times / rate:
+        elif not unit and name_match[1] and 1.2 * n_times < value[-1] <= 1000 * n_times / rate:
             unit = "ms"  # Far too late to be samples.
         if unit:
             samples = value * rate / (1000 if unit == "ms" else 1)
@@ -532,10 +549,12 @@ def _labelled(
     aliases, flags = {}, np.zeros(len(labels))
     for name, value in variables.items():
         if _CLASSES.fullmatch(field_name(name)) and value.dtype.kind == "U" and value.ndim == 1:
-            counted = [float(n) for n in range(1, len(value) + 1)]
-            known = counted if set(codes) <= set(counted) else codes
-            if len(known) == len(value):
-                aliases = {label_of(c): (label_of(n),) for c, n in zip(known, value, strict=True)}
+            class_numbers = [float(n) for n in range(1, len(value) + 1)]
+            class_codes = class_numbers if set(codes) <= set(class_numbers) else codes
+            if len(class_codes) == len(value):
+                aliases = {
+                    label_of(c): (label_of(n),) for c, n in zip(class_codes, value, strict=True)
+                }
         elif _REJECTED.fullmatch(field_name(name)) and value.shape == labels.shape:
             flags = value
     for label, start, stop, flag in zip(texts, starts, stops, flags, strict=True):
@@ -547,7 +566,7 @@ def _labelled(
 def _event_matrices(
     variables: Variables, wanted: str | None, rate: float, first: int, n_times: int
 ) -> Iterator[Event]:
-    """Yield the events of a table that has a cue's place first, and then its code."""
+    """Yield the events of a table that has a cue's onset first, and then its code."""
     for name, value in variables.items():
         is_named = wanted in (name, field_name(name)) if wanted else MARKER.search(field_name(name))
         if is_named and value.ndim == 2 and value.dtype.kind in "iuf":
@@ -559,10 +578,10 @@ def _event_matrices(
             ):
                 rows = rows[:, ::-1]
             if rows.shape[1] in (2, 3) and _is_ascending(rows[:, 0]) and len(rows) < n_times:
-                places, middle, last = rows[:, 0].astype(float), rows[:, 1], rows[:, -1]
+                onsets, middle, last = rows[:, 0].astype(float), rows[:, 1], rows[:, -1]
                 # MNE has the code last. Others end with a length, which tells no cues apart.
                 is_length = np.ptp(middle) and middle.all() and not np.ptp(last)
-                is_seconds = places[-1] <= n_times / rate and np.median(np.diff(places)) != 1
-                starts = places * rate if is_seconds else places - first
+                is_seconds = onsets[-1] <= n_times / rate and np.median(np.diff(onsets)) != 1
+                starts = onsets * rate if is_seconds else onsets - first
                 for start, code in zip(starts.tolist(), middle if is_length else last, strict=True):
                     yield Event(label_of(code), round(start), round(start))

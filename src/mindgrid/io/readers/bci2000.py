@@ -55,12 +55,14 @@ def read(path: Path, reading: Reading) -> Contents:
         raise damaged(path, "its header has no SamplingRate")
     rate = float(stated_rate[1]) * (1000 if stated_rate[2] else 1)
     gains = np.array([[_microvolts(x)] for x in _listed(header, "SourceChGain", n_channels)])
-    zeros = np.array([[_microvolts(x)] for x in _listed(header, "SourceChOffset", n_channels)])
+    zero_levels = np.array(
+        [[_microvolts(x)] for x in _listed(header, "SourceChOffset", n_channels)]
+    )
     absolute = path.absolute()
 
     def read_signals(positions: list[int], span: slice = WHOLE, /) -> Floats:
         stored = np.memmap(absolute, sample, "r", offset, n_times)["signal"][span, positions].T
-        centred = np.ascontiguousarray(stored) - np.nan_to_num(zeros[positions])
+        centred = np.ascontiguousarray(stored) - np.nan_to_num(zero_levels[positions])
         return np.asarray(centred * np.nan_to_num(gains[positions], nan=1))
 
     vectors = np.memmap(path, sample, "r", offset, n_times)["states"]
@@ -74,12 +76,12 @@ def read(path: Path, reading: Reading) -> Contents:
             + suggest(wanted, states)
         )
     events: list[Event] = []
-    starts = []
+    run_starts = []
     for name in [wanted] if wanted else CUES:
         if name in states and not events:
             events = marker_events({name: _state(vectors, states[name])})
     if "Running" in states:
-        starts = [
+        run_starts = [
             start for is_on, start, _ in equal_runs(_state(vectors, states["Running"])) if is_on
         ]
     names = _listed(header, "ChannelNames", n_channels)
@@ -91,7 +93,7 @@ def read(path: Path, reading: Reading) -> Contents:
         n_times=n_times,
         read=read_signals,
         events=events,
-        gaps=starts[1:],
+        gaps=run_starts[1:],
         labelled=True,
         warnings=[cut_short(n_times / rate, lost)] if leftover else [],
     )
@@ -99,9 +101,9 @@ def read(path: Path, reading: Reading) -> Contents:
 
 def _listed(header: str, name: str, n_channels: int) -> list[str]:
     """Return a list parameter's value for each channel, which is empty where the list has none."""
-    found = re.search(rf"(?m)^\S+ \w+ {name}= *(?:(\d+)|\{{([^}}]*)\}}) (.*?)(?://|$)", header)
+    match = re.search(rf"(?m)^\S+ \w+ {name}= *(?:(\d+)|\{{([^}}]*)\}}) (.*?)(?://|$)", header)
     # The parameter's default and range follow its values, and `%` is an empty value.
-    values = found[3].split()[: int(found[1] or len(found[2].split()))] if found else []
+    values = match[3].split()[: int(match[1] or len(match[2].split()))] if match else []
     values = ["" if value == "%" else unquote(value) for value in values[:n_channels]]
     return values + [""] * (n_channels - len(values))
 

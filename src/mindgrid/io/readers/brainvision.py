@@ -43,43 +43,49 @@ def read(path: Path, reading: Reading) -> Contents:
         for name in ("common infos", "binary infos", "ascii infos")
         for key, value in re.findall(r"(?m)^(\w+)[ \t]*=[ \t]*(\S*)", sections.get(name, ""))
     }
-    n, interval = (number(keys.get(key, "")) for key in ("numberofchannels", "samplinginterval"))
-    if not (n and interval) or keys.get("datatype", "TIMEDOMAIN") != "TIMEDOMAIN":
+    n_channels, interval_us = (
+        number(keys.get(key, "")) for key in ("numberofchannels", "samplinginterval")
+    )
+    if not (n_channels and interval_us) or keys.get("datatype", "TIMEDOMAIN") != "TIMEDOMAIN":
         raise MindgridError(f"{path} is no BrainVision header of a signal. Export it again.")
-    _check_channel_list(path, sections.get("channel infos", ""), int(n))
+    _check_channel_list(path, sections.get("channel infos", ""), int(n_channels))
     data, markers = brainvision_parts(path)
     if not data.is_file():
         raise MindgridError(f"{path} needs {data.name} beside it. Copy that file too.")
-    rate, is_text = 1e6 / interval, keys.get("dataformat") == "ASCII"
+    rate, is_text = 1e6 / interval_us, keys.get("dataformat") == "ASCII"
     # An .ahdr stores one more channel than it lists.
-    stored = int(n) + (path.suffix.lower() == ".ahdr")
-    samples, n_times, lost = (_text if is_text else _binary)(data.absolute(), keys, stored, rate)
+    n_stored_channels = int(n_channels) + (path.suffix.lower() == ".ahdr")
+    read_stored, n_times, lost = (_open_text if is_text else _open_binary)(
+        data.absolute(), keys, n_stored_channels, rate
+    )
 
-    entries = _entries(sections.get("channel infos", ""), int(n))
-    channels = [entries.get(i, [""] * 4) for i in range(int(n))]
+    entries = _entries(sections.get("channel infos", ""), int(n_channels))
+    channels = [entries.get(i, [""] * 4) for i in range(int(n_channels))]
     gains = np.array([[number(resolution) or 1.0] for _, _, resolution, _ in channels])
 
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
-        values = samples(positions, span)
+        values = read_stored(positions, span)
         values *= gains[positions]
         return values
 
     labels = [name.replace("\\1", ",") for name, *_ in channels]
-    places = _entries(sections.get("coordinates", ""), int(n))
-    placed = {i: bool(number(radius)) for i, (radius, *_) in places.items()}
+    coordinates = _entries(sections.get("coordinates", ""), int(n_channels))
+    has_position = {i: bool(number(radius)) for i, (radius, *_) in coordinates.items()}
     kinds: dict[int, Kind] = {
-        i: "eeg" if has_place else "other"
-        for i, has_place in placed.items()
-        if any(placed.values()) and not is_site(labels[i])
+        i: "eeg" if is_placed else "other"
+        for i, is_placed in has_position.items()
+        if any(has_position.values()) and not is_site(labels[i])
     }
     text = header_text(markers) if markers.is_file() else ""
-    found = re.findall(r"(?m)^Mk\d+ *=([^,\n]*),([^,\n]*), *(\d+),? *(\d*),? *(\d*)", text)
+    marker_fields = re.findall(r"(?m)^Mk\d+ *=([^,\n]*),([^,\n]*), *(\d+),? *(\d*),? *(\d*)", text)
     # A marker may be about one channel, which is counted from 1.
-    marked = [labels[int(channel or 0) - 1 : int(channel or 0)] for *_, channel in found]
-    found = [marker[:4] for marker in found]
-    beyond = sum(int(position) > n_times + 1 for _, _, position, _ in found)
-    if beyond:
-        lost.append(f"the signal at its last {beyond} marker{'s' * (beyond > 1)}")
+    marker_channels = [
+        labels[int(channel or 0) - 1 : int(channel or 0)] for *_, channel in marker_fields
+    ]
+    marker_fields = [marker[:4] for marker in marker_fields]
+    n_late_markers = sum(int(position) > n_times + 1 for _, _, position, _ in marker_fields)
+    if n_late_markers:
+        lost.append(f"the signal at its last {n_late_markers} marker{'s' * (n_late_markers > 1)}")
     warnings = [cut_short(n_times / rate, "; ".join(lost))] * bool(lost)
     if not markers.is_file() and keys.get("markerfile"):
         warnings.append(f"Its marker file {markers.name} is missing, and its events with it.")
@@ -100,10 +106,10 @@ def read(path: Path, reading: Reading) -> Contents:
         contents = dataclasses.replace(contents, epoch=length)
     return annotated(
         contents,
-        [f"{kind}/{text}".replace("\\1", ",") for kind, text, _, _ in found],
-        [(int(position) - 1) / rate for _, _, position, _ in found],
-        [int(size or 0) / rate for *_, size in found],
-        marked,
+        [f"{kind}/{text}".replace("\\1", ",") for kind, text, _, _ in marker_fields],
+        [(int(position) - 1) / rate for _, _, position, _ in marker_fields],
+        [int(size or 0) / rate for *_, size in marker_fields],
+        marker_channels,
     )
 
 
@@ -138,10 +144,10 @@ def _entries(section: str, n: int) -> dict[int, list[str]]:
     }
 
 
-def _binary(
-    data: Path, keys: Mapping[str, str], n: int, rate: float
+def _open_binary(
+    data: Path, keys: Mapping[str, str], n_channels: int, rate: float
 ) -> tuple[Reader, int, list[str]]:
-    """Return the stored numbers, how many each channel has, and what the file lacks."""
+    """Return a reader of the unscaled samples, their number per channel, and what is missing."""
     kind = keys.get("binaryformat", "INT_16")
     if kind not in DTYPES:
         raise MindgridError(f"{data} has samples of the type {kind}. Export it as IEEE_FLOAT_32.")
@@ -149,8 +155,8 @@ def _binary(
     offset = int(keys.get("dataoffset") or 0)
     size = data.stat().st_size - offset - int(keys.get("trailersize") or 0)
     check_binary_transfer(data, offset)
-    n_times, rest = divmod(size, n * dtype.itemsize)
-    lost = ["part of a sample, and whatever followed it"] * bool(rest)
+    n_times, leftover_bytes = divmod(size, n_channels * dtype.itemsize)
+    lost = ["part of a sample, and whatever followed it"] * bool(leftover_bytes)
     declared = int(keys.get("datapoints") or 0)
     if 0 < declared < n_times and keys.get("dataorientation") == "VECTORIZED":
         raise damaged(data, f"it has {n_times} samples a channel, and its header says {declared}")
@@ -162,25 +168,32 @@ def _binary(
 
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
         if not is_by_channel:
-            return read_multiplexed(data, dtype, (n_times, n), positions, span, offset)
-        stored = np.memmap(data, dtype, "r", offset, (n, n_times))
+            return read_multiplexed(data, dtype, (n_times, n_channels), positions, span, offset)
+        stored = np.memmap(data, dtype, "r", offset, (n_channels, n_times))
         return np.array(stored[positions, span], dtype=np.float64)
 
     return read, n_times, lost
 
 
-def _text(
-    data: Path, keys: Mapping[str, str], n: int, rate: float
+def _open_text(
+    data: Path, keys: Mapping[str, str], n_channels: int, rate: float
 ) -> tuple[Reader, int, list[str]]:
+    """Return the same as `_open_binary`, for a data file that is text."""
     check_size(data, MAX_LOADED_BYTES // 4)
     text = header_text(data).replace(",", "." if keys.get("decimalsymbol") == "," else " ")
-    lines, columns = (int(keys.get(key) or 0) for key in ("skiplines", "skipcolumns"))
-    rows = [np.array(line.split()[columns:], float) for line in text.splitlines()[lines:] if line]
+    n_skipped_lines, n_skipped_columns = (
+        int(keys.get(key) or 0) for key in ("skiplines", "skipcolumns")
+    )
+    rows = [
+        np.array(line.split()[n_skipped_columns:], float)
+        for line in text.splitlines()[n_skipped_lines:]
+        if line
+    ]
     is_by_channel = keys.get("dataorientation") == "VECTORIZED"
-    lost = ["its last line"] * (not is_by_channel and len(rows[-1]) < n)
+    lost = ["its last line"] * (not is_by_channel and len(rows[-1]) < n_channels)
     stored = np.array(rows) if is_by_channel else np.array(rows[: len(rows) - len(lost)]).T
-    if len(stored) != n:
-        raise truncated(data, f"it has {len(stored)} of its {n} channels")
+    if len(stored) != n_channels:
+        raise truncated(data, f"it has {len(stored)} of its {n_channels} channels")
 
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
         return np.asarray(stored[positions, span])

@@ -73,7 +73,8 @@ def from_columns(
 ) -> Contents:
     """Describe columns of one length. A label is empty where the file has none.
 
-    `rate` is what the file states. Where `timing` is left out, a time column gives it.
+    `rate` is the rate that the file states. Without `timing`, the rate and the gaps come from a
+    time column.
     """
     labels = brainflow_labels(path, labels, columns) or unicorn_labels(labels, columns) or labels
     roles = [_role(label, column) for label, column in zip(labels, columns, strict=True)]
@@ -97,29 +98,31 @@ def from_columns(
         if not STATE.search(labels[i]) and is_numeric and is_counter(columns[i]):
             trial_counters.append(i)
             roles[i] = "other"
-    labelled = _with_role(roles, "state", "marker")
+    label_columns = _with_role(roles, "state", "marker")
     # Beside other events, a constant such as a gain is a setting, and labels nothing.
-    settings = [i for i in labelled if _is_setting(labels[i], columns[i])]
-    if events or labelled != settings:
+    settings = [i for i in label_columns if _is_setting(labels[i], columns[i])]
+    if events or label_columns != settings:
         for i in settings:
-            labelled.remove(i)
+            label_columns.remove(i)
             roles[i] = "other"
     if reading.label_column and not events:
-        labelled = [_find(path, names, reading.label_column)]
-        roles[labelled[0]] = "marker" if roles[labelled[0]] == "marker" else "state"
+        label_columns = [_find_label_column(path, names, reading.label_column)]
+        roles[label_columns[0]] = "marker" if roles[label_columns[0]] == "marker" else "state"
 
     # Two trials in a row may have one label, so a column that numbers the trials ends an event.
-    numbering = [columns[i] for i, name in enumerate(names) if name.lower() in ("trial", "epoch")]
-    edges = [start for _, start, _ in equal_runs(numbering[0])] if numbering else []
-    found, lines = [], {}
-    for i in labelled:
+    trial_columns = [
+        columns[i] for i, name in enumerate(names) if name.lower() in ("trial", "epoch")
+    ]
+    edges = [start for _, start, _ in equal_runs(trial_columns[0])] if trial_columns else []
+    column_events, marker_lines = [], {}
+    for i in label_columns:
         codes = _trigger_codes(columns[i])
         if codes is not None:
-            roles[i], lines[names[i]] = "marker", codes
+            roles[i], marker_lines[names[i]] = "marker", codes
         elif roles[i] == "marker":
-            lines[names[i]] = columns[i]
+            marker_lines[names[i]] = columns[i]
         else:
-            found += state_events(columns[i], edges)
+            column_events += state_events(columns[i], edges)
 
     if timing is None:
         time_columns = [(names[i], columns[i]) for i in _with_role(roles, "time")]
@@ -128,28 +131,35 @@ def from_columns(
     for i in _with_role(roles, "counter"):
         gaps += skipped(columns[i].astype(float))
     by_name = dict(zip(names, columns, strict=True))
-    found += openvibe_events(by_name, lines, timing.rate) or marker_events(lines, edges)
+    column_events += openvibe_events(by_name, marker_lines, timing.rate) or marker_events(
+        marker_lines, edges
+    )
 
     # Columns of text have given their events, and are no signals.
     kept = [i for i, column in enumerate(columns) if column.dtype.kind in "biuf"]
     column_kinds: dict[int, Kind] = {}
-    why = {}
+    column_reasons = {}
     for i in kept:
         if roles[i] != "signal":
             is_by_name = roles[i] == "other" and kind_of(names[i]) == "other"
-            column_kinds[i], why[i] = "other", NOT_EEG_BY_NAME if is_by_name else REASONS[roles[i]]
+            column_kinds[i], column_reasons[i] = (
+                "other",
+                NOT_EEG_BY_NAME if is_by_name else REASONS[roles[i]],
+            )
     column_kinds |= kinds or {}
-    why |= reasons or {}
-    stated = units or [match[1] if match else "" for match in map(_UNIT_IN_NAME.search, labels)]
+    column_reasons |= reasons or {}
+    column_units = units or [
+        match[1] if match else "" for match in map(_UNIT_IN_NAME.search, labels)
+    ]
 
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
         return np.array([columns[kept[place]][span] for place in positions], dtype=np.float64)
 
     return Contents(
         labels=[names[i] for i in kept],
-        units=[stated[i] for i in kept],
+        units=[column_units[i] for i in kept],
         kinds={place: column_kinds[i] for place, i in enumerate(kept) if i in column_kinds},
-        reasons={place: why[i] for place, i in enumerate(kept) if i in why},
+        reasons={place: column_reasons[i] for place, i in enumerate(kept) if i in column_reasons},
         shapes={kept.index(i): STEPS for i in trial_counters},
         rate=timing.rate,
         start_time=timing.start_time,
@@ -157,7 +167,7 @@ def from_columns(
         stamp_unit=timing.stamp_unit,
         n_times=len(columns[0]),
         read=read,
-        events=[*events, *found],
+        events=[*events, *column_events],
         gaps=gaps,
         bad=marked_bad(by_name),
         warnings=warnings,
@@ -190,14 +200,14 @@ def _role(label: str, column: Column) -> Role:
     if len(values) < 20 or not np.isfinite(values).all():
         return "signal" if not label or np.isfinite(values).mean() > 0.5 else "other"
     steps = np.diff(values)
-    whole = bool((values == np.rint(values)).all())
-    if whole and np.median(steps) in (1, 2) and (steps == np.median(steps)).mean() > 0.9:
+    are_integers = bool((values == np.rint(values)).all())
+    if are_integers and np.median(steps) in (1, 2) and (steps == np.median(steps)).mean() > 0.9:
         return "counter" if not label or _COUNTER.search(label) else "other"
     if label and kind_of(label) == "other":
         return "other"
     if (steps >= 0).all() and (steps > 0).mean() > 0.05:
         return "other" if label else "time"
-    if whole and np.abs(values).max() < 2**16 and (steps != 0).mean() < 0.05:
+    if are_integers and np.abs(values).max() < 2**16 and (steps != 0).mean() < 0.05:
         # An unnamed constant may be a dead electrode, which the quality check shows.
         return "state" if steps.any() or (label and not label[-1].isdigit()) else "signal"
     return "signal"
@@ -222,11 +232,12 @@ def _trigger_codes(column: Column) -> Column | None:
 
 
 def _is_setting(label: str, column: Column) -> bool:
+    """Return whether a column is one constant number, and is not named like a column of labels."""
     is_named = STATE.search(label) or MARKER.search(label)
     return not is_named and column.dtype.kind in "biuf" and bool((column == column[:1]).all())
 
 
-def _find(path: Path, names: Sequence[str], wanted: str) -> int:
+def _find_label_column(path: Path, names: Sequence[str], wanted: str) -> int:
     for i, name in enumerate(names):
         if tidy(name).casefold() == tidy(wanted).casefold():
             return i
@@ -246,6 +257,7 @@ _UNITS = {
 }
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)")
 DAY = 86_400
+"""In seconds."""
 
 
 class Timing(NamedTuple):
@@ -270,7 +282,10 @@ def timed(
     stated: float | None,
     given: float | None,
 ) -> Timing:
-    """Return a file's rate and gaps, from its time columns and the rate it or the user states."""
+    """Return a file's rate and gaps, from its time columns `clocks`.
+
+    `stated` is the sampling rate that the file states, and `given` the one that the user gives.
+    """
     rate = stated or given
     # Numbers are more exact than a time of day, and quicker to read.
     for name, column in sorted(clocks, key=lambda clock: clock[1].dtype.kind not in "iuf"):
@@ -302,7 +317,7 @@ def _seconds(name: str, column: NDArray[Any], rate: float | None) -> tuple[Float
     if len(known) < 2:
         return times, None
     times = np.interp(np.arange(len(times)), known, times[known])
-    return times, _scale(name, times, rate) if numeric else 1.0
+    return times, _seconds_per_unit(name, times, rate) if numeric else 1.0
 
 
 def times_of_day(column: NDArray[Any]) -> Floats:
@@ -313,11 +328,12 @@ def times_of_day(column: NDArray[Any]) -> Floats:
         if found:
             hours, minutes, seconds = found[1] or 0, found[2], found[3].replace(",", ".")
             times[i] = 3600 * int(hours) + 60 * int(minutes) + float(seconds)
+    # A step back by nearly a day is midnight.
     times[1:] += DAY * np.cumsum(np.diff(times) < 60 - DAY)
     return times
 
 
-def _scale(name: str, times: Floats, rate: float | None) -> float | None:
+def _seconds_per_unit(name: str, times: Floats, rate: float | None) -> float | None:
     """Return the seconds in a time column's unit, by its name, its first value or its steps."""
     for unit, scale in _UNITS.items():
         if re.search(rf"(?i)(?<![a-z])({unit})(?![a-z])", name):

@@ -27,7 +27,10 @@ UNICORN = 19
 
 
 def exported_labels(above: Sequence[str], width: int) -> list[str]:
-    """Name the columns of Emotiv's and the OpenBCI GUI's files that have no row of names."""
+    """Name the columns of Emotiv's and the OpenBCI GUI's files that have no row of names.
+
+    `above` holds the lines above the first sample, and `width` is the number of columns.
+    """
     text = "\n".join(above)
     listed = re.search(r"(?i)\blabels: *([^,;\t\n\"]+)", text)
     if listed:
@@ -36,11 +39,11 @@ def exported_labels(above: Sequence[str], width: int) -> list[str]:
         return []
     stated = re.search(r"(?i)number of channels\D*(\d+)", text)
     n = int(stated[1]) if stated else max(n for n in (4, 8, 16) if n <= max(width - 4, 4))
-    last = ["Timestamp (Formatted)", "Timestamp"][: max(width - n - 4, 0)]
+    time_names = ["Timestamp (Formatted)", "Timestamp"][: max(width - n - 4, 0)]
     names = ["Sample Index", *(f"EXG Channel {i}" for i in range(n))]
     names += [f"Accel Channel {i}" for i in range(3)]
-    names += [f"Other {i}" for i in range(width - len(names) - len(last))]
-    return [*names, *last][:width]
+    names += [f"Other {i}" for i in range(width - len(names) - len(time_names))]
+    return [*names, *time_names][:width]
 
 
 def brainflow_labels(path: Path, labels: Sequence[str], columns: Sequence[Column]) -> list[str]:
@@ -51,29 +54,29 @@ def brainflow_labels(path: Path, labels: Sequence[str], columns: Sequence[Column
         return []
     # pandas adds a column that numbers the rows, and leaves it unnamed.
     row_numbers = ["Row"] if list(labels[:2]) == ["", "0"] else []
-    heads = [column[:1000] for column in columns[len(row_numbers) :]]
-    width, is_named = len(heads), path.name.startswith("BrainFlow-RAW")
-    first = int(width != UNICORN)
-    is_counted = not first or (heads[0] == np.rint(heads[0])).all()
-    is_timed = 9e8 < heads[-2][0] < 4e9 and (heads[-1] == 0).mean() > 0.5
-    if not (is_named or (is_counted and is_timed)):
+    excerpts = [column[:1000] for column in columns[len(row_numbers) :]]
+    width, is_named = len(excerpts), path.name.startswith("BrainFlow-RAW")
+    first_eeg_column = int(width != UNICORN)
+    has_counter = not first_eeg_column or (excerpts[0] == np.rint(excerpts[0])).all()
+    has_unix_time = 9e8 < excerpts[-2][0] < 4e9 and (excerpts[-1] == 0).mean() > 0.5
+    if not (is_named or (has_counter and has_unix_time)):
         return []
 
     def ends_after(n: int) -> bool:
         """Return whether the column after `n` channels is an accelerometer or a spare input."""
-        after = heads[first + n]
+        after = excerpts[first_eeg_column + n]
         is_last = n == BRAINFLOW[width][-1]
-        is_plain = is_named or first + n == width - 2 or width in (8, 62, 94)
+        is_plain = is_named or first_eeg_column + n == width - 2 or width in (8, 62, 94)
         return not np.ptp(after) or bool(
             (is_last and is_plain) or ((is_last or width > 12) and np.abs(after).max() <= 16)
         )
 
     n = next(filter(ends_after, BRAINFLOW.get(width, ())), 0)
     if n:
-        names = ["Sample Index"] * first + [f"EXG Channel {i}" for i in range(n)]
+        names = ["Sample Index"] * first_eeg_column + [f"EXG Channel {i}" for i in range(n)]
         names += [f"Accel Channel {i}" for i in range(3 if width in (15, 19, 24, 25, 32) else 0)]
         names += [f"Other {i}" for i in range(width - len(names) - 2)]
-    elif is_timed and (columns[-1][1:] * columns[-1][:-1] == 0).all():
+    elif has_unix_time and (columns[-1][1:] * columns[-1][:-1] == 0).all():
         names = [""] * (width - 2)  # An unknown board, or a table whose labels are instants.
     else:
         return []

@@ -58,17 +58,19 @@ def read(path: Path, reading: Reading) -> Contents:
     if n_signals < 1 or len(header) < 256 * (n_signals + 1):
         raise truncated(path, "it ends within its header")
 
-    seconds, start_time = _number(header[244:252]), _start_time(header[168:184])
+    record_seconds, start_time = _number(header[244:252]), _start_time(header[168:184])
     declared = Records(
         path=path.absolute(),
         tracks=_tracks(path, header, n_signals),
         offset=len(header),
         count=int(_number(header[236:244])),
-        seconds=seconds or 1.0,
+        seconds=record_seconds or 1.0,
     )
-    notes = [i for i, track in enumerate(declared.tracks) if track.label == _ANNOTATIONS]
-    records, texts, zeroed, problems = _sound_records(declared, notes)
-    if not seconds:
+    annotation_tracks = [
+        i for i, track in enumerate(declared.tracks) if track.label == _ANNOTATIONS
+    ]
+    records, texts, zeroed, problems = _sound_records(declared, annotation_tracks)
+    if not record_seconds:
         problems.append("Its header gives no length of a record. 1 s is assumed: check the rate.")
     if header_size != records.offset:
         problems.append("Its header misstates its own size. Nothing is lost.")
@@ -78,8 +80,11 @@ def read(path: Path, reading: Reading) -> Contents:
     if unscaled:
         problems.append(f"Its header gives no range for {listed(unscaled)}. Lost: the scale there.")
 
-    contents = contents_of(records, [i for i in range(n_signals) if i not in notes], reading)
+    contents = contents_of(
+        records, [i for i in range(n_signals) if i not in annotation_tracks], reading
+    )
     gaps = []
+    # BioSemi's status signal shows where the recording was paused.
     if b"Triggers and Status" in header and contents.triggers:
         (status,) = contents.read([contents.triggers[0]]).astype(np.int64) & NEW_EPOCH
         gaps = (np.flatnonzero(np.diff(status) > 0) + 1).tolist()
@@ -91,7 +96,7 @@ def read(path: Path, reading: Reading) -> Contents:
         warnings=[*problems, *contents.warnings],
         start_time=start_time,
     )
-    if not notes:
+    if not annotation_tracks:
         return contents
     # In a continuous file, onsets are trusted only to show where whole records were lost.
     may_pause = header[195:197] == b"+D" or records.count < declared.count
@@ -101,6 +106,7 @@ def read(path: Path, reading: Reading) -> Contents:
 def _tracks(path: Path, header: bytes, n_signals: int) -> list[Track]:
     """Describe the signals through edfio, from a copy of the header without its harmless flaws."""
     copy = bytearray(re.sub(rb"[EB]DF Annotations[ \0]", _ANNOTATIONS.encode(), header))
+    # The copy declares no records, a record length of 1 s, and the number of signals.
     copy[236:256] = b"0       1       " + str(n_signals).ljust(4).encode()
     for first, last in ((104, 136), (216, 224)):  # The fields that hold numbers.
         fields = slice(256 + first * n_signals, 256 + last * n_signals)
@@ -157,15 +163,15 @@ def _start_time(field: bytes) -> datetime | None:
 
 
 def _sound_records(
-    declared: Records, notes: Sequence[int]
+    declared: Records, annotation_tracks: Sequence[int]
 ) -> tuple[Records, list[bytes], list[tuple[int, int]], list[str]]:
-    """Find the records that damage has spared. `notes` are the annotation signals.
+    """Find the data records that are not damaged.
 
     Returns those records, the annotations of each, the runs of records among them that were
     overwritten, and the warnings.
     """
     records, problems = whole_records(declared)
-    path, seconds, count = records.path, records.seconds, records.count
+    path, record_seconds, count = records.path, records.seconds, records.count
     is_resized = records.leftover_bytes > 0 or 0 < declared.count != count
     if is_resized:
         check_binary_transfer(path, records.offset, fewest=2)
@@ -173,8 +179,8 @@ def _sound_records(
     is_zero: list[bool] = []
     for _, block in records.blocks(0, count):
         is_zero.extend(np.count_nonzero(block.view(np.uint8).reshape(len(block), -1), axis=1) == 0)
-        for record in block if notes else ():
-            texts.append(b"\0".join(record[str(i)].tobytes() for i in notes))
+        for record in block if annotation_tracks else ():
+            texts.append(b"\0".join(record[str(i)].tobytes() for i in annotation_tracks))
     has_onset = [bool(_RECORD_ONSET.match(text)) for text in texts]
     is_overwritten = np.array(is_zero) & (not all(is_zero))
 
@@ -190,14 +196,18 @@ def _sound_records(
     overwritten = []
     for is_run, start, stop in equal_runs(is_overwritten):
         # Without annotations, a recorder may pad its last record, or a dropout, with zeros.
-        if is_run and (any(has_onset) or (stop - start) * seconds > 2):
+        if is_run and (any(has_onset) or (stop - start) * record_seconds > 2):
             overwritten.append((max(start - 1, 0), min(stop + 1, count)))  # It may begin earlier.
     if not overwritten:
         return records, texts, [], problems
-    places = listed(
-        [f"{start * seconds:g} to {stop * seconds:g} s" for start, stop in overwritten], 4
+    time_ranges = listed(
+        [
+            f"{start * record_seconds:g} to {stop * record_seconds:g} s"
+            for start, stop in overwritten
+        ],
+        4,
     )
-    evidence = f"its records from {places} hold only zeros or lack their time stamps"
+    evidence = f"its records from {time_ranges} hold only zeros or lack their time stamps"
     for start, stop in overwritten:
         texts[start:stop] = [b""] * len(texts[start:stop])
     if overwritten[-1][1] == count:
@@ -222,7 +232,7 @@ def _record_onsets(texts: Sequence[bytes], seconds: float, may_pause: bool) -> F
 
 
 def _with_annotations(contents: Contents, texts: Sequence[bytes], onsets: Floats) -> Contents:
-    """Place the annotations, whose times count the pauses, in the signal, which leaves them out."""
+    """Add the annotations. Their times include any pauses, which the signal does not contain."""
     per_record, seconds = contents.n_times // len(texts), onsets[-1] - onsets[-2]
     after_pause = np.flatnonzero(np.abs(np.diff(onsets) - seconds) > 0.5 / contents.rate) + 1
 

@@ -55,8 +55,8 @@ def from_fieldtrip(path: Path, data: Struct, reading: Reading) -> Contents:
         rate = round((len(times[0]) - 1) / float(np.ptp(times[0])), 6)
 
     header = data["hdr"] if isinstance(data.get("hdr"), Mapping) else {}
-    about = [np.ravel(header.get(key, [])) for key in ("label", "chanunit")]
-    units = {text(label): text(unit) for label, unit in zip(*about, strict=False)}
+    labels_and_units = [np.ravel(header.get(key, [])) for key in ("label", "chanunit")]
+    units = {text(label): text(unit) for label, unit in zip(*labels_and_units, strict=False)}
     events = _trial_events(path, data, reading, times, bounds) or _continuous_events(
         data, len(trials)
     )
@@ -69,8 +69,10 @@ def from_fieldtrip(path: Path, data: Struct, reading: Reading) -> Contents:
         timing=Timing(rate, bounds),
         events=events,
     )
-    is_even = len(trials) > 1 and len(set(map(len, times))) == 1
-    return dataclasses.replace(contents, epoch=bounds[1] if is_even else 0, warnings=warnings)
+    has_equal_trials = len(trials) > 1 and len(set(map(len, times))) == 1
+    return dataclasses.replace(
+        contents, epoch=bounds[1] if has_equal_trials else 0, warnings=warnings
+    )
 
 
 def _cells(value: Any) -> list[Any]:
@@ -81,6 +83,7 @@ def _cells(value: Any) -> list[Any]:
 def _trial_events(
     path: Path, data: Struct, reading: Reading, times: list[Any], bounds: list[int]
 ) -> list[Event]:
+    """Return an event at each trial's time 0, labelled from a column of `trialinfo`."""
     table = np.asarray(data.get("trialinfo", []))
     if not table.size or table.size % len(times) or table.dtype.kind not in "iufU":
         return []
@@ -103,10 +106,10 @@ def _continuous_events(data: Struct, n_trials: int) -> list[Event]:
     config = data.get("cfg")
     if n_trials > 1 or not isinstance(config, Mapping):
         return []
-    first, events = int(np.ravel(data.get("sampleinfo", 1))[0]), []
+    first_sample, events = int(np.ravel(data.get("sampleinfo", 1))[0]), []
     for event in structs(config.get("event")):
         sample = scalar(event.get("sample"))
         label = text(event.get("value")) or text(event.get("type"))
         if label and np.isfinite(sample):
-            events.append(Event(label, round(sample) - first, round(sample) - first))
+            events.append(Event(label, round(sample) - first_sample, round(sample) - first_sample))
     return events

@@ -15,7 +15,7 @@ from mindgrid.study.reading import Reading
 
 
 def read(path: Path, reading: Reading) -> Contents:
-    """Open a file of either kind. Projectors that were not applied stay so."""
+    """Open a continuous recording or epochs. Inactive SSP projectors are not applied."""
     # MNE reads up to where a file breaks off, and only warns.
     with warnings.catch_warnings(record=True) as caught, mne.utils.catch_logging():
         warnings.simplefilter("always")

@@ -44,43 +44,46 @@ UNIX_EPOCH_DAY = 719_529
 def read(path: Path, reading: Reading) -> Contents:
     """Open a GDF file."""
     with path.open("rb") as file:
-        fixed = file.read(256)
-        if fixed[:3] != b"GDF":
+        fixed_header = file.read(256)
+        if fixed_header[:3] != b"GDF":
             raise MindgridError(f"{path} is not in the format that its name says. Export it again.")
-        n = int.from_bytes(fixed[252:254], "little")
-        header = file.read(256 * n)
-    if len(fixed) + len(header) < 256 * (n + 1):
+        n_signals = int.from_bytes(fixed_header[252:254], "little")
+        header = file.read(256 * n_signals)
+    if len(fixed_header) + len(header) < 256 * (n_signals + 1):
         raise truncated(path, "it ends within its header")
 
-    version = float(fixed[4:8])
-    count, numerator, denominator = struct.unpack_from("<qII", fixed, 236)
+    version = float(fixed_header[4:8])
+    n_records, numerator, denominator = struct.unpack_from("<qII", fixed_header, 236)
     seconds = numerator / (denominator or 1)
     declared = Records(
         path=path.absolute(),
-        tracks=_tracks(path, header, n, version),
-        offset=256 * (n + 1 if version < 1.9 else struct.unpack_from("<H", fixed, 184)[0]),
-        count=count,
+        tracks=_tracks(path, header, n_signals, version),
+        offset=256
+        * (n_signals + 1 if version < 1.9 else struct.unpack_from("<H", fixed_header, 184)[0]),
+        count=n_records,
         # From version 2.21 the same bytes hold one float.
-        seconds=struct.unpack_from("<d", fixed, 244)[0] if version >= 2.21 else seconds or 1.0,
+        seconds=struct.unpack_from("<d", fixed_header, 244)[0]
+        if version >= 2.21
+        else seconds or 1.0,
         marks_missing=True,
     )
     if version >= 2.21 and not 1e-7 < declared.seconds < 1e5:
         declared = dataclasses.replace(declared, seconds=seconds or 1.0)
     check_binary_transfer(path, declared.offset)
     records, warnings = whole_records(declared, closing=True)
-    contents = contents_of(records, range(n), reading)
+    contents = contents_of(records, range(n_signals), reading)
     with path.open("rb") as file:
-        file.seek(256 * (n + 1))
+        file.seek(256 * (n_signals + 1))
         names = _event_names(file.read(max(records.offset - file.tell(), 0)))
         file.seek(records.offset + records.count * records.dtype.itemsize)
-        table = file.read() if records.count == count else b""
+        table = file.read() if records.count == n_records else b""
     events, lost = _event_table(path, table, version, contents.rate)
     if lost:
         warnings.append(f"Its table of events is cut short. Lost: {lost}. The signal is whole.")
     contents = dataclasses.replace(
         contents,
         warnings=[*warnings, *contents.warnings],
-        start_time=_start_time(fixed[168:184], version),
+        start_time=_start_time(fixed_header[168:184], version),
     )
     return _with_events(contents, _joined(events), names, [track.label for track in records.tracks])
 
@@ -108,7 +111,7 @@ def _event_names(header_3: bytes) -> dict[str, str]:
 
 
 def _tracks(path: Path, header: bytes, n: int, version: float) -> list[Track]:
-    """Describe `n` signals. The header has one field for all of them, and then the next."""
+    """Describe `n` signals. The header lists all their labels, then all their units, and so on."""
 
     def texts(offset: int, width: int) -> list[str]:
         starts = range(offset * n, (offset + width) * n, width)
@@ -143,31 +146,44 @@ def _event_table(
     if not table.strip(b"\0"):
         return [], ""
     mismatch = "what follows its samples is no table of events, so its header does not fit them"
+    # The first byte is the table's mode. Flag 2 adds channels and lengths, and flag 4 time stamps.
     if table[0] not in (1, 3, 5, 7):
         raise damaged(path, mismatch)
     if len(table) < 8:
         return [], "all events"
-    short = int.from_bytes(table[1:4], "little")
+    three_byte_field = int.from_bytes(table[1:4], "little")
     if version < 1.94:
-        table_rate, n = short, int.from_bytes(table[4:8], "little")
+        table_rate, n_events = three_byte_field, int.from_bytes(table[4:8], "little")
     else:
-        table_rate, n = struct.unpack_from("<f", table, 4)[0], short
+        table_rate, n_events = struct.unpack_from("<f", table, 4)[0], three_byte_field
     event_bytes = 6 + (6 if table[0] & 2 else 0) + (8 if table[0] & 4 else 0)
-    if len(table.rstrip(b"\0")) > 8 + n * event_bytes + 256 or not 0 <= table_rate <= 1e7:
+    if len(table.rstrip(b"\0")) > 8 + n_events * event_bytes + 256 or not 0 <= table_rate <= 1e7:
         raise damaged(path, mismatch)
     # All the positions come first, then the codes, the channels and the lengths.
-    held = min(max(len(table) - 8 - 4 * n, 0) // 2, n)
-    has_lengths = table[0] & 2 and len(table) >= 8 + 12 * n
+    n_whole_events = min(max(len(table) - 8 - 4 * n_events, 0) // 2, n_events)
+    has_lengths = table[0] & 2 and len(table) >= 8 + 12 * n_events
     lost = "the events' lengths" if table[0] & 2 and not has_lengths else ""
-    lost = f"{n - held} of its {n} events" if held < n else lost
-    if not held:
+    lost = (
+        f"{n_events - n_whole_events} of its {n_events} events"
+        if n_whole_events < n_events
+        else lost
+    )
+    if not n_whole_events:
         return [], lost
     # The table counts samples of the fastest signal, which need not be the EEG.
     scale = rate / table_rate if table_rate > 0 else 1.0
-    starts = np.frombuffer(table, "<u4", held, 8).astype(np.int64) - 1
-    codes = np.frombuffer(table, "<u2", held, 8 + 4 * n)
-    lengths = np.frombuffer(table, "<u4", n, 8 + 8 * n) if has_lengths else np.ones(held)
-    channels = np.frombuffer(table, "<u2", n, 8 + 6 * n) if has_lengths else np.zeros(held)
+    starts = np.frombuffer(table, "<u4", n_whole_events, 8).astype(np.int64) - 1
+    codes = np.frombuffer(table, "<u2", n_whole_events, 8 + 4 * n_events)
+    lengths = (
+        np.frombuffer(table, "<u4", n_events, 8 + 8 * n_events)
+        if has_lengths
+        else np.ones(n_whole_events)
+    )
+    channels = (
+        np.frombuffer(table, "<u2", n_events, 8 + 6 * n_events)
+        if has_lengths
+        else np.zeros(n_whole_events)
+    )
     events = []
     for code, start, length, channel in zip(codes, starts, lengths, channels, strict=True):
         first, n_samples = round(int(start) * scale), max(round(int(length) * scale), 1)
@@ -197,12 +213,14 @@ def _with_events(
     labels: Sequence[str],
 ) -> Contents:
     """Add the events, and the gaps and bad intervals that their codes stand for."""
-    trials = sorted(event.start for event, _ in table if event.label in (TRIAL, NEW_RUN))
+    trial_starts = sorted(event.start for event, _ in table if event.label in (TRIAL, NEW_RUN))
     rejected, artefacts, by_channel = [], [], []
     for event, channel in table:
         has_length = event.stop - event.start > 1
-        if event.label == REJECTED and trials and not has_length:  # It holds until the next trial.
-            stop = next((start for start in trials if start > event.start), contents.n_times)
+        if (
+            event.label == REJECTED and trial_starts and not has_length
+        ):  # It holds until the next trial.
+            stop = next((start for start in trial_starts if start > event.start), contents.n_times)
             rejected.append((event.start, stop))
         elif event.label == REJECTED:
             rejected.append((event.start, event.stop))

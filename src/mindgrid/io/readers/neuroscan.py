@@ -25,22 +25,30 @@ def read(path: Path, reading: Reading) -> Contents:
     """Open a continuous recording."""
     with path.open("rb") as file:
         header = file.read(HEADER)
-    n = int.from_bytes(header[N_CHANNELS:][:2], "little")
-    first, size = HEADER + CHANNEL * n, path.stat().st_size
-    if not n or size <= first:
+    n_channels = int.from_bytes(header[N_CHANNELS:][:2], "little")
+    samples_start, size = HEADER + CHANNEL * n_channels, path.stat().st_size
+    if not n_channels or size <= samples_start:
         raise MindgridError(f"{path} is neither Neuroscan's nor ANT's .cnt. Export it again.")
-    declared, table, block = (
+    n_declared, table_start, block_bytes = (
         struct.unpack_from("<i", header, at)[0] for at in (N_SAMPLES, TABLE, BLOCK)
     )
-    end = table if first < table <= size < 2e9 else size
-    if declared > 0 and table - first in (2 * n * declared, 4 * n * declared):
-        width = (table - first) // (n * declared)
+    samples_end = table_start if samples_start < table_start <= size < 2e9 else size
+    if n_declared > 0 and table_start - samples_start in (
+        2 * n_channels * n_declared,
+        4 * n_channels * n_declared,
+    ):
+        sample_bytes = (table_start - samples_start) // (n_channels * n_declared)
     else:
-        width = _width(path, first, end, n, block)
-    if size >= 2e9 or _has_table(path, table, first):
-        contents = from_raw(_open(path, width, recount=size < 2e9))
+        sample_bytes = _width(path, samples_start, samples_end, n_channels, block_bytes)
+    if size >= 2e9 or _has_table(path, table_start, samples_start):
+        contents = from_raw(_open(path, sample_bytes, recount=size < 2e9))
     else:
-        contents = _without_table(path, end - (end - first) % (n * max(width, block)), width)
+        contents = _without_table(
+            path,
+            samples_end
+            - (samples_end - samples_start) % (n_channels * max(sample_bytes, block_bytes)),
+            sample_bytes,
+        )
     # Every channel has a place on the screen, which MNE takes for one on the head.
     return dataclasses.replace(contents, kinds={}, applied_scale=1.0)
 
@@ -55,24 +63,31 @@ def _open(path: Path, width: int, recount: bool = True, preload: bool = False) -
     )
 
 
-def _width(path: Path, first: int, end: int, n: int, block: int) -> int:
+def _width(path: Path, samples_start: int, end: int, n_channels: int, block_bytes: int) -> int:
     """Return 2 or 4 bytes a sample. In a 32-bit sample, the upper 16 bits barely change."""
-    halves = np.fromfile(path, "<i2", min((end - first) // 4, 500 * n) * 2, offset=first)
-    if block > 4:  # Each channel has that many bytes in a row.
+    halves = np.fromfile(
+        path, "<i2", min((end - samples_start) // 4, 500 * n_channels) * 2, offset=samples_start
+    )
+    if block_bytes > 4:  # Each channel has that many bytes in a row.
         steps = np.diff(halves.reshape(-1, 2).astype(float), axis=0)
     else:
-        frames = halves[: len(halves) - len(halves) % (2 * n)].reshape(-1, n, 2)
+        frames = halves[: len(halves) - len(halves) % (2 * n_channels)].reshape(-1, n_channels, 2)
         steps = np.diff(frames.astype(float), axis=0).reshape(-1, 2)
     lower, upper = np.median(np.abs(steps), axis=0)
     return 4 if upper < 0.1 * lower else 2
 
 
-def _has_table(path: Path, table: int, first: int) -> bool:
+def _has_table(path: Path, table_start: int, samples_start: int) -> bool:
+    """Return whether the file holds its whole table of events."""
     with path.open("rb") as file:
-        file.seek(max(table, 0))
+        file.seek(max(table_start, 0))
         tag = file.read(9)
     length = int.from_bytes(tag[1:5], "little")
-    return table > first and len(tag) == 9 and table + 9 + length <= path.stat().st_size
+    return (
+        table_start > samples_start
+        and len(tag) == 9
+        and table_start + 9 + length <= path.stat().st_size
+    )
 
 
 def _without_table(path: Path, end: int, width: int) -> Contents:

@@ -46,39 +46,40 @@ def read(path: Path, reading: Reading) -> Contents:
     data = persyst_data(path).absolute()
     if not data.is_file():
         raise MindgridError(f"{path} needs {data.name} beside it. Copy that file too.")
-    n, rate, dtype = (
+    n_channels, rate, dtype = (
         int(info["waveformcount"]),
         float(info["samplingrate"]),
         DTYPES[info["datatype"]],
     )
     offset, gain = int(info.get("headerlength", 0)), float(info.get("calibration", 1))
-    n_times, rest = divmod(data.stat().st_size - offset, n * dtype.itemsize)
+    n_times, leftover_bytes = divmod(data.stat().st_size - offset, n_channels * dtype.itemsize)
     names = {int(place) - 1: name for name, place in pairs("channelmap")}
-    if n < 1 or n_times < 2 or max(names, default=0) >= n:
-        raise damaged(path, f"its {n} channels do not fit its channel map or {data.name}")
+    if n_channels < 1 or n_times < 2 or max(names, default=0) >= n_channels:
+        raise damaged(path, f"its {n_channels} channels do not fit its channel map or {data.name}")
     check_binary_transfer(data, offset)
 
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
-        return gain * read_multiplexed(data, dtype, (n_times, n), positions, span, offset)
+        return gain * read_multiplexed(data, dtype, (n_times, n_channels), positions, span, offset)
 
+    # Each row holds a sample's number and its time in seconds.
     clock = np.reshape(np.array(pairs("sampletimes"), dtype=float), (-1, 2))
     # The clock is a computer's, and is often written in whole seconds.
     # It counts the seconds of the day, and so starts again at midnight.
     pauses = np.diff(clock[:, 1] - clock[:, 0] / rate)
     paused = (np.abs(pauses) > 1) & (np.abs(pauses + DAY_SECONDS) > 1)
     contents = Contents(
-        labels=[names.get(i, f"CH{i + 1}") for i in range(n)],
-        units=["uV" * ("calibration" in info)] * n,
+        labels=[names.get(i, f"CH{i + 1}") for i in range(n_channels)],
+        units=["uV" * ("calibration" in info)] * n_channels,
         rate=rate,
         n_times=n_times,
         read=read,
         gaps=clock[1:, 0][paused].astype(int).tolist(),
     )
-    if rest:
+    if leftover_bytes:
         warning = cut_short(n_times / rate, "part of a sample, and whatever followed it")
         contents = dataclasses.replace(contents, warnings=[warning])
-    notes = re.findall(
+    comments = re.findall(
         r"(?m)^([-\d.]+),([-\d.]+),[^,]*,[^,]*,(.*?) *$", sections.get("comments", "")
     )
-    onsets, durations = ([float(note[place]) for note in notes] for place in (0, 1))
-    return annotated(contents, [note[2] for note in notes], onsets, durations)
+    onsets, durations = ([float(comment[place]) for comment in comments] for place in (0, 1))
+    return annotated(contents, [comment[2] for comment in comments], onsets, durations)

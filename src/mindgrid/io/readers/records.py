@@ -96,14 +96,14 @@ class Records:
         first, last = start // samples, -(-stop // samples)
         values = np.empty((len(tracks), (last - first) * samples))
         rows = list(values)
-        for place, i in enumerate(tracks):
+        for row_number, i in enumerate(tracks):
             if self.tracks[i].samples != samples:  # It is read at its own rate first.
-                rows[place] = np.empty((last - first) * self.tracks[i].samples)
-        for at, block in self.blocks(first, last):
+                rows[row_number] = np.empty((last - first) * self.tracks[i].samples)
+        for block_start, block in self.blocks(first, last):
             missing = self._missing(block, samples)
             for i, row in zip(tracks, rows, strict=True):
                 track = self.tracks[i]
-                part = row[(at - first) * track.samples :][: len(block) * track.samples]
+                part = row[(block_start - first) * track.samples :][: len(block) * track.samples]
                 part[:] = track.scaled(_digits(block[str(i)]))
                 if (
                     missing is not None
@@ -111,12 +111,13 @@ class Records:
                     and not names_events(track.label)
                 ):
                     part[missing] = np.nan
-        for place, (i, row) in enumerate(zip(tracks, rows, strict=True)):
+        for row_number, (i, row) in enumerate(zip(tracks, rows, strict=True)):
             if self.tracks[i].samples != samples:
-                values[place] = _resampled(row, self.tracks[i], samples)
+                values[row_number] = _resampled(row, self.tracks[i], samples)
         return values[:, start - first * samples : stop - first * samples]
 
     def _missing(self, block: NDArray[Any], samples: int) -> NDArray[np.bool_] | None:
+        """Mark the samples at which every electrode is at a limit, if the format marks loss so."""
         if not self.marks_missing:
             return None
         ends = [
@@ -128,6 +129,7 @@ class Records:
 
 
 def _digits(field: NDArray[Any]) -> NDArray[Any]:
+    """Return a track's stored numbers in one row. 24-bit numbers arrive as three bytes each."""
     if field.ndim == 2:
         return field.ravel()
     low, middle, high = field.reshape(-1, 3).T
@@ -138,14 +140,14 @@ def _resampled(values: Floats, track: Track, new: int) -> Floats:
     """Bring a signal to `new` samples in a record. A trigger line keeps its codes."""
     old = track.samples
     has_codes = names_events(track.label) and np.mean(values == np.median(values)) > 0.3
-    places = np.arange(len(values) // old * new) * old // new
+    old_samples = np.arange(len(values) // old * new) * old // new
     if not has_codes and shape_of(values) != STEPS and np.ptp(values):
         from scipy.signal import resample_poly
 
         return np.asarray(resample_poly(values, new, old, padtype="line"))
     if new > old:
-        return values[places]
-    high, low = np.maximum.reduceat(values, places), np.minimum.reduceat(values, places)
+        return values[old_samples]
+    high, low = np.maximum.reduceat(values, old_samples), np.minimum.reduceat(values, old_samples)
     return np.where(high == np.median(values), low, high)
 
 
@@ -194,24 +196,28 @@ def whole_records(records: Records, closing: bool = False) -> tuple[Records, lis
 
     `closing` says that something other than records may follow the last one.
     """
-    size, declared = records.dtype.itemsize, records.count
-    held, rest = divmod(records.path.stat().st_size - records.offset, size)
-    if held < 1:
+    record_bytes, declared = records.dtype.itemsize, records.count
+    n_whole, leftover_bytes = divmod(records.path.stat().st_size - records.offset, record_bytes)
+    if n_whole < 1:
         raise truncated(records.path, "it ends within its first record")
     warnings = []
-    if held < declared:
-        lost = f"{(declared - held) * records.seconds:g} s that its header declares"
-        warnings = [cut_short(held * records.seconds, f"{lost}, and any events stored there")]
-    elif declared <= 0 and rest:
+    if n_whole < declared:
+        lost = f"{(declared - n_whole) * records.seconds:g} s that its header declares"
+        warnings = [cut_short(n_whole * records.seconds, f"{lost}, and any events stored there")]
+    elif declared <= 0 and leftover_bytes:
         lost = "a last record that the recorder did not finish, and any events stored there"
-        warnings = [cut_short(held * records.seconds, lost)]
+        warnings = [cut_short(n_whole * records.seconds, lost)]
     elif closing and declared > 0:
-        held = declared
-    elif held != declared:
-        warnings = [f"Its header was not closed. All {held * records.seconds:g} s in it are read."]
-    elif rest:
-        warnings = [f"It has {rest} bytes more than its header declares, which are not read."]
-    return dataclasses.replace(records, count=held), warnings
+        n_whole = declared
+    elif n_whole != declared:
+        warnings = [
+            f"Its header was not closed. All {n_whole * records.seconds:g} s in it are read."
+        ]
+    elif leftover_bytes:
+        warnings = [
+            f"It has {leftover_bytes} bytes more than its header declares, which are not read."
+        ]
+    return dataclasses.replace(records, count=n_whole), warnings
 
 
 def contents_of(records: Records, tracks: Sequence[int], reading: Reading) -> Contents:
@@ -225,20 +231,20 @@ def contents_of(records: Records, tracks: Sequence[int], reading: Reading) -> Co
         )
     counts = [records.tracks[i].samples for i in tracks]
 
-    def at(samples: int) -> Contents:
+    def contents_at(samples: int) -> Contents:
         def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
             return records.read([tracks[place] for place in positions], samples, span)
 
-        lines = [place for place, i in enumerate(tracks) if i in triggers]
+        trigger_positions = [place for place, i in enumerate(tracks) if i in triggers]
         return Contents(
             labels=[records.tracks[i].label for i in tracks],
             units=[records.tracks[i].unit for i in tracks],
             rate=samples / records.seconds,
             n_times=samples * records.count,
             read=read,
-            kinds=dict.fromkeys(lines, "other"),
-            reasons=dict.fromkeys(lines, "it is a trigger line"),
-            triggers=lines,
+            kinds=dict.fromkeys(trigger_positions, "other"),
+            reasons=dict.fromkeys(trigger_positions, "it is a trigger line"),
+            triggers=trigger_positions,
             warnings=[f"Its header gives {label} no samples." for label in empty],
         )
 
@@ -246,7 +252,7 @@ def contents_of(records: Records, tracks: Sequence[int], reading: Reading) -> Co
         tally = Counter(counts[place] for place in places)
         return max(tally, key=lambda samples: (tally[samples], samples))
 
-    contents = at(most_common(range(len(tracks))))
+    contents = contents_at(most_common(range(len(tracks))))
     if len(set(counts)) == 1:
         return contents
     contents = with_user_types(contents, reading)
@@ -255,7 +261,7 @@ def contents_of(records: Records, tracks: Sequence[int], reading: Reading) -> Co
     sites = [place for place in eeg if is_site(signals[place].label)]
     # One name may only look like a site, as O2 for oxygen does.
     samples = most_common(sites if len(sites) > 1 else eeg or range(len(tracks)))
-    contents = at(samples)
+    contents = contents_at(samples)
     reasons = {
         place: f"it is sampled at {counts[place] / records.seconds:g} Hz, unlike the EEG"
         for place in eeg

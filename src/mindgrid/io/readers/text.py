@@ -78,11 +78,11 @@ def layout_of(path: Path) -> TextLayout:
     columns = list(itertools.zip_longest(*samples, fillvalue=""))
     numeric = [_holds_numbers(column) for column in columns]
     rows = {n: split(line, delimiter) for n, line in lines.items()}
-    first = next((n for n, row in rows.items() if _is_sample(row, numeric)), None)
-    if first is None or not any(numeric):
+    first_line = next((n for n, row in rows.items() if _is_sample(row, numeric)), None)
+    if first_line is None or not any(numeric):
         raise MindgridError(f"{path} holds no columns of numbers, and so is no recording.")
 
-    above = [line for n, line in lines.items() if n < first]
+    above = [line for n, line in lines.items() if n < first_line]
     width = median_high(map(len, samples))
     filled_width = max(i + 1 for i, column in enumerate(columns) if any(column))
     # MuseLSL adds columns of markers to the rows, once there are any, and not to the header.
@@ -91,18 +91,18 @@ def layout_of(path: Path) -> TextLayout:
         above, filled_width
     )
     n_columns = max(len(labels), len(columns))
-    stated = list(filter(None, map(_RATE.search, above)))
+    rate_matches = list(filter(None, map(_RATE.search, above)))
     numbers = " ".join(cell for row in samples for cell in row if number(cell) is not None)
     grouped = re.search(r"\d([.,])\d{3}(?!\1)[.,]\d", numbers)
     return TextLayout(
         delimiter=delimiter,
         decimal="," if "," in numbers and "." not in numbers and delimiter != "," else ".",
         thousands=grouped[1] if grouped else "",
-        first_line=first,
+        first_line=first_line,
         width=width,
         labels=labels + [""] * (n_columns - len(labels)),
         numeric=numeric + [False] * (n_columns - len(numeric)),
-        rate=_hertz(stated[0]) if stated else None,
+        rate=_hertz(rate_matches[0]) if rate_matches else None,
     )
 
 
@@ -206,41 +206,53 @@ def read(path: Path, reading: Reading) -> Contents:
     """Load a table with a row for each sample, or else with a row for each channel."""
     check_size(path, MAX_BYTES)
     layout = layout_of(path)
-    named = tidy(reading.label_column or "").casefold()
-    textual = [
-        bool(STATE.search(label) or MARKER.search(label) or (named and label.casefold() == named))
+    label_column = tidy(reading.label_column or "").casefold()
+    is_text_column = [
+        bool(
+            STATE.search(label)
+            or MARKER.search(label)
+            or (label_column and label.casefold() == label_column)
+        )
         or not (numeric or is_site(label))
         for label, numeric in zip(layout.labels, layout.numeric, strict=True)
     ]
     for i, stated_type in stated_types(layout.labels, reading).items():
-        textual[i] &= stated_type == "misc"  # A signal that the user types holds numbers.
-    table = _table(path, layout, textual)
-    signals = [i for i, is_text in enumerate(textual) if not is_text]
+        is_text_column[i] &= stated_type == "misc"  # A signal that the user types holds numbers.
+    table = _table(path, layout, is_text_column)
+    signals = [i for i, is_text in enumerate(is_text_column) if not is_text]
     losses = []
     if len(table) > 1 and _breaks_off(path, layout, table, signals):
         losses = [f"The file is cut short within line {table.index[-1]}. Lost: that line."]
         if len(signals) > max(len(table), MAX_COLUMNS):
             raise truncated(path, f"it ends within line {table.index[-1]}, which is a channel")
         table = table.iloc[:-1]
-    if any(map(is_site, layout.labels)) and not layout.labels[-1] and textual[-1]:
-        labels = [*layout.labels[:-1], unnamed_markers(len(textual) - 1)]
+    if any(map(is_site, layout.labels)) and not layout.labels[-1] and is_text_column[-1]:
+        labels = [*layout.labels[:-1], unnamed_markers(len(is_text_column) - 1)]
         layout = dataclasses.replace(layout, labels=labels)
-    spare = table.iloc[:, len(textual) :].dropna(how="all")
+    spare = table.iloc[:, len(is_text_column) :].dropna(how="all")
     if len(spare):
-        is_ragged = layout.labels[-1] == unnamed_markers(len(textual) - 1)
-        _check_spare(path, table[len(textual) - 1], spare, textual[-1], is_ragged)
+        is_ragged = layout.labels[-1] == unnamed_markers(len(is_text_column) - 1)
+        _check_spare(path, table[len(is_text_column) - 1], spare, is_text_column[-1], is_ragged)
         labels = [*layout.labels, *map(unnamed_markers, spare.columns)]
-        layout, textual = dataclasses.replace(layout, labels=labels), textual + [True] * SPARE
-    contents = _contents(path, reading, layout, table, textual)
+        layout, is_text_column = (
+            dataclasses.replace(layout, labels=labels),
+            is_text_column + [True] * SPARE,
+        )
+    contents = _contents(path, reading, layout, table, is_text_column)
     return dataclasses.replace(contents, warnings=[*contents.warnings, *losses])
 
 
 def _contents(
-    path: Path, reading: Reading, layout: TextLayout, table: pd.DataFrame, textual: list[bool]
+    path: Path,
+    reading: Reading,
+    layout: TextLayout,
+    table: pd.DataFrame,
+    is_text_column: list[bool],
 ) -> Contents:
-    signals = [i for i, is_text in enumerate(textual) if not is_text]
+    """Turn the table into columns of numbers or text, and let `from_columns` describe them."""
+    signals = [i for i, is_text in enumerate(is_text_column) if not is_text]
     if len(signals) > max(len(table), MAX_COLUMNS):  # Each row is a channel.
-        labels = list(table[0].fillna("")) if textual[0] else [""] * len(table)
+        labels = list(table[0].fillna("")) if is_text_column[0] else [""] * len(table)
         rows = (pd.Series(row.array, [n] * len(row)) for n, row in table[signals].iterrows())
         columns = [_numbers(path, "its samples", row, layout.thousands) for row in rows]
         return from_columns(path, reading, labels=labels, columns=columns, rate=layout.rate)
@@ -248,16 +260,16 @@ def _contents(
     # Mind Monitor gives each marker a row of its own, which belongs to the sample after it.
     sites = [i for i in signals if is_site(layout.labels[i])]
     is_sample = table[sites or signals].notna().any(axis=1).to_numpy()
-    places = np.minimum(np.cumsum(is_sample) - is_sample, is_sample.sum() - 1)
+    sample_of_row = np.minimum(np.cumsum(is_sample) - is_sample, is_sample.sum() - 1)
     labels, columns = [], []
     for i, label in enumerate(layout.labels):
         filled = table[i].notna().to_numpy()
         if not filled.any() and not is_site(label):
             continue
-        if textual[i]:
+        if is_text_column[i]:
             column = table[i][is_sample].fillna("").to_numpy(dtype=object, copy=True)
             if MARKER.search(label):
-                column[places[filled & ~is_sample]] = table[i][filled & ~is_sample]
+                column[sample_of_row[filled & ~is_sample]] = table[i][filled & ~is_sample]
         else:
             column = _numbers(
                 path, label or f"column {i + 1}", table[i][is_sample], layout.thousands
@@ -268,7 +280,7 @@ def _contents(
     return from_columns(path, reading, labels=labels, columns=columns, rate=layout.rate)
 
 
-def _table(path: Path, layout: TextLayout, textual: list[bool]) -> pd.DataFrame:
+def _table(path: Path, layout: TextLayout, is_text_column: list[bool]) -> pd.DataFrame:
     """Return the rows that are neither blank nor comments, indexed by their line in the file."""
     n_columns = len(layout.labels)
     with open_text(path) as file, warnings.catch_warnings():
@@ -284,7 +296,7 @@ def _table(path: Path, layout: TextLayout, textual: list[bool]) -> pd.DataFrame:
                 names=range(n_columns + SPARE),
                 dtype={
                     i: object
-                    for i, is_text in enumerate(textual + [True] * SPARE)
+                    for i, is_text in enumerate(is_text_column + [True] * SPARE)
                     if is_text or layout.thousands
                 },
                 keep_default_na=False,
@@ -313,16 +325,16 @@ def _check_spare(
     path: Path, last: pd.Series, spare: pd.DataFrame, is_text: bool, is_ragged: bool
 ) -> None:
     """Refuse cells beyond the last column that a stray delimiter may have pushed there."""
-    usual = [number(str(cell)) for cell in last.dropna()[:200]]
-    alike = all(value is None or value.is_integer() for value in usual)
+    last_values = [number(str(cell)) for cell in last.dropna()[:200]]
+    has_only_integers = all(value is None or value.is_integer() for value in last_values)
     for (line, _), cell in spare.stack().dropna().items():
         value = number(cell)
-        if (value) is not None and not value.is_integer():
+        if value is not None and not value.is_integer():
             raise _too_wide(path, line)
     # A delimiter splits words, and leaves a column of codes whole.
     has_words = is_text and not all(str(cell).isdigit() for cell in last.dropna().unique())
     is_wide = spare.iloc[:, 1:].notna().any(axis=None)
-    if not is_ragged and (has_words or ((alike or is_wide) and len(spare) < 3)):
+    if not is_ragged and (has_words or ((has_only_integers or is_wide) and len(spare) < 3)):
         raise _too_wide(path, spare.index[0])
 
 
@@ -351,7 +363,7 @@ def _numbers(path: Path, name: str, cells: pd.Series, thousands: str) -> Column:
         text = str(cell)
         text = text.replace(thousands, "") if thousands and grouped.match(text) else text
         value = number(text)
-        if (value) is not None:
+        if value is not None:
             values[place] = value
         elif tidy(text).casefold() not in MISSING:
             raise MindgridError(

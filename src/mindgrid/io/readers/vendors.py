@@ -44,23 +44,23 @@ NEDF_BLOCK = 5
 
 def read(path: Path, reading: Reading) -> Contents:
     """Open a file through MNE."""
-    kind = format_of(path) or ""
-    package = PACKAGES.get(kind)
-    if (package) and not importlib.util.find_spec(package):
+    format_name = format_of(path) or ""
+    package = PACKAGES.get(format_name)
+    if package and not importlib.util.find_spec(package):
         raise MindgridError(
-            f"{path} is in {kind}'s format. To read it, run `pip install {package}`."
+            f"{path} is in {format_name}'s format. To read it, run `pip install {package}`."
         )
     source = path.parent if path.name == MFF_HEAD else path
     repair = (
         _repaired_mff
         if source != path
-        else {"Curry": _repaired_curry, "EGI": _repaired_egi}.get(kind)
+        else {"Curry": _repaired_curry, "EGI": _repaired_egi}.get(format_name)
     )
     with _quietly(), tempfile.TemporaryDirectory() as folder:
         copy = repair(source, Path(folder)) if repair else None
-        options = {"ch_type": "eeg"} if kind == "Nicolet" else {}
+        options = {"ch_type": "eeg"} if format_name == "Nicolet" else {}
         try:
-            opener = getattr(mne.io, OPENERS[kind])
+            opener = getattr(mne.io, OPENERS[format_name])
             data = opener(copy or source, preload=bool(copy), verbose="error", **options)
         except FileNotFoundError as error:
             raise MindgridError(
@@ -72,27 +72,29 @@ def read(path: Path, reading: Reading) -> Contents:
     def read(positions: list[int], span: slice = WHOLE, /) -> Floats:
         start, stop, _ = span.indices(contents.n_times)
         # MNE misplaces samples if a read starts within NEDF's block, or crosses Nihon Kohden's.
-        first = start - start % NEDF_BLOCK if kind == "NEDF" else start
-        inside = {gap for gap in contents.gaps if first < gap < stop and kind == "Nihon Kohden"}
-        spans = itertools.starmap(slice, itertools.pairwise([first, *sorted(inside), stop]))
+        first = start - start % NEDF_BLOCK if format_name == "NEDF" else start
+        inner_gaps = {
+            gap for gap in contents.gaps if first < gap < stop and format_name == "Nihon Kohden"
+        }
+        spans = itertools.starmap(slice, itertools.pairwise([first, *sorted(inner_gaps), stop]))
         with _quietly():
             parts = [contents.read(positions, part) for part in spans]
-        return (np.hstack(parts) if inside else parts[0])[:, start - first :]
+        return (np.hstack(parts) if inner_gaps else parts[0])[:, start - first :]
 
-    # A position shows nothing here: EGI gives one to its reference, which is all zeros.
+    # Coordinates do not show that a channel is EEG: EGI gives them to its all-zero reference.
     kinds = {i: stated for i, stated in contents.kinds.items() if stated != "eeg"}
     opened = dataclasses.replace(contents, read=read, kinds=kinds, applied_scale=1.0)
     if copy:
         lost = "the rest of what its header declares, and the events there"
         warning = cut_short(opened.n_times / opened.rate, lost)
         opened = dataclasses.replace(opened, warnings=[warning])
-    if kind == "Nihon Kohden":
+    if format_name == "Nihon Kohden":
         opened = _nihon_kohden(path, opened)
-    if kind == "EGI":
+    if format_name == "EGI":
         opened = _egi(opened, reading, is_folder=source != path)
-    if kind == "eXimia":
+    if format_name == "eXimia":
         opened = _eximia(path, opened, data.info["chs"][-1]["cal"])
-    if kind == "Nicolet":
+    if format_name == "Nicolet":
         return shortened(path, opened, path.stat().st_size // (2 * len(opened.labels)))
     return readable(path, opened)
 
@@ -162,38 +164,40 @@ def _repaired_curry(path: Path, folder: Path) -> Path | None:
     keys = dict(reversed(re.findall(r"(?m)^\s*(\w+) *= *(\S+)", text)))
     if not header or keys.get("DataFormat") == "2" or keys.get("DataByteOrder") == "ASCII":
         return None
-    n, declared, n_epochs = (
+    n_channels, declared, n_epochs = (
         int(keys.get(f"Num{key}", 1)) for key in ("Channels", "Samples", "Trials")
     )
-    held = path.stat().st_size // (4 * n)
-    if (held) >= declared * n_epochs:
+    n_times_in_file = path.stat().st_size // (4 * n_channels)
+    if n_times_in_file >= declared * n_epochs:
         return None
-    if n_epochs > 1 or keys.get("DataSampOrder", "SAMP") != "SAMP" or held < 2:
+    if n_epochs > 1 or keys.get("DataSampOrder", "SAMP") != "SAMP" or n_times_in_file < 2:
         raise truncated(path, "it lacks whole channels or epochs")
     check_size(path, MAX_LOADED_BYTES // 2)
     for file in set(files_of(path)) - {header}:
         (folder / file.name).symlink_to(file.absolute())
-    (folder / header.name).write_text(re.sub(r"(NumSamples *= *)\d+", rf"\g<1>{held}", text))
+    (folder / header.name).write_text(
+        re.sub(r"(NumSamples *= *)\d+", rf"\g<1>{n_times_in_file}", text)
+    )
     return folder / path.name
 
 
 def _repaired_egi(path: Path, folder: Path) -> Path | None:
     """Return a copy of a `.raw` file that declares the samples it has, or `None` if it is whole."""
     with path.open("rb") as file:
-        version, n, declared, n_lines = struct.unpack(">i18xh6xih", file.read(36))
+        version, n_channels, declared, n_lines = struct.unpack(">i18xh6xih", file.read(36))
     if version % 2:
         raise MindgridError(f"{path} holds segments, which MNE cannot read. Export it unsegmented.")
-    frame = (n + n_lines) * {2: 2, 4: 4, 6: 8}[version]
-    held = (path.stat().st_size - 36 - 4 * n_lines) // frame
-    if (held) >= declared:
+    sample_bytes = (n_channels + n_lines) * {2: 2, 4: 4, 6: 8}[version]
+    n_times_in_file = (path.stat().st_size - 36 - 4 * n_lines) // sample_bytes
+    if n_times_in_file >= declared:
         return None
-    if held < 2:
+    if n_times_in_file < 2:
         raise truncated(path, "it holds none of its samples")
     check_size(path, MAX_LOADED_BYTES // 4)
     copy = shutil.copyfile(path, folder / path.name)
     with copy.open("r+b") as file:
         file.seek(30)
-        file.write(struct.pack(">i", held))
+        file.write(struct.pack(">i", n_times_in_file))
     return copy
 
 
@@ -249,7 +253,7 @@ def _whole_blocks(signal: Path) -> list[tuple[int, float]]:
             if has_header:
                 file.seek(4 * n, 1)
                 rate = int.from_bytes(file.read(4), "little") >> 8
-                if not (rate):
+                if not rate:
                     break
                 n_bytes, seconds = block_bytes, block_bytes // (4 * n) / rate
             end = start + (length if has_header else 4) + n_bytes

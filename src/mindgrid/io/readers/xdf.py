@@ -78,9 +78,9 @@ def read(path: Path, reading: Reading) -> Contents:
     events = _events(path, markers, reading.label_column, labels, times, rate)
     lost = [event for event in events if event.rejected]
     warnings += _losses(lost, len(events))
-    others = [i for i, kind in enumerate(types) if kind.casefold() not in ("", "eeg", "exg")]
+    non_eeg = [i for i, kind in enumerate(types) if kind.casefold() not in ("", "eeg", "exg")]
     if len(set(types)) == 1 and kind_of(types[0]) == "eeg":
-        others = []  # A word such as `signal` on every channel tells none from another.
+        non_eeg = []  # A word such as `signal` on every channel tells none from another.
     columns = list(samples.T)
     for i, channel in enumerate(channels):
         factor = number(_field(channel, "scaling_factor"))
@@ -92,9 +92,9 @@ def read(path: Path, reading: Reading) -> Contents:
         labels=labels,
         units=[_field(channel, "unit") for channel in channels],
         columns=columns,
-        triggers=[i for i in others if MARKER.search(types[i])],
-        kinds={i: "eog" if "eog" in types[i].casefold() else "other" for i in others},
-        reasons={i: f"the stream types it as {types[i]}" for i in others},
+        triggers=[i for i in non_eeg if MARKER.search(types[i])],
+        kinds={i: "eog" if "eog" in types[i].casefold() else "other" for i in non_eeg},
+        reasons={i: f"the stream types it as {types[i]}" for i in non_eeg},
         timing=Timing(rate, clock.gaps.tolist(), times),
         events=[event for event in events if not event.rejected],
     )
@@ -115,7 +115,8 @@ def _load(source: Path | io.BytesIO) -> tuple[list[Stream], bool]:
         streams, _ = pyxdf.load_xdf(source, dejitter_timestamps=False)
     finally:
         logger.removeFilter(note)
-    return [each for each in streams if len(each["time_stamps"])], max(levels) >= logging.ERROR
+    with_samples = [stream for stream in streams if len(stream["time_stamps"])]
+    return with_samples, max(levels) >= logging.ERROR
 
 
 def _sound_chunks(path: Path) -> tuple[Path | io.BytesIO, bool, bool]:
@@ -212,15 +213,16 @@ def _holds_markers(stream: Stream) -> bool:
 
 
 def _signal(path: Path, streams: Sequence[Stream], wanted: str | None) -> Stream:
+    """Return the stream that `recordings.signal` names, or else the one that looks like EEG."""
     signals = [s for s in streams if not _holds_markers(s) and len(s["time_stamps"]) > 1]
     if wanted:
-        found = [s for s in signals if tidy(wanted) in _selectors(s)]
+        candidates = [s for s in signals if tidy(wanted) in _selectors(s)]
     else:
         typed = [s for s in signals if _field(s["info"], "type").casefold() == "eeg"]
-        placed = [s for s in signals if any(is_site(_field(c, "label")) for c in _channels(s))]
-        found = typed or placed or signals
-    if len(found) == 1:
-        return found[0]
+        with_sites = [s for s in signals if any(is_site(_field(c, "label")) for c in _channels(s))]
+        candidates = typed or with_sites or signals
+    if len(candidates) == 1:
+        return candidates[0]
     if not signals:
         raise MindgridError(f"{path} holds no stream of samples. List the file with the EEG.")
     what = f"named '{wanted}'" if wanted else "that could be the EEG"
@@ -228,8 +230,8 @@ def _signal(path: Path, streams: Sequence[Stream], wanted: str | None) -> Stream
     counts = Counter(selector for stream in signals for selector in set(_selectors(stream)))
     names = [min(_selectors(stream), key=counts.__getitem__) for stream in signals]
     raise MindgridError(
-        f"{path} has {len(found) or 'no'} streams {what}. Name one as recordings.signal. "
-        + suggest("" if found else wanted or "", names)
+        f"{path} has {len(candidates) or 'no'} streams {what}. Name one as recordings.signal. "
+        + suggest("" if candidates else wanted or "", names)
     )
 
 
@@ -250,27 +252,27 @@ def _events(
     rate: float,
 ) -> list[Event]:
     """Return the markers of some streams. Those with no place in the signal are rejected."""
-    events, known = [], list(columns)
+    events, nameable = [], list(columns)
     for stream in streams:
         name = _field(stream["info"], "name")
         names = [_field(one, "label") or str(n) for n, one in enumerate(_channels(stream), 1)]
-        stamped = list(_markers(stream))
-        fields = [fields_of(values, names) for _, values in stamped]
-        known += [name, *dict.fromkeys(itertools.chain.from_iterable(fields))]
+        timed_markers = list(_markers(stream))
+        fields = [fields_of(values, names) for _, values in timed_markers]
+        nameable += [name, *dict.fromkeys(itertools.chain.from_iterable(fields))]
         labels = labels_of(fields, None if wanted and is_field(name, wanted) else wanted)
-        onsets = np.array([time for time, _ in stamped])
+        onsets = np.array([time for time, _ in timed_markers])
         samples, is_covered = nearest_samples(times, onsets, rate)
-        for i, (time, values) in enumerate(stamped):
+        for i, (time, values) in enumerate(timed_markers):
             sample, reason = int(samples[i]), ""
             if not is_covered[i]:
                 reason = IN_GAP if times[0] < time < times[-1] else OUTSIDE
             for label, alias in labels[i]:
                 aliases = tuple(sorted({alias, label_of(values[0])} - {label, "", f"1={label}"}))
                 events.append(Event(label, sample, sample, aliases, reason))
-    if wanted and not any(is_field(one, wanted) for one in known):
+    if wanted and not any(is_field(one, wanted) for one in nameable):
         raise MindgridError(
             f"{path} has no field, stream or channel '{wanted}', which recordings.label_column "
-            f"names. {suggest(wanted, filter(None, known))}"
+            f"names. {suggest(wanted, filter(None, nameable))}"
         )
     return events
 
@@ -362,16 +364,18 @@ def labels_of(markers: Sequence[Fields], wanted: str | None) -> list[list[tuple[
     if len(names) > 1 and all(set(columns[name]) <= {"0", "1"} for name in names):
         return [[(n, f"{n}=1") for n in names if marker.get(n) == "1"] for marker in markers]
 
-    plain: list[str] = []
+    bare_label_fields: list[str] = []
     for name in names:
-        if not any(set(columns[name]) & set(columns[other]) for other in plain):
-            plain.append(name)
+        if not any(set(columns[name]) & set(columns[other]) for other in bare_label_fields):
+            bare_label_fields.append(name)
     labels = []
     for marker in markers:
         pairs = []
         for name in names:
             for label in labels_in(marker.get(name, "")):
-                pairs.append((label if name in plain else f"{name}={label}", f"{name}={label}"))
+                pairs.append(
+                    (label if name in bare_label_fields else f"{name}={label}", f"{name}={label}")
+                )
         labels.append(pairs)
     return labels
 
