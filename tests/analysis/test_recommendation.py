@@ -53,7 +53,7 @@ def test_without_an_effect_the_best_cell_is_inflated_and_the_nested_estimate_is_
     table, text = recommended(results)
     assert table["best_cell_percent"].mean() > 60
     assert table["accuracy_percent"].mean() == pytest.approx(50, abs=4)
-    assert text.startswith("Decoding is not shown")
+    assert text.startswith("Decoding is not demonstrated")
     assert (table["verdict"] == "supported").sum() <= 1
     assert len(text) < 600
 

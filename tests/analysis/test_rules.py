@@ -69,7 +69,7 @@ def test_a_doubtful_reason_names_the_source_what_is_left_and_the_remedy():
     assert "eye activity (97% correct)" in text
     assert "from 90% to 58%, which is not significantly above chance" in text
     assert "Try `remove_eyes`" in text
-    assert "less than half of its lead" in words(evidence(eyes(62, 0.01)))
+    assert "less than half of its margin" in words(evidence(eyes(62, 0.01)))
     assert "was not enough" in words(evidence(eyes(58, 0.2)), removes_eyes=True)
 
 

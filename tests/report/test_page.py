@@ -88,7 +88,9 @@ def test_the_first_screen_compares_the_pipelines_and_the_provenance_comes_last(p
     assert opening.rect["y"] < 200
     assert all(words in opening.text for words in [*PIPELINES, "runner-up"])
     assert "windows of one trial" in page.find_element(By.CLASS_NAME, "cautions").text
-    assert "decoding is not shown" in page.find_element(By.CLASS_NAME, "headline").text.lower()
+    assert (
+        "decoding is not demonstrated" in page.find_element(By.CLASS_NAME, "headline").text.lower()
+    )
     figure = page.find_element(By.CSS_SELECTOR, ".findings img").rect
     assert figure["y"] + figure["height"] < 800
     folds = [d.get_attribute("id") for d in page.find_elements(By.CSS_SELECTOR, "details.more")]

@@ -19,7 +19,7 @@ def test_people_read_words_and_the_csv_keeps_the_labels():
     assert [column.cells for column in printed_table(table).columns] == [
         ["lda"],
         ["Burg AR, order 6"],
-        ["not shown"],
+        ["not demonstrated"],
     ]
     assert as_csv(table, []).splitlines()[1] == "lda,burg(order=6),not_shown"
 

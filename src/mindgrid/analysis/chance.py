@@ -55,8 +55,9 @@ class Chance(Analysis):
             n_cells=("p", "size"), n_above_chance=("above_chance", "sum"), p_holm=("p_holm", "min")
         )
         method = (
-            "The test is one-sided, and counts trials or blocks. Holm's correction covers all of a "
-            f"split's tests, over all subjects, at alpha = {self.alpha:g}."
+            "The t-test against chance is one-sided. Its sample size is the number of trials (or "
+            "of blocks, in a block design), not of windows. Holm's correction covers all tests of "
+            f"all subjects under one split (alpha = {self.alpha:g})."
         )
         # With one test for each subject, the recommendation's table says it all.
         has_several = len(tests) > tests["subject"].nunique()
@@ -65,7 +66,11 @@ class Chance(Analysis):
             title="Pipelines above chance",
             caption=f"How many of each subject's pipelines and task sets beat chance. {method}",
             frame=counts.reset_index(),
-            headings={"n_cells": "Tested", "n_above_chance": "Above chance", "p_holm": "Least p"},
+            headings={
+                "n_cells": "Tested",
+                "n_above_chance": "Above chance",
+                "p_holm": "Smallest p",
+            },
             decimals=1,
             shown=has_several,
         )
@@ -74,8 +79,8 @@ class Chance(Analysis):
             name="chance",
             title="Each pipeline against chance",
             caption=(
-                f"Balanced accuracy with its {interval_percent(self.alpha)} confidence interval, "
-                f"which holds for a pipeline chosen in advance, not for the best of many. {method}"
+                f"Balanced accuracy with its {interval_percent(self.alpha)} CI, which is valid "
+                f"for a pipeline chosen in advance, but not for the best of many. {method}"
             ),
             frame=tests,
             printed=(*labels, "accuracy_percent", "low_percent", "high_percent", "p_holm"),
@@ -147,8 +152,9 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         name="chance",
         title="Each pipeline against chance",
         caption=(
-            "Each point is one pipeline on one set of tasks. Significance is after Holm's "
-            "correction for all of a split's tests, so it is stricter than the verdict."
+            "Each point is one pipeline on one set of tasks. The p-values are Holm-corrected for "
+            "all pipelines and subjects, so a subject can have a supported verdict and yet no "
+            "significant point here."
         ),
         canvas=canvas,
     )

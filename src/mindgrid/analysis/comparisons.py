@@ -34,6 +34,7 @@ ACROSS_SUBJECTS, THESE_SUBJECTS = "holds across subjects", "holds for these subj
 HOLDS = (ACROSS_SUBJECTS, THESE_SUBJECTS)
 NOT_SIGNIFICANT = "not significant"
 LEAKY, TOO_FEW_FOLDS = "none: leaky split", "none: too few folds"
+NO_DECODING = "none: decoding is not shown"
 FEWEST_FOR_D = 5
 """With fewer subjects, Cohen's d divides by a standard deviation that is itself mostly noise."""
 FEWEST_FOR_WILCOXON = 6
@@ -153,9 +154,9 @@ def alpha_of_comparisons(study: Study) -> float:
 def _caption(alpha: float) -> str:
     """Explain the columns of a table of paired tests."""
     return (
-        f"The {100 * (1 - alpha):g}% confidence interval and the t-test are corrected for "
-        "overlapping folds, and apply to these subjects. Wilcoxon's test and Cohen's d are over "
-        "subjects, and generalise to other people. Both p-values have Holm's correction."
+        f"The {100 * (1 - alpha):g}% CI and the t-test are corrected for overlapping folds, and "
+        "apply to these subjects. Wilcoxon's test and Cohen's d are over subjects, and generalise "
+        "to other people. Both p-values are Holm-corrected."
     )
 
 
@@ -177,14 +178,17 @@ def difference_sentence(test: Mapping[str, Any], rival: str, alpha: float) -> st
     if verdict == THESE_SUBJECTS:
         return (
             f"It beats {rival}, by {size}. That is significant in these recordings {over_folds}, "
-            "but it is not shown to hold for other people."
+            "but it is not demonstrated for other people."
         )
     if verdict == NOT_SIGNIFICANT:
         evidence = over_subjects if by_subjects else over_folds
         return f"Its lead over {rival}, is {size}, which is not significant {evidence}."
-    reason = {LEAKY: "the split leaks", TOO_FEW_FOLDS: "there are too few folds for a test"}.get(
-        verdict, verdict.removeprefix("none: ")
-    )
+    reasons = {
+        LEAKY: "the split leaks",
+        TOO_FEW_FOLDS: "there are too few folds for a test",
+        NO_DECODING: "decoding is not demonstrated",
+    }
+    reason = reasons.get(verdict, verdict.removeprefix("none: "))
     return (
         f"Its lead over {rival}, is {size}. That does not show it to be better, because {reason}."
     )
@@ -308,7 +312,7 @@ def _doubt(results: Results) -> str:
     of_group, of_subjects = group_verdict(results)["verdict"], verdicts(results)["verdict"]
     if of_group == SUPPORTED or (of_group == NOT_SHOWN and (of_subjects == SUPPORTED).mean() > 0.5):
         return ""
-    return "none: decoding is not shown" if of_group == NOT_SHOWN else "none: decoding is doubtful"
+    return NO_DECODING if of_group == NOT_SHOWN else "none: decoding is doubtful"
 
 
 @dataclass(frozen=True)
@@ -406,8 +410,8 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         name="comparisons",
         title="Paired differences between methods",
         caption=(
-            "Lines are confidence intervals from the corrected resampled t-test. They are not "
-            f"adjusted for the number of comparisons.{cut}"
+            "Lines are CIs (95% by default) from the resampled t-test, corrected for overlapping "
+            f"folds. They are not adjusted for the number of comparisons.{cut}"
         ),
         canvas=canvas,
     )

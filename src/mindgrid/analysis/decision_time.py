@@ -78,8 +78,9 @@ class DecisionTime(Analysis):
             return
 
         source = (
-            "Each fold uses its nested choice, or else the mean of all pipelines. Only the folds "
-            "with the commonest window length count. Rates allow no pause between decisions."
+            "Each fold uses the pipeline chosen from its training trials, or the mean of all "
+            "pipelines if none was chosen. Only the folds with the commonest window length count. "
+            "Rates assume no pause between decisions."
         )
         if slow:
             source += " Classifiers that read a whole trial are left out."
@@ -90,8 +91,8 @@ class DecisionTime(Analysis):
             title="Each subject's best decision time",
             caption=(
                 "The number of windows that gives the most bits per minute. As the best of "
-                "several, that rate is optimistic: the nested rate is scored on trials that had "
-                f"no part in choosing the number. {source}"
+                "several, that rate is optimistic: the nested rate is scored on trials that were "
+                f"not used to choose the number. {source}"
             ),
             frame=pd.DataFrame(settings),
             printed=("subject", "seconds_per_decision", *MEASURES, "nested_bits_per_minute"),

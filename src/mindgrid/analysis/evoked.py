@@ -167,7 +167,7 @@ def _waveform_tables(waveforms: pd.DataFrame, alpha: float) -> Iterator[Table]:
     yield Table(
         name="evoked_waveforms",
         title="Mean waveforms",
-        caption=f"The mean of each task's usable epochs, with its pointwise {level} interval.",
+        caption=f"The mean of each task's usable epochs, with its pointwise {level} CI.",
         frame=waveforms,
         shown=False,
     )
@@ -176,7 +176,7 @@ def _waveform_tables(waveforms: pd.DataFrame, alpha: float) -> Iterator[Table]:
         yield Table(
             name="evoked_grand_average",
             title="Grand average",
-            caption=f"The mean of the subjects' waveforms, with its pointwise {level} interval.",
+            caption=f"The mean of the subjects' waveforms, with its pointwise {level} CI.",
             frame=grand_average,
             shown=False,
         )
@@ -188,8 +188,8 @@ def _waveform_tables(waveforms: pd.DataFrame, alpha: float) -> Iterator[Table]:
         title="Where each subject's tasks differ most clearly",
         caption=(
             "The channel and the time after the stimulus at which the difference wave is largest "
-            f"for the width of its {level} interval. As the best of many points it is overstated, "
-            "and noise has such a point too. The verdict says whether the tasks really differ."
+            f"for the width of its {level} CI. As the best of many points it is overstated, and "
+            "noise has such a point too. The verdict says whether the tasks really differ."
         ),
         frame=differences.loc[clearest].drop(columns=["is_difference", "n_epochs"]),
         headings={
@@ -359,7 +359,7 @@ def _selection_percent(averages: pd.DataFrame, target: str, n_items: int) -> flo
 def _repetitions_table(frame: pd.DataFrame, alpha: float) -> Table:
     caption = (
         "Test scores of the recommended pipeline are averaged over this many epochs of one task. "
-        f"The accuracy is balanced, and has a {100 * (1 - alpha):g}% interval. "
+        f"The accuracy is balanced, and has a {100 * (1 - alpha):g}% CI. "
     )
     printed = ["subject", "repetitions", "accuracy_percent", "low_percent", "high_percent"]
     if (frame["n_items"] > frame["n_classes"]).any():

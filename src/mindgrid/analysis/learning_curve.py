@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -44,8 +45,9 @@ _PRINTED = (
     GAIN[0],
 )
 _CAPTION = (
-    "Each fold's chosen pipeline, trained on so many trials of each task and always tested on the "
-    "same ones. The gain is what twice the trials are expected to add: an extrapolation."
+    "Each fold's chosen pipeline is trained on the given number of trials per task, and tested on "
+    "held-out trials that stay the same for every number. The gain is the extrapolated rise in "
+    "accuracy from doubling the training trials."
 )
 
 
@@ -85,7 +87,8 @@ class LearningCurve(Analysis):
                     printed=_PRINTED,
                     decimals=1,
                 )
-            yield from findings(results, tables, {self.name: ("Would more trials help?", _phrase)})
+            phrase = partial(_phrase, alpha=alpha_of(results))
+            yield from findings(results, tables, {self.name: ("Would more trials help?", phrase)})
         if LEFT_OUT in tables:
             yield left_out_table(self.name, tables[LEFT_OUT])
 
@@ -199,11 +202,12 @@ def _group(frame: pd.DataFrame, alpha: float) -> pd.DataFrame:
     return curve
 
 
-def _phrase(rows: pd.DataFrame) -> str:
+def _phrase(rows: pd.DataFrame, alpha: float) -> str:
     earlier, last = rows.iloc[max(len(rows) - 3, 0)], rows.iloc[-1]
     text = (
-        f"{earlier['accuracy_percent']:.0f}% correct with {earlier['trials_per_task']:.0f} trials "
-        f"of each task, and {last['accuracy_percent']:.0f}% with {last['trials_per_task']:.0f}"
+        f"{earlier['accuracy_percent']:.0f}% correct with {earlier['trials_per_task']:.0f} "
+        f"training trials of each task, and {last['accuracy_percent']:.0f}% with "
+        f"{last['trials_per_task']:.0f}"
     )
     gain, low, high = last[GAIN]
     # Resampling trials that are right at every size gives 0 to 0, which is no certainty.
@@ -211,7 +215,7 @@ def _phrase(rows: pd.DataFrame) -> str:
         return f"{text}; the curve is flat so far"
     if np.isnan(gain):
         return text
-    interval = "" if np.isnan(low) else f" ({low:z.0f} to {high:z.0f})"
+    interval = "" if np.isnan(low) else f" ({100 * (1 - alpha):g}% CI {low:z.0f} to {high:z.0f})"
     return f"{text}; twice as many may add {gain:z.0f} points{interval}"
 
 
@@ -238,7 +242,10 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     if ends:
         ticks = [*axes.get_xticks(), 2 * max(end["trials_per_task"] for _, end in ends)]
         axes.set_xticks(ticks, [f"{tick:.0f}" for tick in ticks])
-        caption += " The last bar is the interval of the gain alone."
+        caption += (
+            " The dotted line extrapolates to twice as many trials. Its error bar shows only the "
+            "uncertainty of that gain."
+        )
     axes.set_xlabel("Training trials of each task")
     legend(canvas)
     title = "Accuracy against the number of trials"

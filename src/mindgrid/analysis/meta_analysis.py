@@ -86,9 +86,9 @@ def compare(scores: pd.DataFrame) -> Iterator[Table | Finding]:
         title="Paired differences between pipelines",
         caption=(
             "Balanced accuracy of the first pipeline minus that of the second, in percentage "
-            "points, with its 95% confidence interval and a paired t-test over people. Data sets "
-            "are weighted by the square root of their number of people. The combined p is "
-            "corrected over all pairs by Holm's method."
+            "points, with its 95% CI and a paired t-test over people. Data sets are weighted by "
+            "the square root of their number of people. The combined p is corrected over all "
+            "pairs by Holm's method."
         ),
         frame=table,
         printed=(
@@ -286,8 +286,8 @@ def _forest_plot(table: pd.DataFrame) -> Figure:
         name="forest",
         title="Forest plot of the differences between pipelines",
         caption=(
-            "Mean paired differences with their 95% confidence intervals. A square's area grows "
-            "with the weight of its data set, and the diamond is the weighted mean."
+            "Mean paired differences with their 95% CIs. A square's area grows with the weight of "
+            "its data set, and the diamond is the weighted mean."
         ),
         canvas=canvas,
     )

@@ -126,10 +126,10 @@ class Groups(OfParticipants):
                 title="Accuracy by group or condition",
                 caption=(
                     "Mean balanced accuracy of each person's recommended pipeline. The difference "
-                    f"is first minus second, with its {100 * (1 - self.alpha):g}% confidence "
-                    "interval. The effect size is Hedges' g between people and Cohen's dz within "
-                    "people. A row for all values tests whether any differ, and gives η² or "
-                    "Kendall's W."
+                    f"is first minus second, with its {100 * (1 - self.alpha):g}% CI. The effect "
+                    "size is Hedges' g between people and Cohen's dz within people. With three or "
+                    "more groups or conditions, the row 'all' tests whether any of them differ "
+                    "(effect size: η² or Kendall's W)."
                 ),
                 frame=pd.concat(all_tests, ignore_index=True),
                 printed=(
@@ -287,8 +287,9 @@ class Covariates(OfParticipants):
             title="Accuracy against covariates",
             caption=(
                 "Spearman's rank correlation ρ with the balanced accuracy of each person's "
-                f"recommended pipeline, and its {100 * (1 - self.alpha):g}% confidence interval. "
-                f"With up to {tests.MOST_PEOPLE_FOR_EXACT_P} people, the corrected p is exact."
+                f"recommended pipeline, and its {100 * (1 - self.alpha):g}% CI. The p-value is "
+                "Holm-corrected for the number of covariates. With up to "
+                f"{tests.MOST_PEOPLE_FOR_EXACT_P} people, it comes from an exact permutation test."
             ),
             frame=frame,
             printed=("covariate", "n_subjects", "rho", "low_rho", "high_rho", "p_holm"),
@@ -359,8 +360,9 @@ def _accuracies(results: Results) -> tuple[pd.DataFrame, list[Finding]]:
     lacking = list(frame["subject"][frame["accuracy_percent"].isna()])
     if len(lacking) == len(frame):
         caution = (
-            "This study has no nested estimate, so people are compared by their best pipeline's "
-            "own accuracy, which is optimistic. Use a split such as by_trial, with inner folds."
+            "This study has no nested estimate, so people are compared by the highest accuracy of "
+            "any of their pipelines, which is optimistic. Use a split such as by_trial, with "
+            "inner folds."
         )
         frame = frame.assign(accuracy_percent=found["best_cell_percent"])
         return frame, [Finding("caution", caution)]

@@ -87,9 +87,9 @@ class Permutation(Analysis):
             name="permutation",
             title="The best accuracy against shuffled tasks",
             caption=(
-                f"The best accuracy on the recommended tasks, and that of {self.permutations} "
-                "shuffles: its mean and 95th percentile. The p-value is multiplied by the number "
-                "of task comparisons that competed."
+                "The best pipeline's accuracy on the recommended tasks, beside the mean and 95th "
+                f"percentile of that accuracy in {self.permutations} shuffles of the task labels. "
+                "The p-value is multiplied by the number of task comparisons that competed."
             ),
             frame=frame.assign(
                 shuffled_mean_percent=null.mean(), shuffled_95th_percent=null.quantile(0.95), p=p

@@ -237,16 +237,16 @@ def _table_of_tests(tests: pd.DataFrame, alpha: float, *, lists_all_pairs: bool)
     level = f"{100 * (1 - alpha):g}%"
     if tests["n_subjects"].max() >= FEWEST_FOR_WILCOXON:
         columns = ["subjects_low", "subjects_high", "subjects_p_holm", "wilcoxon_p_holm"]
-        caption = "The interval, the paired t-test and Wilcoxon's test are over subjects."
+        caption = (
+            f"The {level} CI, the paired t-test and Wilcoxon's test use one difference per subject."
+        )
     else:
         columns = ["low", "high", "corrected_p_holm", "subjects_p_holm"]
         caption = (
-            "The interval and the corrected resampled t-test are over folds, and apply to these "
-            "subjects. A paired t-test is over subjects."
+            f"The {level} CI and the corrected resampled t-test use one difference per fold, and "
+            "apply only to these subjects. The paired t-test uses one per subject."
         )
-    caption += (
-        " Differences in accuracy are in percentage points. The p-values have Holm's correction."
-    )
+    caption += " Differences in accuracy are in percentage points. The p-values are Holm-corrected."
     if not lists_all_pairs:
         caption += " Only the pairs with the best pipeline are listed."
 

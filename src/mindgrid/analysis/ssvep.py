@@ -158,7 +158,7 @@ class Ssvep(Analysis):
             title="Accuracy and bit rate against window length",
             caption=(
                 "Each pipeline is trained and tested again on one window from the start of each "
-                f"trial. The accuracy is balanced, and has a {100 * (1 - alpha):g}% interval. A "
+                f"trial. The accuracy is balanced, and has a {100 * (1 - alpha):g}% CI. A "
                 "decision lasts from the flicker's onset to the window's end, plus a pause of "
                 f"{self.pause:g} s. The rate is 0 where the accuracy is not significantly above "
                 "chance. Deep networks are left out, because they train slowly."
@@ -367,7 +367,7 @@ def _draw_spectra(subject: str, spectra: pd.DataFrame) -> Figure:
 
 def _draw_window_lengths(frame: pd.DataFrame) -> Figure:
     n_subjects = frame["subject"].nunique()
-    caption = "Bands are confidence intervals. " if n_subjects == 1 else ""
+    caption = "Shaded areas are CIs (95% by default). " if n_subjects == 1 else ""
     if n_subjects > 1:
         settings = frame.groupby(["pipeline", "window_seconds"])
         means = settings[["accuracy_percent", "bits_per_minute", "n_classes"]].mean()

@@ -75,9 +75,10 @@ class TransferRate(Analysis):
             name="transfer_rates",
             title="Information-transfer rates",
             caption=(
-                "Wolpaw's rate, over subjects and sets of tasks. It is 0 at or below chance. The "
-                "rate per minute assumes one decision after another with no pause, so it is an "
-                f"upper bound on what a person could send.{note}"
+                "The information that the decisions carry, in bits (Wolpaw's formula): the mean "
+                "and the highest across subjects and sets of tasks. It is 0 at or below chance. "
+                "The rate per minute assumes one decision after another with no pause, so it is "
+                f"an upper bound on what a person could send.{note}"
             ),
             frame=frame,
             printed_frame=_by_pipeline(results, frame),

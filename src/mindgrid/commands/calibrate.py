@@ -142,7 +142,7 @@ def _summary(calibration: Calibration) -> Iterator[str]:
         low, high = estimate["low_percent"], estimate["high_percent"]
         if not math.isnan(low):
             level = interval_percent(calibration.alpha)
-            details = f"{level} interval {low:.0f} to {high:.0f}%; {details}"
+            details = f"{level} CI {low:.0f} to {high:.0f}%; {details}"
         if recipe.expected_percent is not None:
             yield f"Cross-validated balanced accuracy: {recipe.expected_percent:.0f}% ({details})."
         yield f"Verdict: {estimate['verdict'].replace('_', ' ')}. {estimate['reason']}"

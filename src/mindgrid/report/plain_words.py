@@ -58,4 +58,9 @@ def plain_frame(frame: pd.DataFrame) -> pd.DataFrame:
 def plain_cells(frame: pd.DataFrame) -> pd.DataFrame:
     """Return `plain_frame`, with codes such as `not_shown` in words too."""
     codes = [name for name in _CODES if name in frame and frame[name].dtype.kind == "O"]
-    return plain_frame(frame).assign(**{name: frame[name].str.replace("_", " ") for name in codes})
+    # In a report, "not shown" would be read as "not plotted".
+    words = {
+        name: frame[name].str.replace("_", " ").str.replace("not shown", "not demonstrated")
+        for name in codes
+    }
+    return plain_frame(frame).assign(**words)

@@ -48,8 +48,8 @@ def accuracy_curves(
         axes.set_xticks(ticks, map(str, ticks))
         axes.xaxis.set_minor_locator(NullLocator())
     if few:
-        return "Bands are confidence intervals over trials or blocks."
-    return "Thin lines are subjects, and the band is the confidence interval of their mean."
+        return "Shaded areas are CIs (95% by default) across trials or blocks."
+    return "Thin lines are subjects, and the shaded area is the CI of their mean (95% by default)."
 
 
 def band(

@@ -1,4 +1,4 @@
-"""What else than the brain's response to the task can tell the tasks apart."""
+"""The analysis `controls`: can a confound, such as eye activity, tell the tasks apart?"""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mindgrid.analysis.analysis import Analysis, Finding, Table
-from mindgrid.analysis.controls.checks import SubjectControls
+from mindgrid.analysis.controls.checks import SUSPECT_P, SubjectControls
 from mindgrid.analysis.recommendation.estimate import alpha_of, estimates
 from mindgrid.analysis.recommendation.group import group_controls
 from mindgrid.analysis.recommendation.nested import ranked_splits
@@ -46,8 +46,9 @@ _HEADINGS = {
     "foreseeable": "Confounded by design",
 }
 _WITHOUT = (
-    "Where a source is suspect, the recommended decoder is scored again without it and without "
-    "any other that is significant."
+    "If a control is significant, or the design ties it to the tasks, the recommended decoder is "
+    "scored again with all such confounds removed together. For a weaker control with p < "
+    f"{SUSPECT_P:g}, any new score also has the others with p < {SUSPECT_P:g} removed."
 )
 
 
@@ -91,7 +92,10 @@ class Controls(Analysis):
             yield Table(
                 name="controls_group",
                 title="The controls, over all subjects",
-                caption=f"Each control's mean accuracy, tested over people. {_WITHOUT}",
+                caption=(
+                    "Each control classifies the tasks from one possible confound alone. Its mean "
+                    f"accuracy is tested against chance across subjects. {_WITHOUT}"
+                ),
                 frame=group[group["n_subjects"] > 0].drop(columns=_FOR_THE_VERDICT),
                 printed=("control", "n_subjects", *_RESULT, "n_fired"),
                 headings=_HEADINGS,
@@ -101,8 +105,8 @@ class Controls(Analysis):
             name="controls",
             title="Each subject's controls",
             caption=(
-                "How well one source alone, read from the recording itself, tells the recommended "
-                f"tasks apart. {_WITHOUT}"
+                "Each control classifies the recommended tasks from one possible confound alone, "
+                f"such as eye activity, measured before preprocessing. {_WITHOUT}"
             ),
             frame=frame[has_run].drop(columns=[*_FOR_THE_VERDICT, "left_out"]),
             printed=("subject", "control", *_RESULT),
@@ -114,7 +118,7 @@ class Controls(Analysis):
             yield Table(
                 name="controls_left_out",
                 title="Controls that did not run",
-                caption="The verdict does not rule out these sources.",
+                caption="The verdict does not rule out these possible confounds.",
                 frame=left_out.rename(columns={"left_out": "reason"}),
             )
         significant = frame[frame["fires"] & ~frame["caveat_only"]]
@@ -132,9 +136,9 @@ class Controls(Analysis):
         return (
             f"Controls tried to tell the same tasks apart by {listed(sources, len(SOURCES))}. "
             "Decoding counted as supported if accuracy was above chance and, with every "
-            "significant source removed, remained so and kept "
-            f"{LEAST_SHARE_KEPT:.0%} of its lead. It counted as doubtful if such a source or the "
-            "order of the tasks could explain it."
+            f"significant confound removed, remained so and kept {LEAST_SHARE_KEPT:.0%} of its "
+            "margin above chance. It counted as doubtful if such a confound or the order of the "
+            "tasks could explain it."
         )
 
 
@@ -157,7 +161,7 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     marks = [
         ("not significant", frame[~frame["fires"]], "accuracy_percent", "o", "0.45", "w"),
         ("significant", significant, "accuracy_percent", "o", PALETTE[3], PALETTE[3]),
-        ("decoder without it", significant, "without_percent", "D", PALETTE[0], PALETTE[0]),
+        ("decoder, confound removed", significant, "without_percent", "D", PALETTE[0], PALETTE[0]),
     ]
     for label, rows, column, marker, edge, fill in marks:
         if rows[column].notna().any():
@@ -175,10 +179,12 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     legend(canvas)
     yield Figure(
         name="controls",
-        title="What else tells the tasks apart",
+        title="Accuracy from possible confounds alone",
         caption=(
-            "Each circle is one subject's accuracy from that source alone. Where it is "
-            "significant, a diamond shows what the subject's decoder scores without the source."
+            "Each circle is one subject's accuracy when the tasks are classified from that "
+            "possible confound alone. Where this is significant, a diamond shows the accuracy of "
+            "the subject's decoder after removing it, usually along with the other significant "
+            "confounds."
         ),
         canvas=canvas,
     )

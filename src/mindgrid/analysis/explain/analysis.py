@@ -27,7 +27,7 @@ Answer = Callable[[Refit, float], "pd.DataFrame"]
 
 LEFT_OUT = "left_out"
 N_SPECTRA = 2
-"""Spectra are kept for so many of the most important channels."""
+"""The number of channels whose spectra are kept, taken in order of importance."""
 ANSWERS: dict[str, Answer] = {
     "activation_patterns": importance.activation_patterns,
     "channel_importance": importance.channel_importance,
@@ -37,30 +37,40 @@ ANSWERS: dict[str, Answer] = {
     "electrodes": curves.electrodes,
     "mistakes": importance.mistakes,
 }
-_LOST = "The points of accuracy that held-out trials lose when {} is taken from another task."
+_IMPORTANCE = (
+    "Importance is the drop in confidence-weighted accuracy, in points, when {} of a test window "
+    "is swapped for that of a trial of another task."
+)
 TEXTS = {
     "activation_patterns": (
         "Activation patterns",
         "How a channel's power in a band changes as the model's output for a task rises by 1 SD.",
     ),
-    "channel_importance": ("Importance of each channel", _LOST.format("a channel's own signal")),
-    "band_importance": ("Importance of each band", _LOST.format("a band")),
+    "channel_importance": (
+        "Importance of each channel",
+        _IMPORTANCE.format("one channel's decorrelated (whitened) component"),
+    ),
+    "band_importance": ("Importance of each band", _IMPORTANCE.format("one band")),
     "task_spectra": ("Spectra at the most important channels", "In dB of 1 µV²/Hz."),
     "accuracy_over_time": (
         "Accuracy against time",
-        "Time runs from the cue to the middle of a window, on which the pipeline is trained anew.",
+        "Time runs from the cue to the middle of a window. The pipeline is retrained at each time.",
     ),
     "electrodes": (
         "Accuracy against the number of electrodes",
-        "Each fold chose its channels on its training part. Those named were chosen on all trials.",
+        "For the accuracy, each fold chose its electrodes from its training trials only. The "
+        "electrodes listed by name come from a separate choice that used all trials.",
     ),
-    "mistakes": ("Mistakes", "The share of a task's held-out windows that went to each task."),
+    "mistakes": (
+        "Mistakes",
+        "The percentage of each task's test windows that were classified as each task.",
+    ),
 }
 QUESTIONS: dict[str, tuple[str, sentences.Phrase]] = {
     "channel_importance": ("Which channels matter most?", sentences.where),
     "band_importance": ("Which frequency band matters most?", sentences.rhythm),
     "accuracy_over_time": ("When after the cue can the tasks be decoded?", sentences.when),
-    "electrodes": ("How few electrodes would do?", sentences.how_few),
+    "electrodes": ("How few electrodes are enough?", sentences.how_few),
     "mistakes": ("Which mistake is commonest?", sentences.worst_mistake),
 }
 COLUMNS = ["where", "rhythm", "when", "electrodes", "commonest_mistake"]
@@ -98,9 +108,10 @@ class Explain(Analysis):
 
     def describe(self) -> str:
         return (
-            "the recommended model's activation patterns in band power, the loss on held-out "
-            "trials when a channel or band is exchanged with another task's, and accuracy against "
-            "time and against the number of channels chosen within the training part"
+            "the recommended model's activation patterns in band power, the drop in "
+            "confidence-weighted accuracy on held-out trials when a band or a channel's whitened "
+            "component is swapped for that of another task's trial, and accuracy against time and "
+            "against the number of channels chosen within the training part"
         )
 
     def n_parts(self, study: Study) -> int:
@@ -127,23 +138,25 @@ class Explain(Analysis):
             name="explanations",
             title="Each subject's answers",
             caption=(
-                "Empty where decoding is not shown. Times run from the cue to the middle of a "
-                "window."
+                "Empty where decoding is not demonstrated. Times run from the cue to the middle "
+                "of a window."
             ),
             frame=frame.rename(columns=dict(zip(QUESTIONS, COLUMNS, strict=True))),
             printed=("subject", "where", "rhythm", "electrodes"),
             headings={"where": "Channels", "rhythm": "Band"},
         )
+        level = f"{100 * (1 - alpha_of(results)):g}%"
         for name, frame in tables.items():
             title, caption = TEXTS[name.removesuffix("_group")]
             is_group = name.endswith("_group")
+            sample = "subjects" if is_group else "trials"
             yield Table(
                 name=name,
                 title=f"{title}, over all subjects" if is_group else title,
-                caption=f"{caption} Intervals are over {'subjects' if is_group else 'trials'}.",
+                caption=f"{caption} The {level} CIs reflect variation between {sample}.",
                 frame=frame,
                 printed=PRINTED.get(name, ()),
-                headings={"importance": "Accuracy lost (points)", "n_channels": "Electrodes"},
+                headings={"importance": "Importance (points)", "n_channels": "Electrodes"},
                 decimals=1,
                 shown=name in PRINTED,
             )
@@ -152,7 +165,7 @@ class Explain(Analysis):
 
 
 def attempted(results: Results, subject: str, answers: Mapping[str, Answer]) -> Iterator[Table]:
-    """Yield each answer under its name. One that the data cannot give must not end the study."""
+    """Yield one subject's table for each answer, or else the reason why the data cannot give it."""
     import pandas as pd
 
     refit = refit_of(results, subject, within_subject=True)
@@ -175,13 +188,13 @@ def left_out_table(analysis: str, frame: pd.DataFrame) -> Table:
     return Table(
         name=f"{analysis}_left_out",
         title="What the data cannot answer",
-        caption="These subjects are missing from these tables.",
+        caption="Each row names a subject who is missing from a table, and gives the reason.",
         frame=frame.drop(columns="tasks").replace({"table": titles}),
     )
 
 
 def _group(tables: Mapping[str, pd.DataFrame], alpha: float) -> dict[str, pd.DataFrame]:
-    """Return the means over subjects. What is about a task counts those who share their tasks."""
+    """Return the means over subjects. Tables by task use only the commonest set of tasks."""
     means: dict[str, pd.DataFrame] = {}
     for name, (by, value) in _GROUPED_BY.items():
         if name not in tables or (name == "task_spectra" and "channel_importance" not in means):

@@ -11,6 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure as Canvas
 
+from mindgrid.analysis.recommendation.sentences import WORDS
 from mindgrid.study.plain_names import subject_name
 from mindgrid.viz import heads
 from mindgrid.viz.curves import FEWEST_FOR_A_BAND, accuracy_curves, band
@@ -40,7 +41,7 @@ OVERVIEW_ROW_INCHES = 1.85
 OVERVIEW_MARGINS = (0.68, 0.45, 0.08, 0.25)
 """Around each panel, in inches: left, below, right and above. A layout engine would double the
 time that an overview takes, and there is one for each subject."""
-LOST = "Accuracy lost (points)"
+IMPORTANCE_LABEL = "Importance (points)"
 FROM_CUE = "Seconds from the cue"
 IMPORTANCE = ["importance", "importance_low", "importance_high"]
 
@@ -91,8 +92,10 @@ def _leading_rows(tables: Tables, name: str) -> pd.DataFrame:
 
 def _whose(rows: pd.DataFrame) -> str:
     if "subject" in rows:
-        return f"{subject_name(rows['subject'].iloc[0])}, with confidence intervals over trials."
-    return f"Means of {rows['n_subjects'].max()} subjects, with confidence intervals over them."
+        return f"{subject_name(rows['subject'].iloc[0])}, with CIs (95% by default) across trials."
+    return (
+        f"Mean of {rows['n_subjects'].max()} subjects, with CIs (95% by default) across subjects."
+    )
 
 
 def _people(
@@ -111,7 +114,7 @@ def _people(
 def _footnotes(verdicts: pd.Series) -> str:
     notes = {
         "doubtful": " * The verdict is doubtful.",
-        "not_shown": " † Decoding is not shown, so this may be noise.",
+        "not_shown": " † Decoding is not demonstrated, so this map may be noise.",
     }
     return "".join(note for verdict, note in notes.items() if (verdicts == verdict).any())
 
@@ -129,11 +132,14 @@ def _patterns(tables: Tables, verdicts: pd.Series) -> Iterator[Figure]:
                 subtitle = f"{shortened(str(task), 10)}, {_band_name(low, high)}"
                 maps.append(Map(f"{title}\n{subtitle}", of_task))
     caption = (
-        "How each channel's power, in the most important band, changes as the model's output for "
-        "the named task rises by 1 SD on held-out trials."
+        "The change in each channel's power, in the most important band, when the classifier's "
+        "score for the named task is 1 SD higher (held-out trials)."
     )
     if importances["tasks"].str.contains("left|right|hand|fist", case=False).any():
-        caption += " Moving a hand lowers it over the opposite hemisphere, near C3 or C4."
+        caption += (
+            " A real or imagined hand movement is expected to lower the power over the opposite "
+            "hemisphere, near C3 or C4."
+        )
     columns = ["pattern_db", "low_db", "high_db"]
     for page, canvas in enumerate(_pages(maps, columns, "Change in power (dB)")):
         yield Figure(
@@ -150,14 +156,16 @@ def _importance(tables: Tables, verdicts: pd.Series) -> Iterator[Figure]:
     for title, _, rows in _people(tables, "channel_importance", verdicts):
         leading = ", ".join(rows.nlargest(2, "importance")["channel"])
         maps.append(Map(f"{title}\n{shortened(leading, 18)}", rows))
-    for page, canvas in enumerate(_pages(maps, IMPORTANCE, LOST)):
+    for page, canvas in enumerate(_pages(maps, IMPORTANCE, IMPORTANCE_LABEL)):
         yield Figure(
             name=f"channel_importance_{page + 1}" if page else "channel_importance",
             title="Importance of each channel",
             caption=(
-                "The accuracy that held-out trials lose when a channel's own share of the signal "
-                "is taken from a trial of another task. The two leading channels are named. At "
-                f"the forehead or the rim, suspect eyes or muscle.{_footnotes(verdicts)}"
+                "Importance is the drop in confidence-weighted accuracy when one channel's "
+                "decorrelated (whitened) component in a test window is swapped for that of a "
+                "trial of another task. The top two channels are named. High values at the "
+                "forehead or the edge of the cap suggest eye or muscle "
+                f"artefacts.{_footnotes(verdicts)}"
             ),
             canvas=canvas,
             shown=not page,
@@ -217,15 +225,15 @@ def _rhythms(bands: pd.DataFrame, spectra: pd.DataFrame | None) -> Figure:
     canvas, (first, *others) = panels(1 + len(channels), height=1.7, sharex=False, sharey=False)
     _importance_bars(first, bands)
     caption = (
-        "The accuracy that held-out trials lose when a band is taken from a trial of another "
-        f"task. {_whose(bands)}"
+        "Importance is the drop in confidence-weighted accuracy when one band of a test window is "
+        f"swapped for that of a trial of another task. {_whose(bands)}"
     )
     for axes, rows in zip(others, channels, strict=True):
         # People differ in overall power far more than tasks do, and that is all a band would show.
         _spectrum(axes, rows, with_interval="subject" in rows)
     if channels:
         legend(canvas)
-        caption += " The spectra, in dB of 1 µV²/Hz, are of the most important channels."
+        caption += " The spectra (dB re 1 µV²/Hz) are from the most important channels."
         if _whose(channels[0]) != _whose(bands):
             caption += f" {_whose(channels[0])}"
     title = "Importance of each band, and the tasks' spectra"
@@ -247,8 +255,9 @@ def _over_time(tables: Tables) -> Figure:
         name="accuracy_over_time",
         title="Accuracy against time from the cue",
         caption=(
-            f"The pipeline is trained anew on one {lengths} s window of each of the subject's own "
-            f"trials{fewer}, so it can fall short of the study's accuracy. {note}"
+            "At each time, the pipeline is retrained and tested within each subject on a single "
+            f"{lengths} s window per trial{fewer}, so accuracy can be lower than in the main "
+            f"result. {note}"
         ),
         canvas=canvas,
     )
@@ -264,8 +273,9 @@ def _electrodes(tables: Tables) -> Figure:
         name="electrodes",
         title="Accuracy against the number of electrodes",
         caption=(
-            "Each fold chooses its channels, and trains, on the subject's own training trials. "
-            f"The electrodes that a reference draws on are needed as well. {note}"
+            "Each fold chooses its electrodes from the subject's training trials only. The count "
+            "leaves out any electrodes needed for re-referencing, such as all of them for an "
+            f"average reference. {note}"
         ),
         canvas=canvas,
     )
@@ -280,7 +290,10 @@ def _mistakes(rows: pd.DataFrame) -> Figure:
     return Figure(
         name="mistakes",
         title="Confusion matrix",
-        caption=f"Each row is one task's held-out windows, in percent. {_whose(rows)}",
+        caption=(
+            "Each row shows how one task's test windows were classified, in percent. "
+            f"{_whose(rows)}"
+        ),
         canvas=canvas,
     )
 
@@ -304,11 +317,16 @@ def _overview(subject: str, tables: Tables) -> Figure:
         x, y = column / n_columns + left / width, height - (row + 1) * OVERVIEW_ROW_INCHES + below
         _overview_panel(canvas.add_axes((x, y / height, *size)), name, rows)
     summary = tables["explanations"].set_index("subject").loc[subject]
-    verdict = summary["verdict"].replace("_", " ")
+    verdict = WORDS[summary["verdict"]]
     return Figure(
         name=f"answers_subject_{subject}",
         title=f"{subject_name(subject)}: {summary['tasks']} ({verdict})",
-        caption="Lines on bars, bands and brackets are confidence intervals over trials.",
+        caption=(
+            "Error bars, shaded areas and numbers in brackets are CIs (95% by default) across "
+            "this subject's trials. Importance is the drop in confidence-weighted accuracy, in "
+            "points, when a band or a channel's whitened component is swapped for that of another "
+            "task's trial."
+        ),
         canvas=canvas,
         subject=subject,
     )
@@ -317,7 +335,7 @@ def _overview(subject: str, tables: Tables) -> Figure:
 def _overview_panel(axes: Axes, name: str, rows: pd.DataFrame) -> None:
     if name.endswith("importance"):
         _importance_bars(axes, rows)
-        axes.set_xlabel("Points lost")
+        axes.set_xlabel("Importance")
     elif name == "task_spectra":
         _spectrum(axes, rows, with_interval=True)
         axes.legend(handlelength=1, borderaxespad=0, loc="upper right")
@@ -345,7 +363,7 @@ def _importance_bars(axes: Axes, rows: pd.DataFrame) -> None:
     else:
         names = rows["low_hz"].combine(rows["high_hz"], _band_name)
         _horizontal_bars(axes, names, rows[IMPORTANCE])
-    axes.set_xlabel(LOST)
+    axes.set_xlabel(IMPORTANCE_LABEL)
 
 
 def _leading_channels(axes: Axes, rows: pd.DataFrame, columns: list[str]) -> None:

@@ -21,7 +21,7 @@ Phrase = Callable[["pd.DataFrame"], str]
 MOST_SUBJECTS_NAMED = 3
 MOST_ELECTRODES_NAMED = 4
 NEARLY_POINTS = 3
-"""Few electrodes will do if they come within so many points of all."""
+"""A subset of electrodes is enough if its accuracy is within this many points of the full set's."""
 LEAST_SHARE_OF_BEST = 1 / 3
 """A channel or band is named only if it has this share of the largest importance."""
 
@@ -39,7 +39,7 @@ def rhythm(rows: pd.DataFrame) -> str:
 
 
 def when(rows: pd.DataFrame) -> str:
-    """Say from when accuracy is above chance, in two windows running, and when it is best."""
+    """Say from when accuracy is above chance, in two consecutive windows, and when it is best."""
     if rows["low_percent"].isna().all():
         return "the design allows no test"
     above = rows["low_percent"] > 100 / rows["n_classes"]
@@ -48,10 +48,10 @@ def when(rows: pd.DataFrame) -> str:
         return "no period is clearly above chance"
     best = lasting.loc[lasting["accuracy_percent"].idxmax()]
     first, last = lasting["time_seconds"].iloc[[0, -1]]
-    early = ", which begins before the cue" if first < 0 else ""
+    early = "; negative times are before the cue" if first < 0 else ""
     return (
-        f"above chance in windows centred on {first:g} to {last:g} s{early}, and best at "
-        f"{best['time_seconds']:g} s ({best['accuracy_percent']:.0f}%)"
+        f"above chance from {first:g} to {last:g} s (times are window centres{early}), and best "
+        f"at {best['time_seconds']:g} s ({best['accuracy_percent']:.0f}%)"
     )
 
 
@@ -63,9 +63,11 @@ def how_few(rows: pd.DataFrame) -> str:
         few = rows.iloc[max(len(rows) - 2, 0)]
     is_named = "electrodes" in few and few["n_channels"] <= MOST_ELECTRODES_NAMED
     names = f" ({few['electrodes']})" if is_named else ""
+    electrodes = "electrode" if few["n_channels"] == 1 else "electrodes"
     return (
-        f"{few['accuracy_percent']:.0f}% correct with {few['n_channels']:.0f}{names}, against "
-        f"{most['accuracy_percent']:.0f}% with {most['n_channels']:.0f}"
+        f"{few['accuracy_percent']:.0f}% correct with {few['n_channels']:.0f} "
+        f"{electrodes}{names}, against {most['accuracy_percent']:.0f}% with "
+        f"{most['n_channels']:.0f}"
     )
 
 
@@ -75,13 +77,16 @@ def worst_mistake(rows: pd.DataFrame) -> str:
     worst = wrong.loc[wrong["windows_percent"].idxmax()]
     if not worst["windows_percent"]:
         return "none"
-    return f"{worst['windows_percent']:.0f}% of {worst['task']} is taken for {worst['predicted']}"
+    return (
+        f"{worst['windows_percent']:.0f}% of '{worst['task']}' windows are classified as "
+        f"'{worst['predicted']}'"
+    )
 
 
 def findings(
     results: Results, tables: Mapping[str, pd.DataFrame], phrases: Mapping[str, tuple[str, Phrase]]
 ) -> Iterator[Finding]:
-    """Answer each table's question for the group or for a few subjects, where decoding is shown."""
+    """Answer each table's question for the group or for a few subjects, unless `not_shown`."""
     verdict_of = verdicts(results).set_index("subject")["verdict"]
     of_group = group_verdict(results)["verdict"]
     as_group = len(verdict_of) > MOST_SUBJECTS_NAMED and of_group != NOT_SHOWN
@@ -129,4 +134,4 @@ def _leading(rows: pd.DataFrame, names: pd.Series, most: int) -> str:
     # Without intervals, the verdict is doubtful and says so.
     if clear == named or top["importance_low"].isna().all():
         return named
-    return f"{named} (clearly only {clear})" if clear else f"perhaps {named}"
+    return f"{named} (significant only for {clear})" if clear else f"{named} (not significant)"

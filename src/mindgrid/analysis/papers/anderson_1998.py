@@ -51,8 +51,8 @@ _CONFIGURATION = [
     "hidden_units",
 ]
 _PUBLISHED = (
-    " Published: Anderson, Stolz and Shamsunder (1998), plain accuracy with 90% intervals. Its "
-    "subjects are taken to be 1 to 4, and its average is over those four."
+    " Published: Anderson, Stolz and Shamsunder (1998), plain accuracy with 90% CIs. Its subjects "
+    "are taken to be 1 to 4, and its average is over those four."
 )
 
 
@@ -120,9 +120,9 @@ class Anderson1998(Analysis):
             return
         accuracies = intervals(runs, self.confidence)
         caption = (
-            f"Balanced accuracy in percent, ± half of its {100 * self.confidence:g}% interval over "
-            "the repeats. The repeats share their windows, so the interval reflects the random "
-            "split, and not a new recording. The average's ± is the mean of the subjects'."
+            f"Balanced accuracy in percent, ± half of its {100 * self.confidence:g}% CI over the "
+            "repeats. The repeats share their windows, so the CI reflects the random split, and "
+            "not a new recording. The average's ± is the mean of the subjects'."
         )
         if results.study.dataset == "keirn_aunon":
             by = {s.label: getattr(s, "by", "") for s in results.study.splits}
@@ -147,8 +147,8 @@ class Anderson1998(Analysis):
         )
         yield Table(
             name="anderson_1998",
-            title="Every accuracy with its interval",
-            caption=f"{caption} The average has no subject.",
+            title="Every accuracy with its CI",
+            caption=f"{caption} Rows without a subject are the average.",
             frame=accuracies.drop(columns="feature_method"),
             shown=False,
         )
@@ -299,7 +299,7 @@ def _comparison(accuracies: pd.DataFrame) -> Figure:
     return Figure(
         name="anderson_1998_comparison",
         title="Representations compared",
-        caption=f"With a hidden layer of {units}. Bars are confidence intervals over the repeats.",
+        caption=f"With {units} hidden units. Bars are confidence intervals over the repeats.",
         canvas=canvas,
     )
 

@@ -30,7 +30,10 @@ if TYPE_CHECKING:
 Rows = list[dict[str, Any]]
 
 DETAILS = {
-    "arma_product_matrix": ("The product matrix", "The modified criterion looks for its corner."),
+    "arma_product_matrix": (
+        "The product matrix",
+        "The modified criterion chooses the AR and MA orders from this matrix.",
+    ),
     "arma_coefficients": (
         "The fitted ARMA models",
         "y[t] = Σ ar·y[t−lag] + e[t] + Σ ma·e[t−lag], at the modified criterion's order. The "
@@ -232,8 +235,9 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
             name=f"arma_order_{subject}",
             title=f"ARMA model of {subject_name(subject, capital=False)}'s trial average",
             caption=(
-                "The modified criterion's order is framed. The last row and column are only "
-                "there for comparison with their neighbours. The data's spectra are Welch's."
+                "The frame marks the orders that the modified criterion chose. The last row and "
+                "column are only there for comparison with their neighbours. The data's spectra "
+                "use Welch's method."
             ),
             canvas=canvas,
             subject=subject,

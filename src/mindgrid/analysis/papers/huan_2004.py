@@ -128,8 +128,8 @@ class Huan2004(Analysis):
             name="huan_2004_transfer_rates",
             title="Transfer rate of each subject's best tasks",
             caption=(
-                "Wolpaw's rate at the mean accuracy of the feature sets that agree on these tasks "
-                f"as their best. {OPTIMISTIC}{note}"
+                "The information-transfer rate (Wolpaw's formula), from the mean accuracy of "
+                f"those feature sets whose best tasks these are. {OPTIMISTIC}{note}"
             ),
             frame=rates.drop(columns="method"),
             printed=(

@@ -67,9 +67,9 @@ class Nonlinearity(Analysis):
             title="Quasi-AR against linear AR",
             caption=(
                 "Mean balanced accuracy of each quasi-AR classifier, and of the same rule over "
-                "linear models, on the same folds. The gain has its "
-                f"{100 * (1 - self.alpha):g}% interval. The corrected resampled t-test applies to "
-                "these subjects, with Holm's correction over the rows."
+                "linear models, on the same folds. The gain is their difference, with its "
+                f"{100 * (1 - self.alpha):g}% CI. The corrected resampled t-test applies to these "
+                "subjects, with Holm's correction over the rows."
             ),
             frame=frame,
             headings={"quasi_percent": "Quasi-AR (%)", "linear_percent": "Linear AR (%)"},

@@ -116,10 +116,11 @@ class OrderSelection(Analysis):
             name="model_orders",
             title="The order that each criterion picks",
             caption=(
-                f"Suggested is the lowest order within {TOLERANCE:.0%} of the lowest prediction "
-                "error on the next window. The order by eigenvalues is the number above "
-                f"{DISCERNIBLE:.0%} of the largest, divided by the number of channels. These "
-                "orders describe the signal best; another may tell the tasks apart better."
+                f"The suggested order is the lowest that comes within {TOLERANCE:.0%} of the "
+                "lowest prediction error on the next window. The order by eigenvalues is the "
+                f"number of eigenvalues above {DISCERNIBLE:.0%} of the largest, divided by the "
+                "number of channels. These orders describe the signal best; another may tell the "
+                "tasks apart better."
             ),
             frame=pd.DataFrame(orders).convert_dtypes(),
         )
@@ -134,7 +135,10 @@ class OrderSelection(Analysis):
             yield Table(
                 name="order_eigenvalues",
                 title="Eigenvalues of the channels' covariance over lags",
-                caption="Largest first. The order is an eigenvalue's rank over the channel count.",
+                caption=(
+                    "Largest first. The order is an eigenvalue's rank divided by the number of "
+                    "channels."
+                ),
                 frame=pd.concat(spectra, ignore_index=True),
                 shown=False,
             )
@@ -218,7 +222,10 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         yield Figure(
             name="order_eigenvalues",
             title="The eigenvalue spectrum",
-            caption=f"Of all channels' covariance over the highest order's lags. {_LINES}",
+            caption=(
+                "Eigenvalues of the covariance of all channels at all lags up to the highest "
+                f"order. {_LINES}"
+            ),
             canvas=canvas,
         )
 

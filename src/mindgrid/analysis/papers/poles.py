@@ -77,8 +77,8 @@ class Poles(Analysis):
             title="The pole nearest the mu rhythm",
             caption=(
                 f"The pole whose mean frequency is nearest {MU_HZ:g} Hz, and its mean magnitude "
-                "in each task. A desynchronised rhythm has a smaller magnitude. This describes "
-                "all trials under their own task's model. It is not a test."
+                "in each task. A desynchronised rhythm has a smaller magnitude. Each task's model "
+                "is fitted to all of its trials, so this is a description and not a test."
             ),
             frame=_mu_poles(tracks),
             decimals=3,

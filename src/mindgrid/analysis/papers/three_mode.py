@@ -57,9 +57,10 @@ class ThreeMode(Analysis):
             name="three_mode",
             title="Three-mode confusion matrices, ours and published",
             caption=(
-                "The share of a task's windows that went to each task, as a mean over subjects. "
-                "Published: the chapter's Tables 1 and 2, from one subject of other recordings, "
-                "whose background is the time before the cue in each trial. Do not expect a match."
+                "The percentage of each task's windows that were classified as each task, as a "
+                "mean over subjects. Published: the chapter's Tables 1 and 2, from one subject of "
+                "other recordings, whose background is the time before the cue in each trial. Do "
+                "not expect a match."
             ),
             frame=frame.drop(columns="start"),
             headings={"windows_percent": "Ours (%)"},
@@ -73,7 +74,7 @@ class ThreeMode(Analysis):
             yield Finding(
                 "answer",
                 f"On three modes, the Kalman smoother averages {em:.0f}% when started by EM and "
-                f"{arbitrary:.0f}% when started arbitrarily (chance 33). The chapter has "
+                f"{arbitrary:.0f}% when started arbitrarily (chance 33%). The chapter has "
                 f"{published_em:.0f}% and {published_arbitrary:.0f}% on its own recordings.",
                 about="three_mode",
             )

@@ -191,8 +191,8 @@ def _bad_channels(tasks: Sequence[Trials]) -> list[tuple[str, str, str, str]]:
 
 def _tables(by_task: pd.DataFrame, channels: pd.DataFrame, axes: list[str]) -> Iterator[Table]:
     caption = (
-        "A trial is dropped if none of its windows is usable, or it is shorter than one. The last "
-        "columns count each dropped window under the first reason that applies."
+        "A trial is dropped if none of its windows is usable, or if the trial is shorter than one "
+        "window. The last columns count each dropped window under the first reason that applies."
     )
     totals = (
         by_task.drop(columns="task").groupby(["subject", *axes], sort=False, as_index=False).sum()
@@ -200,7 +200,10 @@ def _tables(by_task: pd.DataFrame, channels: pd.DataFrame, axes: list[str]) -> I
     yield Table(
         name="quality_windows",
         title="Kept and dropped",
-        caption="A trial is dropped if none of its windows is usable, or it is shorter than one.",
+        caption=(
+            "A trial is dropped if none of its windows is usable, or if the trial is shorter than "
+            "one window."
+        ),
         frame=totals,
         printed=("subject", *axes, *COUNTS),
     )

@@ -45,18 +45,25 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
             yield Figure(
                 name=f"quality_spectra{suffix}",
                 title=f"Spectrum of each task{which}",
-                caption="Welch's estimate over usable seconds after preprocessing, averaged over "
-                "channels. A sharp peak at 50 or 60 Hz is line noise; a broad rise above 20 Hz is "
-                "usually muscle." + note,
+                caption=(
+                    "Power spectrum (Welch's method) of the usable signal after preprocessing, "
+                    "averaged over channels. A sharp peak at 50 or 60 Hz is line noise; a broad "
+                    "rise above 20 Hz is usually muscle."
+                )
+                + note,
                 canvas=_spectra(on_page, page, tasks),
                 shown=not start,
             )
         yield Figure(
             name=f"quality_traces{suffix}",
             title=f"A sample of the traces{which}",
-            caption="The start of one trial after preprocessing, for up to six channels, bad ones "
-            "among them. The µV in a title is the distance between its traces. A red trace "
-            "would not fit, and is shrunk by the factor beside its name." + note,
+            caption=(
+                "The start of one trial after preprocessing, for up to six channels, including "
+                "some bad ones if there are any. Each panel's title gives the scale: the vertical "
+                "spacing between traces, in µV. A red trace was too large, and is divided by the "
+                "factor beside its name."
+            )
+            + note,
             canvas=_traces(traces, page),
             shown=not start,
         )

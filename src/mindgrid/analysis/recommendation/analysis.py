@@ -69,8 +69,9 @@ class Recommendation(Analysis):
     )
     favourite: str | None = parameter(
         None,
-        "A classifier's method. Another is chosen only if it leads by more than the standard error "
-        "of chance on the subject's trials, which with few trials loses less than taking the best.",
+        "A classifier's method. Another is chosen only if it scores higher by more than one "
+        "standard error (that of guessing, for the subject's number of trials). With few trials, "
+        "this is safer than taking the highest score.",
     )
     alpha: float = one_sided_level()
 
@@ -161,14 +162,14 @@ class Recommendation(Analysis):
     def _group_table(self, results: Results, subjects: pd.DataFrame, axes: list[str]) -> Table:
         frame = group_table(results)
         caption = (
-            "The mean over subjects, with Student's one-sided test and the "
-            f"{sentences.interval_percent(self.alpha)} confidence interval that agrees with it."
+            "Mean balanced accuracy across subjects, with its "
+            f"{sentences.interval_percent(self.alpha)} CI and a one-sided t-test against chance."
         )
         printed = ["n_subjects", *_TESTED, "verdict"]
         if len(frame) > 1:
             caption += (
-                " In the first row each subject has their own recommendation. In the others all "
-                "have the same, and the verdict rests on the p-value after Holm's correction."
+                " The first row uses each subject's own recommended pipeline. Each later row uses "
+                "one pipeline for all subjects, and its verdict uses the Holm-corrected p-value."
             )
             printed = ["tasks", *axes, "pipeline", *_TESTED[:3], "p_holm", "verdict"]
         return Table(
@@ -197,14 +198,14 @@ class Recommendation(Analysis):
             frame.insert(place + 1, "above_chance", above_chance)
             frame = frame.astype({"n_trials": "Int64", "n_units": "Int64"})
             scores = [*_TESTED[:3], "p_permutation" if "p_permutation" in frame else "p"]
-            caption = "Balanced accuracy on trials that had no part in the choice"
+            caption = "Balanced accuracy on test trials that were not used to choose the pipeline"
             if frame["accuracy_percent"].isna().all():
                 frame = frame.drop(columns=["accuracy_percent", *AGREEMENT])
                 scores[0] = "best_cell_percent"
                 caption = "The best balanced accuracy, which is optimistic"
             caption += (
-                ", with a one-sided test against chance and the "
-                f"{sentences.interval_percent(self.alpha)} confidence interval that agrees with it."
+                f", with its {sentences.interval_percent(self.alpha)} CI and a one-sided test "
+                "against chance. The CI lies above chance when the test is significant."
             )
         if results.runs["n_classes"].nunique() > 1:
             caption += " Only the comparisons with the fewest classes compete."
@@ -254,8 +255,9 @@ def _fold_choices(results: Results, axes: list[str]) -> Table:
         name="nested_choices",
         title="What each fold of the nested estimate chose",
         caption=(
-            "The choice within each fold's training part, and its balanced accuracy on the test "
-            "part. Where folds disagree, the data do not single out one candidate."
+            "The pipeline that each fold chose from its training trials, and its balanced "
+            "accuracy on that fold's test trials. If the folds choose differently, no pipeline is "
+            "clearly the best."
         ),
         frame=frame.assign(accuracy_percent=100 * folds["balanced_accuracy"]),
         printed=("subject", "fold", "tasks", *axes, "pipeline", "accuracy_percent"),
@@ -325,11 +327,14 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         axes.hlines(last, group["low_percent"], group["high_percent"], edge, lw=2.2)
         axes.plot(group["accuracy_percent"], last, "D", mec=edge, mfc=fill, mew=1, ms=6, zorder=4)
         ticks, names = [*ticks, last], [*names, "Group"]
-    caption = "Accuracy on held-out trials, with its confidence interval if the design allows one."
+    caption = "Accuracy on held-out trials, with its CI (90% by default) if the design allows one."
     if frame["n_candidates"].max() > 1:
         style = {"color": "0.25", "mew": 0.7, "ms": size, "zorder": 5, "clip_on": False}
         axes.plot(frame["best_cell_percent"], frame["y"], "x", label="best score", **style)
-        caption += " A cross marks the best candidate's own score, which is optimistic."
+        caption += (
+            " A cross marks the highest score of all pipelines tried, which is optimistic because "
+            "it was picked after seeing the test results."
+        )
     mark_chance(axes, frame["n_classes"].min(), vertical=True)
 
     axes.set_yticks(ticks, names)

@@ -42,8 +42,8 @@ def one_sided_level() -> Any:
     """Declare the parameter `alpha` of an analysis that tests against chance."""
     return parameter(
         0.05,
-        "Level of the one-sided test against chance. Its interval covers 1 − 2·alpha, so that the "
-        "two agree: 0.025 gives a 95% interval.",
+        "Level of the one-sided test against chance. The CI covers 1 − 2·alpha, so it lies above "
+        "chance when the test is significant: 0.025 gives a 95% CI.",
         gt=0,
         lt=1,
     )

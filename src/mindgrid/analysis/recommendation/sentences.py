@@ -30,7 +30,7 @@ ADVISED_BLOCKS = 10
 FEW_PEOPLE = 5
 """A test over fewer people than this has next to no power."""
 MOST_SUBJECTS_NAMED = 4
-WORDS = {SUPPORTED: "supported", DOUBTFUL: "doubtful", NOT_SHOWN: "not shown"}
+WORDS = {SUPPORTED: "supported", DOUBTFUL: "doubtful", NOT_SHOWN: "not demonstrated"}
 DOUBTFUL_SUBJECTS = "doubtful_subjects"
 """Stands for a control of the group: whatever made each of its subjects doubtful."""
 
@@ -66,7 +66,10 @@ def reason(
 ) -> str:
     """Explain the verdict of a subject, or of a group of `n_people`."""
     if verdict.cause == "leaky_split":
-        return "The split puts windows of one trial on both sides, so nothing is tested."
+        return (
+            "The split puts windows of one trial in both the training and the test data, so "
+            "nothing is tested."
+        )
     if verdict.cause == "no_estimate":
         return "No fold tests every task, so the best score may be luck."
     significant = [control for control in evidence.controls if control.significant]
@@ -121,7 +124,7 @@ def _support(above: str, survived: Sequence[Control], evidence: Evidence, has_ca
         least = min(control.without_percent for control in survived)
         return (
             f"{above}. The tasks can also be told apart by {_sources(survived)}, but accuracy is "
-            f"still {least:.0f}% with that removed."
+            f"still at least {least:.0f}% with that activity removed."
         )
     if has_caveat or not evidence.controls or _unchecked(evidence):
         return f"{above}."
@@ -154,12 +157,12 @@ def _doubt(explaining: Sequence[Control], evidence: Evidence) -> str:
         return f"{found}. The two cannot be separated in these data."
     worst = min(explaining, key=lambda control: control.without_percent)
     if worst.without_p < evidence.alpha:
-        too_little = "which is less than half of its lead over chance"
+        too_little = "which keeps less than half of its margin above chance"
     else:
         too_little = "which is not significantly above chance"
     return (
-        f"{found}. With that removed, accuracy goes from {evidence.accuracy_percent:.0f}% to "
-        f"{worst.without_percent:.0f}%, {too_little}."
+        f"{found}. With that activity removed, accuracy goes from "
+        f"{evidence.accuracy_percent:.0f}% to {worst.without_percent:.0f}%, {too_little}."
     )
 
 
@@ -205,7 +208,9 @@ def headline(subjects: pd.DataFrame, group: Row, alpha: float) -> Finding:
     if group["cause"] == "no_test":
         opening = f"The design allows no test, so decoding is {WORDS[group['verdict']]}"
     elif group["verdict"] == NOT_SHOWN and n_supported == len(subjects):
-        opening = "Decoding is supported for each subject, but not shown for people in general"
+        opening = (
+            "Decoding is supported for each subject, but not demonstrated for people in general"
+        )
     elif group["verdict"] != SUPPORTED and n_supported:
         opening += " for the group"
         closing = f"It is supported for {n_supported} of the {len(subjects)}."
@@ -268,7 +273,7 @@ def _interval(row: Row, alpha: float) -> str:
     # A lower limit of 50.3 must not read as chance itself.
     is_near_chance = any(abs(row["low_percent"] - 100 / n) < 0.5 for n in range(2, 6))
     low = f"{row['low_percent']:.{int(is_near_chance)}f}"
-    return f"{interval_percent(alpha)} interval {low} to {row['high_percent']:.0f}%; "
+    return f"{interval_percent(alpha)} CI {low} to {row['high_percent']:.0f}%; "
 
 
 def _candidate(study: Study, row: Row, axes: list[str]) -> str:

@@ -203,8 +203,8 @@ class Replay(Analysis):
         unsupported = list(frame.loc[frame["verdict"] != "supported", "subject"])
         if unsupported:
             sentences.append(
-                f"For {subjects_text(unsupported)}, the study has not shown that the brain is what "
-                "is decoded."
+                f"For {subjects_text(unsupported)}, the study has not demonstrated that the brain "
+                "is what is decoded."
             )
         yield Finding("answer", " ".join(sentences))
 
