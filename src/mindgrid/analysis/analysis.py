@@ -79,7 +79,7 @@ class Analysis(Method, ABC):
     """An analysis that needs no trained models is a Snakemake target of its own. Of the study's
     settings it sees only `channels`, `preprocess` and `window`, so it declares its own seed."""
     sees_every_view: ClassVar[bool] = False
-    """Whether one that needs "windows" gets all of a subject's views, and not only the widest."""
+    """If true, an analysis that needs "windows" gets every view, and not only the widest."""
 
     @abstractmethod
     def run(self, results: Results) -> Iterator[Table | Finding]:
@@ -90,7 +90,7 @@ class Analysis(Method, ABC):
         return 0
 
     def run_subject(self, results: Results, subject: str, part: int) -> Iterator[Table]:
-        """Do the costly work on one subject, in a cached job that follows their runs.
+        """Do the costly work on one subject, in a cached job that follows their fits.
 
         `results` holds that subject alone. `run` gets the tables from `results.subject_tables`.
         """
@@ -112,7 +112,7 @@ class Analysis(Method, ABC):
     def extra_splits(self, study: Study) -> tuple[Split, ...]:
         """Return splits to train for this analysis alone, on comparisons of the fewest classes.
 
-        Their runs stay out of `runs.parquet`.
+        Their fits stay out of `runs.parquet`.
         """
         return ()
 
@@ -122,11 +122,11 @@ def once(function: Callable[Concatenate[Results, P], T]) -> Callable[Concatenate
 
     @functools.wraps(function)
     def remembered(results: Results, /, *arguments: P.args, **keywords: P.kwargs) -> T:
-        found = vars(results).setdefault("_found", {})
+        cache = vars(results).setdefault("_found", {})
         key = (function, arguments, *keywords.items())
-        if key not in found:
-            found[key] = function(results, *arguments, **keywords)
-        return found[key]
+        if key not in cache:
+            cache[key] = function(results, *arguments, **keywords)
+        return cache[key]
 
     return remembered
 

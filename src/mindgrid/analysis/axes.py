@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 WORDS = {"preprocess": "preprocessing", "preprocess.bandpass": "pass band"}
 PIPELINE_AXES = ("features", "classifier", "pipeline")
 MOST_VALUES = 12
-"""A panel shows so many values of its axis, evenly spread from the best to the worst."""
+"""The most values that a panel shows, evenly spread from the best to the worst."""
 
 
 def axis_name(axis: str) -> str:
@@ -103,7 +103,7 @@ class Axes(Analysis):
 
 
 def _along(accuracy: pd.Series, axis: str) -> pd.DataFrame:
-    """Return each subject's mean at each value of an axis, over the settings that have them all."""
+    """Return each subject's mean at each value of an axis, over settings tried with every value."""
     order = accuracy.index.get_level_values(axis).unique()
     complete = accuracy.unstack(axis).reindex(columns=order).dropna()
     wide = complete.groupby("subject", sort=False).mean()

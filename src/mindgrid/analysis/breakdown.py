@@ -54,11 +54,11 @@ class Breakdown(Analysis):
             (confusion(tests), _accuracy_by(tests, "session"), _accuracy_by(tests, "time_seconds"))
             for tests in tested_windows(results, results.runs)
         ]
-        confused, by_session, by_time = (
+        confusions, by_session, by_time = (
             pd.concat(frames, ignore_index=True) for frames in zip(*parts, strict=True)
         )
-        right = confused[confused["task"] == confused["predicted"]]
-        by_task = right.groupby([*_configuration(right), "task"], sort=False)[
+        correct = confusions[confusions["task"] == confusions["predicted"]]
+        by_task = correct.groupby([*_configuration(correct), "task"], sort=False)[
             "windows_percent"
         ].agg(accuracy_percent="mean", lowest_percent="min", highest_percent="max")
         yield Table(
@@ -75,13 +75,13 @@ class Breakdown(Analysis):
             name="confusion",
             title="Each subject's confusion matrices",
             caption=f"The share of a task's windows that were classified as each task. {TESTS}",
-            frame=confused,
+            frame=confusions,
             shown=False,
         )
         yield Table(
             name="accuracy_by_session",
             title="Accuracy for each subject, task and session",
-            caption=f"Of the test windows that were recorded in that session. {TESTS}",
+            caption=f"Accuracy on the test windows that were recorded in that session. {TESTS}",
             frame=by_session,
             shown=False,
         )
@@ -95,7 +95,7 @@ class Breakdown(Analysis):
 
 
 def tested_windows(results: Results, runs: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """Yield the test windows of one subject and comparison at a time, with their run's labels.
+    """Yield the test windows of one subject and comparison at a time, with their fit's labels.
 
     `predicted` is a category, with the comparison's tasks as its values.
     """
@@ -113,7 +113,7 @@ def tested_windows(results: Results, runs: pd.DataFrame) -> Iterator[pd.DataFram
 
 
 def confusion(tests: pd.DataFrame) -> pd.DataFrame:
-    """Count how often each `task` was `predicted` as each, with a row also for never."""
+    """Count how often each `task` was `predicted` as each, including counts of 0."""
     row = ["subject", *_configuration(tests), "task"]
     counts = tests.groupby([*row, "predicted"], observed=True).size().unstack(fill_value=0)
     counts = counts.reindex(columns=list(tests["predicted"].cat.categories), fill_value=0)
@@ -167,7 +167,7 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         yield Figure(
             name=f"confusion_{tasks.replace(' ', '_')}",
             title=f"Confusion matrices: {tasks}",
-            caption=f"Each row is one task's test windows, in percent. {note}",
+            caption=f"Each row shows how one task's test windows were classified (%). {note}",
             canvas=_matrices(confusion[confusion["tasks"] == tasks], pipelines),
         )
 
@@ -178,8 +178,8 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
             name="accuracy_by_time",
             title="Accuracy against time in the trial",
             caption=(
-                f"{note} One classifier serves the whole trial. If it looks ahead in the trial, "
-                "as a smoother does, its curve is not what it would reach online."
+                f"{note} The same trained classifier is used at all times. If it looks ahead in "
+                "the trial, as a smoother does, its curve is not what it would reach online."
             ),
             canvas=canvas,
         )

@@ -109,7 +109,7 @@ def _splits_without_a_result(results: Results, tests: pd.DataFrame) -> Iterator[
     has_result = tests.dropna(subset="p").groupby("split", sort=False)["above_chance"].any()
     if has_result.all():
         return
-    # The recommendation's test pays less for a large grid, and speaks for its own split.
+    # Skip the recommendation's split: its nested test needs no correction, so has more power.
     judged = {choice.split.label for choice in choices(results)}
     splits = [split for split in has_result.index[~has_result] if split not in judged]
     if splits:

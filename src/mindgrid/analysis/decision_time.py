@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 FEWEST_TRIALS = 10
 """A trial gives only one of the longest decisions. With fewer trials, no gain is claimed."""
-LADDER = sorted({base << doublings for base in (1, 3) for doublings in range(16)})
+WINDOW_COUNTS = sorted({base << doublings for base in (1, 3) for doublings in range(16)})
 """The numbers of windows that are tried: 1, 2, 3, 4, 6, 8, 12, …"""
 MEASURES = {"accuracy_percent": "Balanced accuracy (%)", "bits_per_minute": "Bits per minute"}
 
@@ -51,9 +51,9 @@ class DecisionTime(Analysis):
 
         if results.runs["leaky"].all():
             return
-        slow = whole_trial_readers(results.study)
+        whole_trial_classifiers = whole_trial_readers(results.study)
         curves, settings, n_trials, by_part = [], [], [], []
-        for choice in choices(results, without=slow):
+        for choice in choices(results, without=whole_trial_classifiers):
             if choice.split.leaky:
                 continue
             predictions, length, step = _predictions(results, choice)
@@ -63,7 +63,11 @@ class DecisionTime(Analysis):
             if len(accuracy) < 2:
                 continue
             n_classes = int(choice.runs["n_classes"].iloc[0])
-            about = {"subject": choice.subject, "split": choice.split.label, "n_classes": n_classes}
+            labels = {
+                "subject": choice.subject,
+                "split": choice.split.label,
+                "n_classes": n_classes,
+            }
             curve = {
                 "n_windows": accuracy.index.get_level_values("n_windows"),
                 **_rates(
@@ -72,27 +76,27 @@ class DecisionTime(Analysis):
             }
             n_trials.append(predictions.groupby(["task", "trial"]).ngroups)
             by_part.append(accuracy)
-            curves.append(pd.DataFrame(about | curve))
-            settings.append(about | best_setting(accuracy, n_classes))
+            curves.append(pd.DataFrame(labels | curve))
+            settings.append(labels | best_setting(accuracy, n_classes))
         if not curves:
             return
 
-        source = (
+        note = (
             "Each fold uses the pipeline chosen from its training trials, or the mean of all "
             "pipelines if none was chosen. Only the folds with the commonest window length count. "
             "Rates assume no pause between decisions."
         )
-        if slow:
-            source += " Classifiers that read a whole trial are left out."
+        if whole_trial_classifiers:
+            note += " Classifiers that read a whole trial are left out."
         if trial_followers(results.study):
-            source += " With a Kalman filter, every decision starts when its trial does."
+            note += " With a Kalman filter, every decision starts when its trial does."
         yield Table(
             name="decision_time",
             title="Each subject's best decision time",
             caption=(
                 "The number of windows that gives the most bits per minute. As the best of "
                 "several, that rate is optimistic: the nested rate is scored on trials that were "
-                f"not used to choose the number. {source}"
+                f"not used to choose the number. {note}"
             ),
             frame=pd.DataFrame(settings),
             printed=("subject", "seconds_per_decision", *MEASURES, "nested_bits_per_minute"),
@@ -102,7 +106,7 @@ class DecisionTime(Analysis):
         yield Table(
             name="decision_time_curves",
             title="Accuracy and rate at each decision time",
-            caption=f"Balanced accuracy of the summed scores of consecutive windows. {source}",
+            caption=f"Balanced accuracy of the summed scores of consecutive windows. {note}",
             frame=frame,
             shown=False,
         )
@@ -158,7 +162,7 @@ def accuracy_by_windows(
     scores = windows.filter(regex=r"^score_").dropna(axis=1, how="all").to_numpy(float)
     scores = np.vstack([scores, np.zeros(scores.shape[1])])  # a row for the last sum to stop at
     rows, starts = {}, (slot == 0) | (not from_start)
-    for n in [*(n for n in LADDER if n < longest), longest]:
+    for n in [*(n for n in WINDOW_COUNTS if n < longest), longest]:
         bounds = np.column_stack([np.arange(len(place)), np.searchsorted(place, place + n)])
         decided = np.add.reduceat(scores, bounds.ravel())[::2].argmax(axis=1)
         right = (windows["label"] == decided).astype(float).where(starts & (room >= n))

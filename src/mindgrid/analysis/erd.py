@@ -148,9 +148,11 @@ class Erd(Analysis):
         channels = self._channels(results.trials(subject)[0].channels)
         preprocess = self._preprocess(results.views(subject)[0].preprocess)
         first_second = min((self.baseline or DEFAULT_BASELINE)[0], DEFAULT_BASELINE[0])
-        earlier = [(task, [_starting_at(s, first_second) for s in spans[task]]) for task in spans]
+        extended_spans = [
+            (task, [_starting_at(s, first_second) for s in spans[task]]) for task in spans
+        ]
         maps, clusters = [], []
-        for trials in load_trials(subject, earlier, channels, preprocess):
+        for trials in load_trials(subject, extended_spans, channels, preprocess):
             hz = self._frequencies(preprocess, trials.rate)
             usable = [trial for trial in trials.trials if _is_usable(trial, preprocess)]
             times, log_power = spectrograms(usable, trials.rate, first_second, hz)
@@ -160,13 +162,13 @@ class Erd(Analysis):
             grid = _Grid(trials.task, channels, times, hz)
             is_tested = np.ones(len(times), bool) if baseline == WHOLE_TRIAL else ~in_baseline
             random = generator(results.study.seed, self.name, subject, trials.task)
-            points, found = self._tested_map(
+            points, task_clusters = self._tested_map(
                 ratios, differences, grid, is_tested, len(spans), random
             )
             points.insert(0, "tasks", comparisons[trials.task])
             points["is_tested"] = points["time_seconds"].isin(times[is_tested])
             maps.append(points.assign(baseline=baseline, n_trials=len(ratios)))
-            clusters += found
+            clusters += task_clusters
         frames = {"erd": pd.concat(maps, ignore_index=True)}
         return frames | ({"clusters": pd.DataFrame(clusters)} if clusters else {})
 
@@ -205,16 +207,16 @@ class Erd(Analysis):
         """Mark the segments that lie wholly in the baseline, and say in words what that is."""
         start, stop = self.baseline or DEFAULT_BASELINE
         half = SEGMENT_SECONDS / 2 - 1e-9
-        inside = (times - half >= start) & (times + half <= stop)
+        in_baseline = (times - half >= start) & (times + half <= stop)
         if not self.baseline:
-            return (inside, BEFORE_CUE) if inside.any() else (~inside, WHOLE_TRIAL)
-        if not inside.any() or inside.all():
+            return (in_baseline, BEFORE_CUE) if in_baseline.any() else (~in_baseline, WHOLE_TRIAL)
+        if not in_baseline.any() or in_baseline.all():
             raise MindgridError(
                 f"The trials cover {times[0] - half:z.2f} to {times[-1] + half:z.2f} s from the "
                 f"cue. `baseline` must hold at least {SEGMENT_SECONDS} s of that, but not all."
             )
-        first, last = times[inside][[0, -1]] + np.array([-0.5, 0.5]) * SEGMENT_SECONDS
-        return inside, f"{first:zg} to {last:zg} s from the cue".replace("-", "−")
+        first, last = times[in_baseline][[0, -1]] + np.array([-0.5, 0.5]) * SEGMENT_SECONDS
+        return in_baseline, f"{first:zg} to {last:zg} s from the cue".replace("-", "−")
 
     def _tested_map(
         self,
@@ -269,13 +271,16 @@ class Erd(Analysis):
     def run(self, results: Results) -> Iterator[Table | Finding]:
         import pandas as pd
 
-        found = results.subject_tables(self.name)
-        if "left_out" in found:
-            yield from self._left_out(found["left_out"])
-        if "erd" not in found:
+        subject_tables = results.subject_tables(self.name)
+        if "left_out" in subject_tables:
+            yield from self._left_out(subject_tables["left_out"])
+        if "erd" not in subject_tables:
             return
-        maps, clusters = found["erd"], found.get("clusters", pd.DataFrame())
-        caption = "The change in power from the baseline, with a confidence interval at each point."
+        maps, clusters = subject_tables["erd"], subject_tables.get("clusters", pd.DataFrame())
+        caption = (
+            f"The change in power from the baseline, with a {100 * (1 - self.alpha):g}% CI at "
+            "each point."
+        )
         tables = {"erd": maps.drop(columns="is_tested")}
         group, group_clusters = self._group(maps, results.study.seed)
         if len(group):
@@ -342,12 +347,12 @@ class Erd(Analysis):
             ratios = wide.to_numpy().T.reshape(-1, len(channels), len(times), len(hz))
             is_tested = rows.groupby("time_seconds")["is_tested"].all()[times].to_numpy()
             random = generator(seed, self.name, task)
-            points, found = self._tested_map(
+            points, task_clusters = self._tested_map(
                 ratios, ratios, grid, is_tested, maps["task"].nunique(), random
             )
             labels = {name: rows[name].mode().iloc[0] for name in ("tasks", "baseline")}
             frames.append(points.assign(**labels, n_subjects=len(ratios)))
-            clusters += found
+            clusters += task_clusters
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(), pd.DataFrame(
             clusters
         )
@@ -439,10 +444,10 @@ def spectrograms(
             signal[:, start:stop] = np.nan
         signal[:, list(trial.gaps)] = np.nan
         starts = np.round((trial.cue + times) * rate).astype(int) - length // 2
-        inside = (starts >= 0) & (starts + length <= signal.shape[1])
-        if inside.any():
-            segments = signal[:, starts[inside, None] + np.arange(length)]
-            trial_power[:, inside] = periodogram(segments, rate, "hann")[1][..., bins]
+        in_trial = (starts >= 0) & (starts + length <= signal.shape[1])
+        if in_trial.any():
+            segments = signal[:, starts[in_trial, None] + np.arange(length)]
+            trial_power[:, in_trial] = periodogram(segments, rate, "hann")[1][..., bins]
 
     # Shape (n_trials, n_times). Neither NaN nor the zero power of a flat signal counts.
     is_known = np.asarray((power > 0).all(axis=(1, 3)))

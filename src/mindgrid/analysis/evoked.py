@@ -188,8 +188,9 @@ def _waveform_tables(waveforms: pd.DataFrame, alpha: float) -> Iterator[Table]:
         title="Where each subject's tasks differ most clearly",
         caption=(
             "The channel and the time after the stimulus at which the difference wave is largest "
-            f"for the width of its {level} CI. As the best of many points it is overstated, and "
-            "noise has such a point too. The verdict says whether the tasks really differ."
+            f"relative to the width of its {level} CI. As the best of many points it is "
+            "overstated, and noise has such a point too. The verdict says whether the tasks "
+            "really differ."
         ),
         frame=differences.loc[clearest].drop(columns=["is_difference", "n_epochs"]),
         headings={
@@ -315,7 +316,7 @@ def _repetitions(results: Results, choice: Choice) -> pd.DataFrame:
 def _averaged_epochs(
     epochs: pd.DataFrame, score_columns: list[str], n_repetitions: int, per_round: pd.Series
 ) -> pd.DataFrame:
-    """Return a prediction for each group of repetitions. It is filed under its first epoch."""
+    """Return a prediction for each group of repetitions. It has its first epoch's labels."""
     import pandas as pd
 
     frames = []
@@ -407,8 +408,8 @@ def _gain_from_repetitions(frame: pd.DataFrame, results: Results) -> Iterator[Fi
 def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     """Yield the grand average, each subject's waveforms, and the gain from repetitions."""
     caption = (
-        "The channels at which the tasks differ most, after preprocessing. Bands are "
-        "pointwise confidence intervals over {}, with no correction for the many points."
+        "The channels at which the tasks differ most, after preprocessing. Shaded areas are "
+        "pointwise CIs (95% by default) across {}, with no correction for the many points."
     )
     if "evoked_grand_average" in tables:
         canvas, about_maps = _draw_waveforms(tables["evoked_grand_average"])

@@ -1,4 +1,4 @@
-"""What it costs to put windows of one trial on both sides of a split."""
+"""How much accuracy is inflated when a split trains and tests on windows of the same trial."""
 
 from __future__ import annotations
 
@@ -38,8 +38,8 @@ class Leakage(Analysis):
         if not leaky:
             return
         warning = (
-            f"under {splits_text(leaky)}, windows of one trial both train and test, so a "
-            "classifier can score by recognising the trial."
+            f"under {splits_text(leaky)}, windows of one trial are in both the training and the "
+            "test data, so a classifier can score by recognising the trial."
         )
         pairs = _matched(runs)
         if pairs.empty:
@@ -54,21 +54,26 @@ class Leakage(Analysis):
         present = set(gaps["split"])
         split = next(s.label for s in ranked_splits(results.study) if s.label in present)
         gap = gaps.loc[gaps["split"] == split, "gap_points"].mean()
-        trained = runs.groupby("split")["n_train"].mean()
-        hidden = gap < 0 and trained[leaky].mean() < trained[split]
+        n_train = runs.groupby("split")["n_train"].mean()
+        leak_may_be_hidden = gap < 0 and n_train[leaky].mean() < n_train[split]
         yield Finding(
             "caution",
             f"A split leaks: {warning} It averages {abs(gap):.1f} points "
             f"{'higher' if gap >= 0 else 'lower'} than {splits_text([split])}, which the "
             "recommendation uses."
-            + (" It also trains on fewer windows, which can hide the leak." if hidden else ""),
+            + (
+                " It also trains on fewer windows, which can hide the leak."
+                if leak_may_be_hidden
+                else ""
+            ),
         )
         yield Table(
             name="leakage",
             title="Leaky against leak-free splits",
             caption=(
-                "Mean balanced accuracy over what both splits have. The splits also "
-                "train on different amounts of data, which can hide part of the leak."
+                "Mean balanced accuracy of the pipelines and tasks that were run under both "
+                "splits. The splits also train on different amounts of data, which can hide part "
+                "of the leak."
             ),
             frame=gaps,
             printed=("subject", "split", "leaky_percent", "leak_free_percent", "gap_points"),
@@ -103,8 +108,10 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
         return
     all_pairs, columns = tables["leakage_cells"], ["leak_free_percent", "leaky_percent"]
     groups = all_pairs.groupby(["leaky_split", "split", "n_classes"], sort=False)
-    across = 2 if groups.ngroups == 4 else 3
-    canvas, all_axes = panels(groups.ngroups, columns=across, height=3, sharex=False, sharey=False)
+    n_columns = 2 if groups.ngroups == 4 else 3
+    canvas, all_axes = panels(
+        groups.ngroups, columns=n_columns, height=3, sharex=False, sharey=False
+    )
     lowest = min(all_pairs[columns].min(axis=None), 100 / all_pairs["n_classes"].max())
     limits = (lowest - 3, 101)
     for axes, ((leaky, split, n_classes), pairs) in zip(all_axes, groups, strict=True):
@@ -128,6 +135,9 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     yield Figure(
         name="leakage",
         title="Leaky against leak-free accuracy",
-        caption="Balanced accuracy. Above the diagonal, the split that mixes trials scores higher.",
+        caption=(
+            "Balanced accuracy. Above the diagonal, the leaky split (which trains and tests on "
+            "windows of the same trial) scores higher."
+        ),
         canvas=canvas,
     )

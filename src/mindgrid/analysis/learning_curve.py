@@ -29,11 +29,12 @@ if TYPE_CHECKING:
 
 MOST_SIZES = 5
 FEWEST_FITS = 5
-"""At each size but the largest. A split with fewer folds draws its trials several times."""
+"""The fewest fits at each size but the largest. With fewer folds, trials are drawn repeatedly."""
 LEAST_SHARE_OF_TRIALS = 2 / 3
-"""A fold that trains on less, as the first of `forward` does, would cut every curve short."""
+"""A fold is left out if it has less than this share of the largest fold's training trials, as the
+first of `forward` does. Otherwise it would cut every curve short."""
 N_RESAMPLES = 400
-HALF_WAYS = np.geomspace(1 / 64, 8, 40)
+HALF_RISE_SIZES = np.geomspace(1 / 64, 8, 40)
 """The values of h in `extrapolated` that are tried, as multiples of the largest size."""
 GAIN = ["gain_points", "gain_low_points", "gain_high_points"]
 _PRINTED = (
@@ -149,9 +150,9 @@ def extrapolated(sizes: Floats, curves: Floats, chance: float) -> Floats:
     Fits a(n) = start + rise·n/(n + h) by least squares, with chance ≤ start and a(∞) ≤ 100.
     The start is above chance for a classifier that also learns from other people.
     """
-    shapes = sizes / (sizes + HALF_WAYS[:, None] * sizes[-1])
+    shapes = sizes / (sizes + HALF_RISE_SIZES[:, None] * sizes[-1])
     observed = curves[..., None, :]
-    weights = sizes / sizes.sum()  # Few trials give a noisy point, far from what is asked.
+    weights = sizes / sizes.sum()  # Few trials give a noisy point, far from the extrapolated size.
 
     def mean(values: Floats) -> Floats:
         return np.sum(values * weights, axis=-1, keepdims=True)
@@ -162,7 +163,7 @@ def extrapolated(sizes: Floats, curves: Floats, chance: float) -> Floats:
     rise = np.clip(mean(shapes * (observed - start)) / mean(shapes**2), 0, 100 - start)
     start = np.maximum(mean(observed - rise * shapes), chance)
     best = mean((observed - start - rise * shapes) ** 2)[..., 0].argmin(axis=-1)
-    gains = rise[..., 0] * (2 / (2 + HALF_WAYS) - 1 / (1 + HALF_WAYS))
+    gains = rise[..., 0] * (2 / (2 + HALF_RISE_SIZES) - 1 / (1 + HALF_RISE_SIZES))
     gain = np.take_along_axis(gains, best[..., None], axis=-1)[..., 0]
     return np.minimum(gain, 100 - curves[..., -1])
 

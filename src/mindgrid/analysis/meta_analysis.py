@@ -168,9 +168,9 @@ def _rows(differences: Mapping[str, Floats]) -> list[dict[str, Any]]:
         rows.append(described | _columns(estimate, standardised[place]))
 
     # Satterthwaite's degrees of freedom allow for variances that come from few people.
-    shares = weights**2 * variances
-    variance = shares.sum() or np.nan
-    df = variance**2 / (np.sum(shares**2 / (sizes - 1)) or np.nan)
+    weighted_variances = weights**2 * variances
+    variance = weighted_variances.sum() or np.nan
+    df = variance**2 / (np.sum(weighted_variances**2 / (sizes - 1)) or np.nan)
     combined = {"dataset": COMBINED, "n_subjects": sizes.sum(), "weight": 1.0}
     combined |= _columns(Estimate(weights @ means, variance, df), weights @ standardised)
     return [*rows, combined | {"n_datasets": len(groups), "p_heterogeneity": _p_differ(groups)}]

@@ -355,8 +355,8 @@ def _level_problems(by: str, levels: set[str]) -> list[str]:
 
 def _accuracies(results: Results) -> tuple[pd.DataFrame, list[Finding]]:
     """Return each subject's accuracy in the recommendation, and what to bear in mind about it."""
-    found = estimates(results)
-    frame = found[["subject", "n_classes", "accuracy_percent"]]
+    subject_estimates = estimates(results)
+    frame = subject_estimates[["subject", "n_classes", "accuracy_percent"]]
     lacking = list(frame["subject"][frame["accuracy_percent"].isna()])
     if len(lacking) == len(frame):
         caution = (
@@ -364,7 +364,7 @@ def _accuracies(results: Results) -> tuple[pd.DataFrame, list[Finding]]:
             "any of their pipelines, which is optimistic. Use a split such as by_trial, with "
             "inner folds."
         )
-        frame = frame.assign(accuracy_percent=found["best_cell_percent"])
+        frame = frame.assign(accuracy_percent=subject_estimates["best_cell_percent"])
         return frame, [Finding("caution", caution)]
     if lacking:
         who = subjects_text(lacking, 12)

@@ -1,4 +1,4 @@
-"""An exact test: the whole choice, made again under tasks that are shuffled among blocks."""
+"""A permutation test: shuffle the task labels among blocks, and pick the best pipeline again."""
 
 from __future__ import annotations
 
@@ -146,12 +146,12 @@ def shuffled(comparison: Comparison, random: np.random.Generator) -> Comparison:
 
 
 def _shuffled_within(labels: Ints, sessions: list[str], random: np.random.Generator) -> Ints:
-    """Shuffle labels within each session. Sessions of one task exchange theirs with each other."""
+    """Shuffle labels within each session. Sessions with only one task are pooled for this."""
     session = np.array(sessions)
     is_mixed = {name: len(set(labels[session == name])) > 1 for name in set(sessions)}
     strata = [name if is_mixed[name] else None for name in sessions]
     new_labels = labels.copy()
     for stratum in dict.fromkeys(strata):
-        inside = np.array([each == stratum for each in strata])
-        new_labels[inside] = random.permutation(labels[inside])
+        in_stratum = np.array([each == stratum for each in strata])
+        new_labels[in_stratum] = random.permutation(labels[in_stratum])
     return new_labels

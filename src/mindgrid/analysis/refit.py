@@ -49,7 +49,7 @@ class Fold(NamedTuple):
 
 
 class Scored(NamedTuple):
-    """What a model made of some test rows."""
+    """A model's scores for some test windows."""
 
     pipeline: Pipeline
     rows: Ints
@@ -89,7 +89,7 @@ class Pipeline:
 
     @cached_property
     def scored(self) -> list[Scored]:
-        """What each of `models` makes of its fold's test part."""
+        """The scores of each of `models` on its fold's test part."""
         pairs = zip(self.models, self.folds, strict=True)
         return [self.test(model, fold.test) for model, fold in pairs]
 
@@ -141,7 +141,7 @@ class Pipeline:
         return replace(self.examples.take(rows), values=values, layout=layout)
 
     def thinned(self, rows: Ints, most: int) -> Ints:
-        """Return at most so many rows, or one for each trial, spread evenly over the trials."""
+        """Sample up to `most` rows evenly from the trials, but at least one from each trial."""
         if len(rows) <= most:
             return rows
         trial = self.comparison.trial[rows]
@@ -259,9 +259,9 @@ def accuracies(points: Mapping[Any, Sequence[Scored]], name: str, alpha: float) 
     predictions = pd.DataFrame(predictions_of(folds)._asdict())
     predictions = predictions.rename(columns={"fold": "run", "block": "unit"})
     runs = pd.DataFrame({"cell": point_of_fold, "n_classes": len(folds[0].pipeline.tasks)})
-    found = against_chance(trial_accuracy(predictions, runs), alpha)
+    tests = against_chance(trial_accuracy(predictions, runs), alpha)
     columns = ["accuracy_percent", "low_percent", "high_percent", "n_classes"]
-    return found[columns].round(10).rename_axis(name).reset_index()
+    return tests[columns].round(10).rename_axis(name).reset_index()
 
 
 def cross_validated(

@@ -29,12 +29,13 @@ from mindgrid.preprocessing.scratch import read_in_batches
 
 SECONDS, LEAST_SECONDS = 1.4, 0.5
 """How much signal before the cue is scored. Pauses between trials are seldom much longer."""
-RECURS = 3
+FEWEST_OCCURRENCES = 3
 """An event that occurs less often in a recording is no part of the paradigm."""
 CUE_TOLERANCE_SECONDS = 0.05
 """An event this near to a cue marks the same moment, and is no predecessor."""
 FEWEST_COMPARABLE = 8
-"""Trials, counted by how mixed the tasks are among those with their predecessor."""
+"""The fewest trials for a test. A trial counts only as far as trials of other tasks share its
+predecessor."""
 LARGEST_MARGIN = 2.5
 """In robust standard deviations. A larger margin is an artefact, and is clipped."""
 
@@ -116,12 +117,12 @@ def stratified_difference(
     margins, is_task = np.clip(margins, -limit, limit), np.eye(n_tasks)[labels]
     shares, variance = np.empty_like(margins), 0.0
     for stratum in np.unique(strata):
-        inside = strata == stratum
-        margins[inside] -= margins[inside].mean(axis=0)
-        shares[inside] = is_task[inside].mean(axis=0)
-        expected = np.sum(shares[inside] * margins[inside], axis=1, keepdims=True)
-        squares = np.sum(shares[inside] * (margins[inside] - expected) ** 2)
-        variance += squares * inside.sum() / max(inside.sum() - 1, 1)
+        in_stratum = strata == stratum
+        margins[in_stratum] -= margins[in_stratum].mean(axis=0)
+        shares[in_stratum] = is_task[in_stratum].mean(axis=0)
+        expected = np.sum(shares[in_stratum] * margins[in_stratum], axis=1, keepdims=True)
+        squares = np.sum(shares[in_stratum] * (margins[in_stratum] - expected) ** 2)
+        variance += squares * in_stratum.sum() / max(in_stratum.sum() - 1, 1)
 
     # A trial tells nothing where all trials with its predecessor have its task.
     comparable = np.sum(is_task * (1 - shares), axis=0)
@@ -147,17 +148,22 @@ def predecessors(spans: Sequence[Sequence[Span]]) -> dict[tuple[int, int], Hasha
         for trial, span in enumerate(of_task):
             by_recording[span.recording].append((span.start, label, trial))
 
-    found: dict[tuple[int, int], Hashable] = {}
+    predecessor_of: dict[tuple[int, int], Hashable] = {}
     for recording, trials in by_recording.items():
         counts = Counter(event.label for event in recording.events)
-        events = sorted((e.start, e.label) for e in recording.events if counts[e.label] >= RECURS)
+        events = sorted(
+            (e.start, e.label) for e in recording.events if counts[e.label] >= FEWEST_OCCURRENCES
+        )
         previous_label = None
         for start, label, trial in sorted(trials):
             cue = start + (spans[label][trial].cue - CUE_TOLERANCE_SECONDS) * recording.rate
             n_earlier = bisect.bisect_left(events, cue, key=lambda event: event[0])
-            found[label, trial] = previous_label, events[n_earlier - 1][1] if n_earlier else None
+            predecessor_of[label, trial] = (
+                previous_label,
+                events[n_earlier - 1][1] if n_earlier else None,
+            )
             previous_label = label
-    return found
+    return predecessor_of
 
 
 def _signals(pipeline: Pipeline, spans: Sequence[Span]) -> dict[Span, Floats]:

@@ -1,7 +1,8 @@
 """The controls of one subject: what else tells their tasks apart, and what is left without it.
 
-Each control is a method of `SubjectControls`. It classifies the tasks by one source alone, and says
-how that source is removed. Trials are numbered task after task, as in `Measures`.
+Each control is a method of `SubjectControls`. It classifies the tasks from one possible confound
+alone, such as eye activity, and says how to remove that confound. "Lead" is accuracy minus chance.
+Trials are numbered task after task, as in `Measures`.
 """
 
 from __future__ import annotations
@@ -47,16 +48,16 @@ FEWEST_TRIALS = 3
 """Of each task. With fewer, a control has nothing to train on once a trial is held out."""
 SHAM_FOLDS = 5
 SUSPECT_P = 0.2
-"""Below it, the recommendation is also scored without a source that is not significant. An
-artefact that is weak in each person can still be what carries the group."""
+"""A confound with a p-value below this is "suspect": the recommendation may be scored without it,
+even if it is not significant. An artefact that is weak in each person can carry the group."""
 STRONG_SHARE = 0.5
 """A control is strong if it has this share of the recommendation's lead over chance. Only then can
-its source account for the result, and only then are whole channels given up."""
+its confound account for the result, and only then are whole channels shuffled."""
 MARKED_T = 3.0
 """A channel shows an artefact if Welch's t between two tasks exceeds this: 0.5% by chance."""
 LEAST_SHARE_OF_RHYTHM = 0.8
-"""The edge of a rhythm changes less than the rhythm does. An artefact changes its own bands by at
-least this share of what it changes in the rhythms' bands, in decibels."""
+"""A task difference in an artefact's band must be at least this share (in dB) of the difference at
+7 to 28 Hz. A smaller one may just be a brain rhythm that spills over into that band."""
 LEAST_TIME_LEAD = 2.5
 """In points. Rejected windows alone let the time since the cue score about this much."""
 BRAIN_MICROVOLTS = 50.0
@@ -94,7 +95,7 @@ class LeftOutError(Exception):
 
 @dataclass(frozen=True)
 class Check:
-    """A control's result, and how its source is taken out of the recommendation's test."""
+    """A control's result, and how its confound is taken out of the recommendation's test."""
 
     accuracy_percent: float
     p: float
@@ -102,9 +103,9 @@ class Check:
     recount: Callable[[list[Scored]], Predictions] = predictions_of
     """Turns the folds' scores into the decisions that count."""
     inseparable: bool = False
-    """Whether no removal can part the source from the tasks, so that nothing is left to test."""
+    """Whether the confound cannot be separated from the tasks, so that nothing is left to test."""
     confounded: bool = False
-    """Whether the design ties the task to the source, so that a null result clears nothing."""
+    """Whether the design ties task to confound, so that it counts even if not significant."""
     caveat_only: bool = False
     unchecked: str = ""
 
@@ -194,15 +195,19 @@ class SubjectControls:
                 continue
             folds, blocks = self._sham_folds(trials, sham)
             has_blocks &= all(len(set(blocks[sham == k])) >= FEWEST_BLOCKS for k in set(sham))
-            found = cross_validate(self._measures.power[trials], sham, blocks, folds)
-            task = found.task + label * len(self._tasks)
-            parts.append(found._replace(fold=found.fold + label * SHAM_FOLDS, task=task))
+            predictions = cross_validate(self._measures.power[trials], sham, blocks, folds)
+            task = predictions.task + label * len(self._tasks)
+            parts.append(
+                predictions._replace(fold=predictions.fold + label * SHAM_FOLDS, task=task)
+            )
 
         result = (math.nan, math.nan)
         if parts:
-            found = Predictions.joined(parts)
-            found = found if has_blocks else found._replace(block=found.trial)
-            result = accuracy_test(found, len(self._tasks))
+            predictions = Predictions.joined(parts)
+            predictions = (
+                predictions if has_blocks else predictions._replace(block=predictions.trial)
+            )
+            result = accuracy_test(predictions, len(self._tasks))
         elif confound is None:
             raise LeftOutError("No task has enough trials to divide.")
         return Check(
@@ -244,21 +249,23 @@ class SubjectControls:
 
     def eyes(self) -> Check:
         """Classify the slow potentials of the EOG, or else of the frontal channels."""
-        found = self._measures
-        if found.eyes is None and found.eye_waves is None:
+        readings = self._measures
+        if readings.eyes is None and readings.eye_waves is None:
             raise LeftOutError("The recordings share no EOG or frontal channel.")
         frontal = frozenset(named(measures.FRONTAL, self._spans[0][0].recording.channels))
-        if found.eye_waves is not None and found.waves is not None:
-            is_near = np.isin(found.channels, named(measures.NEXT_TO_THE_EYES, found.channels))
-            eye_waves = np.nan_to_num(found.eye_waves)
-            if is_ocular(eye_waves, found.waves[:, ~is_near], self._labels):
+        if readings.eye_waves is not None and readings.waves is not None:
+            is_near = np.isin(
+                readings.channels, named(measures.NEXT_TO_THE_EYES, readings.channels)
+            )
+            eye_waves = np.nan_to_num(readings.eye_waves)
+            if is_ocular(eye_waves, readings.waves[:, ~is_near], self._labels):
                 check = self._check_by_waves(eye_waves, is_artefact=True)
                 return replace(check, removal=Removal(channels=frontal))
             return self._check_by_waves(eye_waves, is_artefact=False)
-        assert found.eyes is not None
+        assert readings.eyes is not None
         has_eog = bool(self._spans[0][0].recording.eog)
         unchecked = "" if has_eog or self._holds_slow else "eye activity"
-        return Check(*self._classify(found.eyes), Removal(SLOW, frontal), unchecked=unchecked)
+        return Check(*self._classify(readings.eyes), Removal(SLOW, frontal), unchecked=unchecked)
 
     def before_cue(self) -> Check:
         """Score the time before the cue with the recommendation's own models."""
@@ -283,8 +290,8 @@ class SubjectControls:
         rows = pipeline.subject_rows
         steps = time_steps(pipeline)[rows]
         guesses = time_shares(pipeline.labels[rows], steps).T[steps]
-        found = predictions_of([Scored(pipeline, rows, guesses)])
-        accuracy, p = accuracy_test(self._counted(found), len(self._tasks))
+        predictions = predictions_of([Scored(pipeline, rows, guesses)])
+        accuracy, p = accuracy_test(self._counted(predictions), len(self._tasks))
         if not time_tells_the_task(accuracy, self._chance):
             return None
         return Check(accuracy, p, Removal(match_times=True), confounded=True)
@@ -297,17 +304,21 @@ class SubjectControls:
         channels = self._measures.channels
         if self._paradigm != "oscillatory" or not named(measures.OCCIPITAL, channels):
             return None
-        some = spread_channels(channels)
-        covariances = alpha_covariances(self._equal_spans, some)
-        power = partial(source_power, covariances, self._labels, some)
+        chosen_channels = spread_channels(channels)
+        covariances = alpha_covariances(self._equal_spans, chosen_channels)
+        power = partial(source_power, covariances, self._labels, chosen_channels)
         accuracy, p = self._classify(covariances, partial(power, occipital=True))
 
         decoded = self._within_subject.layout.channels
         is_usable = np.isfinite(covariances).all(axis=(1, 2))
-        _, is_occipital, _ = sources(covariances[is_usable], self._labels[is_usable], some)
+        _, is_occipital, _ = sources(
+            covariances[is_usable], self._labels[is_usable], chosen_channels
+        )
         is_likely = p < self._alpha or (p < SUSPECT_P and self._is_strong(accuracy))
-        leads = is_occipital[0] and is_likely
-        if not leads and 2 * len(named(measures.OCCIPITAL, decoded)) <= len(decoded):
+        occipital_source_leads = is_occipital[0] and is_likely
+        if not occipital_source_leads and 2 * len(named(measures.OCCIPITAL, decoded)) <= len(
+            decoded
+        ):
             return Check(accuracy, p, caveat_only=True)
 
         # An occipital rhythm spreads to the parietal channels, so they are removed too. It makes a
@@ -343,7 +354,7 @@ class SubjectControls:
 
         The brain's response is itself a slow wave, so no band can be shuffled. Unless the tasks'
         mean waves differ by an artefact, only what varies from epoch to epoch is read. Epochs in
-        which that is unusually large are rejected. A strong source cannot be rejected cleanly,
+        which that is unusually large are rejected. A strong confound cannot be fully rejected,
         since its smaller instances would still give the task away.
         """
         power = residual_power(waves, self._labels)
@@ -352,8 +363,10 @@ class SubjectControls:
         is_calm = ~are_outliers(power)
 
         def calm_epochs(folds: list[Scored]) -> Predictions:
-            found = predictions_of(folds)
-            return found.take(is_calm[self._first_trial[found.label] + found.trial])
+            predictions = predictions_of(folds)
+            return predictions.take(
+                is_calm[self._first_trial[predictions.label] + predictions.trial]
+            )
 
         return Check(accuracy, p, recount=calm_epochs, inseparable=self._is_strong(accuracy))
 
@@ -362,7 +375,7 @@ class SubjectControls:
             return False
         if check.confounded or check.p < self._alpha:
             return True
-        # A mere suspicion is worth a refit only if the source is within the decoder's reach.
+        # A mere suspicion is worth a refit only if the decoder's band or channels hold it.
         pipeline = self._within_subject
         low, high = pipeline.view.preprocess.band
         in_pass_band = any(
@@ -381,23 +394,23 @@ class SubjectControls:
         if np.bincount(self._labels[is_usable], minlength=len(self._tasks)).min() < FEWEST_TRIALS:
             raise LeftOutError(f"A task has fewer than {FEWEST_TRIALS} trials with such signal.")
         blocks = np.concatenate([self._design.blocks[task] for task in self._tasks])
-        found = cross_validate(values, self._labels, blocks, self._folds, learn)
-        accuracy, p = accuracy_test(self._counted(found), len(self._tasks))
+        predictions = cross_validate(values, self._labels, blocks, self._folds, learn)
+        accuracy, p = accuracy_test(self._counted(predictions), len(self._tasks))
         if math.isnan(accuracy):
             raise LeftOutError("Too few trials are left for the study's split.")
         return accuracy, p
 
-    def _counted(self, found: Predictions) -> Predictions:
+    def _counted(self, predictions: Predictions) -> Predictions:
         """Count trials where blocks allow no test, so that a control at 100% is not overlooked."""
-        return found if self._counts_blocks else found._replace(block=found.trial)
+        return predictions if self._counts_blocks else predictions._replace(block=predictions.trial)
 
     def _within_periods(self, folds: list[Scored]) -> Predictions:
         """Score each short period by itself, since within it the tasks share their drift."""
-        found = predictions_of(folds)
-        trials = zip(found.label.tolist(), found.trial.tolist(), strict=True)
+        predictions = predictions_of(folds)
+        trials = zip(predictions.label.tolist(), predictions.trial.tolist(), strict=True)
         periods = np.array([self._design.periods[self._tasks[k], trial] for k, trial in trials])
-        found = found._replace(fold=periods)
-        return found if len(set(periods)) > 1 else found.take(slice(0))
+        predictions = predictions._replace(fold=periods)
+        return predictions if len(set(periods)) > 1 else predictions.take(slice(0))
 
     def _sham_folds(self, trials: Ints, sham: Ints) -> tuple[Folds, Ints]:
         """Divide some trials as `by_trial` would, were the sham labels their tasks."""
@@ -451,12 +464,12 @@ class SubjectControls:
 
 
 def is_suspect(check: Check, alpha: float) -> bool:
-    """Say whether the recommendation must be scored without a control's source."""
+    """Say whether the recommendation must be scored without a control's confound."""
     return check.confounded or check.p < max(SUSPECT_P, alpha)
 
 
 def is_strong(control_percent: float, decoder_percent: float, chance: float) -> bool:
-    """Say whether a control's source could account for the decoder's accuracy."""
+    """Say whether a control's confound could account for the decoder's accuracy."""
     return bool(control_percent - chance >= STRONG_SHARE * (decoder_percent - chance))
 
 
@@ -466,18 +479,22 @@ def time_tells_the_task(accuracy_percent: float, chance: float) -> bool:
 
 
 def joint_removal(check: Check, checks: Sequence[Check], alpha: float) -> Removal:
-    """Return what is removed along with a control's source, or one could stand in for another.
+    """Return what is removed to score the decoder without one control's confound.
 
-    A significant source goes with all significant ones, and a merely suspect one with all suspects.
-    So a subject needs few refits, and their own verdict pays for no mere suspicion.
+    Confounds are removed together, or the decoder could switch from one to another. One that is
+    significant, or tied to the tasks by the design, is removed along with all others of that kind.
+    One that is only suspect (see `SUSPECT_P`) is removed along with all suspects. So a subject
+    needs few refits, and their own verdict does not depend on confounds that are only suspect.
     """
     if check.caveat_only:
         return check.removal
     is_decisive = check.confounded or check.p < alpha
     removal = check.removal
     for other in checks:
-        goes_too = other.confounded or other.p < alpha if is_decisive else is_suspect(other, alpha)
-        if goes_too and not other.caveat_only:
+        is_also_removed = (
+            other.confounded or other.p < alpha if is_decisive else is_suspect(other, alpha)
+        )
+        if is_also_removed and not other.caveat_only:
             removal |= other.removal
     return removal
 
@@ -519,8 +536,8 @@ def shows_artefact(power: Floats, rhythms: Floats, labels: Ints) -> NDArray[np.b
         means = [np.nanmean(values[labels == label], axis=0) for label in np.unique(labels)]
         return np.ptp(means, axis=0).max(axis=-1, initial=0)
 
-    is_its_own = largest_change(power) >= LEAST_SHARE_OF_RHYTHM * largest_change(rhythms)
-    return is_its_own & (largest_t(power, labels) > MARKED_T)
+    exceeds_spill_over = largest_change(power) >= LEAST_SHARE_OF_RHYTHM * largest_change(rhythms)
+    return exceeds_spill_over & (largest_t(power, labels) > MARKED_T)
 
 
 def largest_difference(waves: Floats, labels: Ints) -> Floats:

@@ -216,9 +216,9 @@ def _band_weights(
     """Return the matrix (n_bins, n_bands) that averages a periodogram within each band."""
     hz = np.fft.rfftfreq(n_times, 1 / rate)
     low, high = np.reshape(bands, (-1, 2)).T
-    inside = (low <= hz[:, None]) & (hz[:, None] < high)
-    inside[near_harmonics(hz, flickers, HARMONIC_BINS * rate / n_times)] = False
-    return inside / np.maximum(inside.sum(axis=0), 1)
+    is_in_band = (low <= hz[:, None]) & (hz[:, None] < high)
+    is_in_band[near_harmonics(hz, flickers, HARMONIC_BINS * rate / n_times)] = False
+    return is_in_band / np.maximum(is_in_band.sum(axis=0), 1)
 
 
 def _welch(

@@ -61,9 +61,9 @@ def alpha_covariances(spans: Sequence[Span], channels: Sequence[str]) -> Floats:
             with np.errstate(invalid="ignore"):
                 spectra = np.fft.rfft(np.diff(signal[:, start:stop]), stop - start)
             hz = np.fft.rfftfreq(stop - start, 1 / recording.rate)
-            inside = spectra[:, (low <= hz) & (hz < high)] / (stop - start)
-            if inside.any():
-                covariances[trial] = (inside @ inside.conj().T).real
+            alpha_spectra = spectra[:, (low <= hz) & (hz < high)] / (stop - start)
+            if alpha_spectra.any():
+                covariances[trial] = (alpha_spectra @ alpha_spectra.conj().T).real
     return covariances
 
 

@@ -1,8 +1,8 @@
-"""Score a subject's recommendation again, with a suspect source removed.
+"""Score a subject's recommendation again, with a possible confound removed.
 
-A source is removed by shuffling its part of the signal across trials. A filter would only weaken
-the source along with its background, and a classifier that whitens would bring both back. Shuffled,
-that part keeps its usual size and says nothing about the task.
+A confound is removed by shuffling its bands or channels across trials. A filter would only weaken
+the confound along with its background, and a classifier that whitens would bring both back.
+Shuffled, that part of the signal keeps its usual size and says nothing about the task.
 """
 
 from collections.abc import Sequence
@@ -96,7 +96,7 @@ def matched_in_time(labels: Ints, steps: Ints, rows: Ints) -> NDArray[np.bool_]:
 
 
 def _shuffled(pipeline: Pipeline, removal: Removal, flickers: Sequence[float]) -> Examples:
-    """Return the examples after each trial has taken the removed parts from another trial."""
+    """Return the examples after swapping in the removed bands and channels from random trials."""
     layout, index = pipeline.layout, pipeline.comparison.index
     trial_of_row = pipeline.comparison.trial[pipeline.subject_rows]
     order = np.argsort(trial_of_row, stable=True)
@@ -143,8 +143,8 @@ def in_bands(
     # The cosine transform is the Fourier transform of the signal and its mirror image, so the
     # ends do not ring.
     hz = np.fft.rfftfreq(2 * signal.shape[1], 1 / rate)[:-1]
-    inside = np.any([(low <= hz) & (hz < high) for low, high in bands], axis=0)
-    return idct(dct(signal) * (inside & ~near_harmonics(hz, flickers, SPARED_HZ)))
+    is_in_bands = np.any([(low <= hz) & (hz < high) for low, high in bands], axis=0)
+    return idct(dct(signal) * (is_in_bands & ~near_harmonics(hz, flickers, SPARED_HZ)))
 
 
 def _finite(signal: Floats) -> Floats:

@@ -29,10 +29,10 @@ ALL = 0
 """Stands for all of a candidate's channels among the counts."""
 MOST_WINDOWS = 400
 N_AMPLITUDES = 6
-"""A channel's mean amplitude in so many parts of the window stands for an evoked response."""
+"""To rank channels by evoked responses, the window is cut into this many mean amplitudes."""
 RIDGE = 0.1
 MOST_FEATURES = 6000
-"""With more, the curve over time uses 16 channels. A filter bank of 64 channels has 16,640."""
+"""With more features, the time curve uses 16 channels. A 64-channel filter bank has 16,640."""
 
 BEFORE_SECONDS, LONGEST_SECONDS = 1.5, 12.0
 WINDOW_SECONDS, STEP_SECONDS = 1.0, 0.5
@@ -43,7 +43,7 @@ LEAST_SHARE_USABLE = 0.7
 
 
 def electrodes(refit: Refit, alpha: float) -> pd.DataFrame:
-    """Return the accuracy with each number of channels, and the channels that all trials choose."""
+    """Return the accuracy with each number of channels, and the best channels on all trials."""
     points = _shared_points([_with_few_channels(pipeline) for pipeline in refit.pipelines])
     if len(points) < 2:
         raise MindgridError("The folds' candidates have no number of channels in common.")
@@ -106,8 +106,9 @@ def _with_few_channels(pipeline: Pipeline) -> dict[int, list[Scored]]:
 def ranked(traits: Floats, labels: Ints, count: int) -> list[int]:
     """Return the channels that forward selection takes first, from (n_windows, n_channels, n).
 
-    Each step takes the channel with the trait that best explains what the earlier steps left of
-    the labels. So a neighbour that says the same as a chosen channel is passed over.
+    `traits` are simple features of each channel: see `_traits`. Each step takes the channel with
+    the feature that best predicts what the earlier steps left unexplained of the labels. So a
+    neighbour that carries the same information as a chosen channel is passed over.
     """
     n_windows, n_channels, n_traits = traits.shape
     residuals = traits.reshape(n_windows, -1) - traits.reshape(n_windows, -1).mean(axis=0)
@@ -193,7 +194,7 @@ def _over_time(
     """Return the folds by the time of their window's middle, and that window's seconds."""
     full, rate = pipeline.layout.n_times, pipeline.layout.rate
     reason = "The trials are no longer than one window."
-    # A pipeline that cannot do with a short window gets its own.
+    # If the pipeline fails on a short window, try the window length that the study gave it.
     for length in dict.fromkeys([min(full, round(WINDOW_SECONDS * rate)), full]):
         room = (trials.signals.shape[-1] - length) / rate
         step = STEP_SECONDS * max(1, np.ceil(room / STEP_SECONDS / MOST_STEPS))
@@ -245,7 +246,7 @@ def _tested_at(
 
 
 def _affordable_channels(pipeline: Pipeline) -> list[tuple[int, ...]]:
-    """Return each fold's channels for many refits: all, or its leading ones if all cost much."""
+    """Return each fold's channels for many refits: all, or the best 16 if features are many."""
     n_channels = len(pipeline.layout.channels)
     is_cheap = pipeline.examples.values.shape[1] <= MOST_FEATURES or n_channels <= COUNTS[-1]
     if is_cheap or _is_own_code(pipeline):

@@ -81,7 +81,7 @@ def _decodable_first(verdicts: pd.Series) -> list[str]:
 
 
 def _leading_rows(tables: Tables, name: str) -> pd.DataFrame:
-    """Return the group's rows, or one subject's: the interval of two or three people is no use."""
+    """Return the group's rows, or one subject's: a CI over two or three people is too wide."""
     group = tables.get(f"{name}_group")
     if group is not None and group["n_subjects"].max() >= FEWEST_FOR_A_BAND:
         return group
@@ -229,7 +229,7 @@ def _rhythms(bands: pd.DataFrame, spectra: pd.DataFrame | None) -> Figure:
         f"swapped for that of a trial of another task. {_whose(bands)}"
     )
     for axes, rows in zip(others, channels, strict=True):
-        # People differ in overall power far more than tasks do, and that is all a band would show.
+        # A group's spectra get no CI, since it would mostly show how people differ in total power.
         _spectrum(axes, rows, with_interval="subject" in rows)
     if channels:
         legend(canvas)

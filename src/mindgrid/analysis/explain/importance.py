@@ -1,4 +1,4 @@
-"""What the fitted models read, judged on their held-out trials.
+"""Which channels and bands the fitted models use, and their mistakes, on held-out trials.
 
 Each fold's model is that of the candidate which the fold chose. A channel or band that a fold's
 candidate does not use has no importance in that fold.
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 MOST_WINDOWS = 120
 MOST_PATTERN_WINDOWS = 400
 BUDGET = 2.5e8
-"""For all channels' changed windows, in samples. It comes to about two seconds."""
+"""The most samples that channel importance may process. They take about two seconds."""
 SAMPLES_PER_FEATURE = 30
 """What a feature costs to compute and to score, in samples."""
 FEWEST_GROUPS = 8
@@ -48,10 +48,11 @@ class Exchange:
         self._scale = np.sqrt(np.mean(self._leads**2)) or 1.0
 
     def loss(self, change: Floats) -> Floats:
-        """Return the points of accuracy that each window loses when `change` is added to it.
+        """Return each window's drop in confidence-weighted accuracy when `change` is added to it.
 
-        A window counts by how surely it is right, (1 + tanh(lead / typical lead))/2. Counting only
-        right and wrong would need many times the trials to tell two channels apart.
+        The drop is in points. A window scores (1 + tanh(lead / typical lead))/2, where the lead is
+        the true task's score minus the best other score. Counting only right and wrong would need
+        many times the trials to tell two channels apart.
         """
         after = self._leads_of(self._scores(self.unchanged.rows, self._windows + change))
         return 50 * (np.tanh(self._leads / self._scale) - np.tanh(after / self._scale))
@@ -68,11 +69,11 @@ class Exchange:
 
 
 def channel_importance(refit: Refit, alpha: float) -> pd.DataFrame:
-    """Exchange each channel's own share of the signal, along with its spread to the others.
+    """Swap each channel's whitened component for a donor's, on all channels that it spreads to.
 
     Exchanging the bare channel would break the spatial filters that cancel noise with it, and so
-    make any channel look needed. A share is a row of C^(−½)·x: of all uncorrelated signals, these
-    are the nearest to the channels (Kessy, Lewin and Strimmer 2018).
+    make any channel look needed. A component is a row of C^(−½)·x: of all uncorrelated signals,
+    these are the nearest to the channels (Kessy, Lewin and Strimmer 2018).
     """
     import pandas as pd
 
@@ -93,7 +94,7 @@ def channel_importance(refit: Refit, alpha: float) -> pd.DataFrame:
 
 
 def band_importance(refit: Refit, alpha: float) -> pd.DataFrame:
-    """Exchange each band, on all channels."""
+    """Swap each band for that of a donor window of another task, on all channels."""
     import pandas as pd
     from scipy.fft import dct, idct
 
@@ -160,7 +161,7 @@ def mistakes(refit: Refit, alpha: float) -> pd.DataFrame:
     for label, task in enumerate(tasks):
         blocks = windows.block[windows.label == label]
         mean = over_blocks(percent[windows.label == label], blocks)
-        # Blocks that all agree have no spread, yet leave room for as many errors as one more would.
+        # If all blocks agree, the CI would have no width. Allow for one more block that differs.
         least_variance = (100 / (len(np.unique(blocks)) + 1)) ** 2
         mean = replace(mean, variance=np.maximum(mean.variance, least_variance))
         shares = pd.DataFrame(as_columns(mean, alpha, "windows_percent")).clip(0, 100)
@@ -171,7 +172,7 @@ def mistakes(refit: Refit, alpha: float) -> pd.DataFrame:
 def shares(windows: Floats) -> tuple[Floats, Floats]:
     """Return A and W, (n_channels, n_channels), such that W·x is white and A·W·x = x."""
     centred = windows - windows.mean(axis=-1, keepdims=True)
-    # Every window weighs the same, so that one artefact cannot set the shares.
+    # Every window weighs the same, so that one artefact cannot set the whitening.
     centred /= np.sqrt(np.mean(centred**2, axis=(1, 2), keepdims=True)) + 1e-30
     covariance = np.mean(centred @ centred.mT, axis=0)
     gains = np.sqrt(np.diag(covariance)) + 1e-30
@@ -205,18 +206,20 @@ def group_tested(
 
 def _channel_losses(exchange: Exchange, n_groups: int) -> Floats:
     pipeline = exchange.pipeline
-    spread, share = shares(pipeline.windows(pipeline.thinned(exchange.fold.train, MOST_WINDOWS)))
-    changes = share @ exchange.towards_donor
+    mixing, whitening = shares(
+        pipeline.windows(pipeline.thinned(exchange.fold.train, MOST_WINDOWS))
+    )
+    changes = whitening @ exchange.towards_donor
 
     def loss(members: Ints) -> Floats:
         their_changes = np.take_along_axis(changes, members[..., None], axis=1)
-        return exchange.loss(spread.T[members].mT @ their_changes)
+        return exchange.loss(mixing.T[members].mT @ their_changes)
 
-    return group_tested(loss, len(changes), len(share), n_groups, exchange.random)
+    return group_tested(loss, len(changes), len(whitening), n_groups, exchange.random)
 
 
 def _with_recommended_tasks(refit: Refit) -> list[Pipeline]:
-    """Return the folds' choices that have the recommended tasks, for what is told task by task."""
+    """Return the folds' choices that have the recommended tasks, for the tables by task."""
     tasks = refit.results.task_names(refit.choice.best["tasks"])
     return [each for each in refit.pipelines if each.tasks == tasks] or [refit.recommended]
 
@@ -226,7 +229,7 @@ def _share_of_folds(refit: Refit, pipeline: Pipeline) -> float:
 
 
 def _tested_rows(refit: Refit, pipeline: Pipeline, most_in_all: int) -> Ints:
-    """Return a window of every tested trial, and more where there is room, of a few hundred."""
+    """Return a sample of test windows, spread over trials: this pipeline's part of the total."""
     share = _share_of_folds(refit, pipeline)
     rows = np.unique(np.concatenate([fold.test for fold in pipeline.folds]))
     rows = pipeline.thinned(rows, round(share * most_in_all))

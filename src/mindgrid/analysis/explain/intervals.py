@@ -53,12 +53,12 @@ def limits_of(value: str) -> list[str]:
 
 def over_subjects(frame: pd.DataFrame, by: Sequence[str], value: str, alpha: float) -> pd.DataFrame:
     """Return the subjects' mean of a column, with Student's interval."""
-    found = frame.groupby(list(by), sort=False)[value].agg(["mean", "var", "count"])
-    mean, variance, n_subjects = found.to_numpy(float).T
+    moments = frame.groupby(list(by), sort=False)[value].agg(["mean", "var", "count"])
+    mean, variance, n_subjects = moments.to_numpy(float).T
     columns = as_columns(Estimate(mean, variance / n_subjects, n_subjects - 1), alpha, value)
     if value in ("accuracy_percent", "windows_percent"):
         columns = {name: np.clip(column, 0, 100) for name, column in columns.items()}
-    return found[[]].assign(n_subjects=n_subjects.astype(int), **columns).reset_index()
+    return moments[[]].assign(n_subjects=n_subjects.astype(int), **columns).reset_index()
 
 
 def mean_curve(frame: pd.DataFrame, x: str, alpha: float) -> pd.DataFrame:
@@ -73,5 +73,5 @@ def mean_curve(frame: pd.DataFrame, x: str, alpha: float) -> pd.DataFrame:
     grid = grid[grid >= max(curve[x].min() for curve in curves)].to_numpy()
     accuracies = [np.interp(grid, curve[x], curve["accuracy_percent"]) for curve in curves]
     points = pd.DataFrame({x: np.tile(grid, len(curves)), "accuracy_percent": np.ravel(accuracies)})
-    found = over_subjects(points, [x], "accuracy_percent", alpha)
-    return found.assign(n_classes=frame["n_classes"].min())
+    means = over_subjects(points, [x], "accuracy_percent", alpha)
+    return means.assign(n_classes=frame["n_classes"].min())

@@ -20,7 +20,7 @@ EDGES = (4.0, 8.0, 13.0, 20.0, 30.0, 45.0)
 """In Hz, between delta, theta, alpha or mu, low beta, high beta, gamma and all above."""
 NARROWEST_HZ = 2
 FEWEST_FOR_AVERAGE = 8
-"""The average of fewer channels is no neutral reference."""
+"""With fewer channels than this, an average reference would distort the maps."""
 MOST_WINDOWS = 400
 HIGHEST_HZ = 45
 """Spectra end here, unless the pass band begins in the gamma band."""
@@ -107,11 +107,11 @@ def densities(signals: Floats, rate: float, starts: Ints, length: int, hz: Float
     waves = taper[:, None] * np.exp(-2j * np.pi * np.outer(np.arange(length), hz) / rate)
     waves -= waves.mean(axis=0)  # This is the same as subtracting each segment's mean.
     basis = np.hstack([waves.real, waves.imag]) * np.sqrt(2 / rate / np.sum(taper**2))
-    found = np.empty((*signals.shape[:-1], len(starts), len(hz)))
+    power = np.empty((*signals.shape[:-1], len(starts), len(hz)))
     for place, start in enumerate(starts):
         squares = (signals[..., start : start + length] @ basis) ** 2
-        found[..., place, :] = squares[..., : len(hz)] + squares[..., len(hz) :]
-    return found
+        power[..., place, :] = squares[..., : len(hz)] + squares[..., len(hz) :]
+    return power
 
 
 def _welch_segments(n_times: int, rate: float) -> tuple[Ints, int]:

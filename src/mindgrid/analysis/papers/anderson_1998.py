@@ -156,8 +156,8 @@ class Anderson1998(Analysis):
         yield from input_weights(results, runs)
 
 
-def _as_printed(accuracies: pd.DataFrame, blocks: list[str], across: str) -> pd.DataFrame:
-    """Lay out accuracies as the paper does: subjects down, and "93.4 ± 1.5" in each place."""
+def _as_printed(accuracies: pd.DataFrame, row_keys: list[str], column_key: str) -> pd.DataFrame:
+    """Lay out accuracies as the paper does: subjects down, and "93.4 ± 1.5" in each entry."""
     import pandas as pd
 
     def text(mean: float, half_width: float) -> str:
@@ -166,15 +166,15 @@ def _as_printed(accuracies: pd.DataFrame, blocks: list[str], across: str) -> pd.
         return f"{mean:.1f}" if pd.isna(half_width) else f"{mean:.1f} ± {half_width:.1f}"
 
     rows = []
-    for labels, block in accuracies.groupby(blocks, sort=False):
-        for subject, part in block.groupby("subject", sort=False, dropna=False):
-            row = dict(zip(blocks, labels, strict=True))
+    for labels, group in accuracies.groupby(row_keys, sort=False):
+        for subject, part in group.groupby("subject", sort=False, dropna=False):
+            row = dict(zip(row_keys, labels, strict=True))
             row["subject"] = AVERAGE if pd.isna(subject) else subject
             for entry in part.to_dict("records"):
-                row[entry[across]] = text(entry["accuracy_percent"], entry["half_width_points"])
+                row[entry[column_key]] = text(entry["accuracy_percent"], entry["half_width_points"])
                 if "published_percent" in entry:
                     paper = text(entry["published_percent"], entry["published_half_width_points"])
-                    row[f"{entry[across]}, published"] = paper
+                    row[f"{entry[column_key]}, published"] = paper
             rows.append(row)
     return pd.DataFrame(rows).fillna("")
 
@@ -183,7 +183,7 @@ _KEYS = ["subject", "tasks", "features"]
 
 
 def component_spectra(results: Results, runs: pd.DataFrame) -> Iterator[Table]:
-    """Yield the eigenvalues behind each Karhunen-Loève feature, and how many the runs kept."""
+    """Yield the eigenvalues behind each Karhunen-Loève feature, and how many each fit kept."""
     import pandas as pd
 
     spectra = []
@@ -227,11 +227,11 @@ def input_weights(results: Results, runs: pd.DataFrame) -> Iterator[Table]:
         seed = seed_of(results.study.seed, *labels.values())
         weights = network.fit(comparison.examples(), comparison.labels, seed)["hidden"][0, :-1]
         channels = comparison.layout.channels
-        places = pd.MultiIndex.from_product(
+        coefficients = pd.MultiIndex.from_product(
             [range(1, feature.order + 1), channels, channels],
             names=["lag", "predicted_channel", "past_channel"],
         )
-        columns = dict(places.to_frame(index=False))
+        columns = dict(coefficients.to_frame(index=False))
         maps.append(pd.DataFrame(labels | columns | {"weight": weights}))
     if maps:
         yield Table(
@@ -271,14 +271,19 @@ def _comparison(accuracies: pd.DataFrame) -> Figure:
     accuracies = accuracies[accuracies["hidden_units"] == units]
     subjects = list(accuracies["subject"].dropna().unique())
     named = subjects if len(subjects) <= MOST_SUBJECTS_NAMED else []
-    places = {subject: place for place, subject in enumerate(named)}
+    x_of_subject = {subject: place for place, subject in enumerate(named)}
     features = list(accuracies["features"].unique())
-    blocks = accuracies.groupby(["tasks", "n_classes", "classifier", "split"], sort=False)
-    canvas, axes = panels(len(blocks), columns=2, height=2.7)
-    for ((tasks, n_classes, classifier, split), block), panel in zip(blocks, axes, strict=True):
-        for label, part in block.groupby("features", sort=False):
+    groups = accuracies.groupby(["tasks", "n_classes", "classifier", "split"], sort=False)
+    canvas, axes = panels(len(groups), columns=2, height=2.7)
+    for ((tasks, n_classes, classifier, split), group), panel in zip(groups, axes, strict=True):
+        for label, part in group.groupby("features", sort=False):
             number = features.index(label)
-            x = part["subject"].map(places).astype(float).mask(part["subject"].isna(), len(named))
+            x = (
+                part["subject"]
+                .map(x_of_subject)
+                .astype(float)
+                .mask(part["subject"].isna(), len(named))
+            )
             x += 0.7 * ((number + 0.5) / len(features) - 0.5)
             marker = MARKERS[number % len(MARKERS)]
             style: dict[str, Any] = {"color": PALETTE[number % len(PALETTE)], "marker": marker}
@@ -287,8 +292,8 @@ def _comparison(accuracies: pd.DataFrame) -> Figure:
             if "published_percent" in part and part["published_percent"].notna().any():
                 panel.plot(x, part["published_percent"], "k_", ms=7, mew=1.2, label="published")
         mark_chance(panel, n_classes)
-        several = f"\n{classifier}" if accuracies["classifier"].nunique() > 1 else ""
-        panel.set_title(f"{wrapped(tasks, 44)}\n{wrapped(split, 44)}{several}")
+        classifier_line = f"\n{classifier}" if accuracies["classifier"].nunique() > 1 else ""
+        panel.set_title(f"{wrapped(tasks, 44)}\n{wrapped(split, 44)}{classifier_line}")
         panel.set_xticks(range(len(named) + 1), [*(wrapped(s, 8) for s in named), "Average"])
         panel.set_xlim(-0.5, len(named) + 0.5)
     axes[0].set_ylim(top=min(axes[0].get_ylim()[1], 102))
@@ -305,15 +310,15 @@ def _comparison(accuracies: pd.DataFrame) -> Figure:
 
 
 def _spectrum(spectra: pd.DataFrame) -> Figure:
-    blocks = spectra.groupby("features", sort=False)
+    groups = spectra.groupby("features", sort=False)
     subjects = list(spectra["subject"].unique())
-    canvas, axes = panels(len(blocks), columns=2, height=2.6, sharex=False)
-    for (features, block), panel in zip(blocks, axes, strict=True):
-        for (subject, _), part in block.groupby(["subject", "tasks"], sort=False):
+    canvas, axes = panels(len(groups), columns=2, height=2.6, sharex=False)
+    for (features, group), panel in zip(groups, axes, strict=True):
+        for (subject, _), part in group.groupby(["subject", "tasks"], sort=False):
             colour = PALETTE[subjects.index(subject) % len(PALETTE)]
             label = wrapped(subject_name(subject), 22) if len(subjects) <= len(PALETTE) else None
             panel.semilogy(part["component"], part["share_of_largest"], c=colour, lw=1, label=label)
-        threshold = block["threshold"].iloc[0]
+        threshold = group["threshold"].iloc[0]
         panel.axhline(threshold, label="threshold", **REFERENCE)
         panel.set(title=wrapped(features, 44), xlabel="Component")
     axes[0].set(ylabel="Eigenvalue / largest", ylim=(spectra["threshold"].min() / 100, 1.5))
@@ -361,16 +366,16 @@ def _weight_map(axes: Axes, weights: pd.DataFrame) -> None:
     spaced = np.pad(matrices, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
     image = np.hstack(list(spaced))[:, :-1]
     axes.imshow(image, cmap=SEQUENTIAL, vmin=0, vmax=1, aspect="auto", interpolation="nearest")
-    firsts = (n + 1) * np.arange(len(matrices))
-    named = channels if n <= MOST_CHANNELS_NAMED else []
+    first_columns = (n + 1) * np.arange(len(matrices))
+    row_names = channels if n <= MOST_CHANNELS_NAMED else []
     # A label needs a tenth of an inch, and the axis labels and colour bar take 1.4 inches.
-    across = named if 0.1 * image.shape[1] <= figure_width() - 1.4 else []
-    columns = (firsts[:, None] + np.arange(len(across))).ravel()
-    axes.set_xticks(columns, across * len(matrices), rotation=90, fontsize=6)
-    axes.set_yticks(range(len(named)), named, fontsize=6)
+    column_names = row_names if 0.1 * image.shape[1] <= figure_width() - 1.4 else []
+    columns = (first_columns[:, None] + np.arange(len(column_names))).ravel()
+    axes.set_xticks(columns, column_names * len(matrices), rotation=90, fontsize=6)
+    axes.set_yticks(range(len(row_names)), row_names, fontsize=6)
     axes.set_ylabel("Predicted")
     lags = axes.secondary_xaxis("top")
-    lags.set_xticks(firsts + (n - 1) / 2, [f"lag {k + 1}" for k in range(len(matrices))])
+    lags.set_xticks(first_columns + (n - 1) / 2, [f"lag {k + 1}" for k in range(len(matrices))])
     for each in (axes, lags):
         each.tick_params(length=0, pad=2)
         each.spines[:].set_visible(False)

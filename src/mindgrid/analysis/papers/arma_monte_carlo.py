@@ -30,7 +30,7 @@ SNR_DB = (np.inf, 25.0, 20.0, 15.0, 10.0, 5.0)
 MAGNITUDES, DEGREES = (0.6, 0.99), (1, 180)
 """The ranges from which poles and zeros are drawn."""
 BURN_IN = 1000
-"""Samples in which even a pole of magnitude 0.99 forgets its start."""
+"""Samples discarded at the start, enough for the transient of a pole of magnitude 0.99 to decay."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,10 +69,10 @@ class ArmaMonteCarlo(OrderSearch):
             orders = corner_orders(self.moments(self.signal(model, snr)))
             estimates += [(snr, model, criterion, *order) for criterion, order in orders.items()]
         columns = ["snr_db", "model", "criterion", "ar_order", "ma_order"]
-        trials = pd.DataFrame(estimates, columns=columns)
-        misses = trials[["ar_order", "ma_order"]] - TRUE_ORDER
-        trials["error"] = np.sqrt((misses**2).mean(axis=1))
-        summary = trials.groupby(["snr_db", "criterion"], sort=False)["error"].agg(
+        simulations = pd.DataFrame(estimates, columns=columns)
+        order_errors = simulations[["ar_order", "ma_order"]] - TRUE_ORDER
+        simulations["error"] = np.sqrt((order_errors**2).mean(axis=1))
+        summary = simulations.groupby(["snr_db", "criterion"], sort=False)["error"].agg(
             hits_percent=lambda error: 100 * (error == 0).mean(), error_mean="mean", error_sd="std"
         )
         published = pd.read_csv(PUBLISHED / "fabri-monte-carlo.csv", index_col=[0, 1])
@@ -103,13 +103,13 @@ class ArmaMonteCarlo(OrderSearch):
                 "Two-sided t-tests, paired by model, without correction. The chapter finds "
                 "p < 0.05 at every level but 5 dB."
             ),
-            frame=_t_tests(trials),
+            frame=_t_tests(simulations),
         )
         yield Table(
             name="arma_monte_carlo_orders",
             title="Simulated processes: every estimated order",
             caption="The true orders are 2 and 2.",
-            frame=trials,
+            frame=simulations,
             shown=False,
         )
         hits = summary.loc[np.inf, ["hits_percent", "published_hits_percent"]]
@@ -142,16 +142,19 @@ class ArmaMonteCarlo(OrderSearch):
             sources = np.array(list(map(lfilter, numerators, denominators, white)))
             return rotation @ sources[:, BURN_IN:]
 
-        none = np.ones((2, 1))
-        clean, noise = mixed(zeros, poles), mixed(none, poles if self.noise == "equation" else none)
-        level = clean.std(axis=1) / noise.std(axis=1) * 10 ** (-snr_db / 20)
-        return clean + level[:, None] * noise
+        no_filter = np.ones((2, 1))
+        clean, noise = (
+            mixed(zeros, poles),
+            mixed(no_filter, poles if self.noise == "equation" else no_filter),
+        )
+        noise_gain = clean.std(axis=1) / noise.std(axis=1) * 10 ** (-snr_db / 20)
+        return clean + noise_gain[:, None] * noise
 
 
-def _t_tests(trials: pd.DataFrame) -> pd.DataFrame:
+def _t_tests(simulations: pd.DataFrame) -> pd.DataFrame:
     import pandas as pd
 
-    errors = trials.pivot(index="snr_db", columns=["criterion", "model"], values="error")[::-1]
+    errors = simulations.pivot(index="snr_db", columns=["criterion", "model"], values="error")[::-1]
     difference = paired((errors["liang"] - errors["modified"]).to_numpy())
     return pd.DataFrame(
         {

@@ -69,7 +69,7 @@ class OrderSearch(Analysis):
         return (2 * n_channels + 1) * (self.long_order + self.max_order + 2)
 
     def moments(self, signal: Floats) -> Moments:
-        """Return the moments up to one order more than is tried, which the criteria look at."""
+        """Return the moments up to `max_order` + 1, since the criteria compare adjacent orders."""
         return Moments(signal, self.max_order + 1, self.long_order)
 
 
@@ -95,7 +95,7 @@ class ArmaOrder(OrderSearch):
         import pandas as pd
 
         self._check_tasks(results)
-        found: dict[str, Rows] = {name: [] for name in ["arma_orders", *DETAILS]}
+        rows_by_table: dict[str, Rows] = {name: [] for name in ["arma_orders", *DETAILS]}
         skipped = []
         for subject in results.subjects:
             trials = cue_locked(results, subject, self.channels, self.name)
@@ -104,14 +104,14 @@ class ArmaOrder(OrderSearch):
                 skipped.append(subject)
                 continue
             for name, rows in self._model(average, trials).items():
-                found[name] += [{"subject": subject} | row for row in rows]
+                rows_by_table[name] += [{"subject": subject} | row for row in rows]
         if skipped:
             yield Finding(
                 "caution",
                 f"No ARMA model for subject {listed(skipped)}: the trial average has gaps, is too "
                 "short for long_order, or has linearly dependent channels.",
             )
-        if not found["arma_orders"]:
+        if not rows_by_table["arma_orders"]:
             return
 
         yield Table(
@@ -122,19 +122,19 @@ class ArmaOrder(OrderSearch):
                 "The misfit is the root mean square difference between the auto-spectra of the "
                 "data and of the model at that order."
             ),
-            frame=pd.DataFrame(found["arma_orders"]),
+            frame=pd.DataFrame(rows_by_table["arma_orders"]),
         )
         for name, (title, caption) in DETAILS.items():
-            frame = pd.DataFrame(found[name])
+            frame = pd.DataFrame(rows_by_table[name])
             yield Table(name=name, title=title, caption=caption, frame=frame, shown=False)
 
     def _check_tasks(self, results: Results) -> None:
-        missing, known = set(self.tasks or ()), set[str]()
+        wanted, known = set(self.tasks or ()), set[str]()
         for subject in results.subjects:
-            if missing <= known:
+            if wanted <= known:
                 return
             known |= {trials.task for trials in results.trials(subject)}
-        for task in sorted(missing - known):
+        for task in sorted(wanted - known):
             hint = suggest(task, sorted(known))
             raise MindgridError(f"analyses.{self.name}: the study has no task '{task}'. {hint}")
 
@@ -165,17 +165,21 @@ class ArmaOrder(OrderSearch):
         orders = corner_orders(moments) | {"aic": least_aic}
         segment = min(round(trials.rate), average.shape[1] // 2)
         hz, density = csd(average[:, None], average, trials.rate, nperseg=segment, detrend=False)
-        # The ends of a one-sided estimate are not doubled, as the model's density is.
-        hz, data = hz[1:-1], _decibels(np.moveaxis(density, -1, 0)[1:-1])
+        # Drop 0 Hz and the last bin: SciPy does not double them, while the model's density does.
+        hz, data_db = hz[1:-1], _decibels(np.moveaxis(density, -1, 0)[1:-1])
         models = {criterion: candidates[order] for criterion, order in orders.items()}
-        fitted = {
+        model_db = {
             name: _decibels(spectrum(model, hz, trials.rate)) for name, model in models.items()
         }
         product = product_matrix(moments.description_lengths())
         return {
             "arma_orders": [
                 {"criterion": criterion, "ar_order": p, "ma_order": q}
-                | {"misfit_db": np.sqrt(np.mean((fitted[criterion] - data).diagonal(0, 1, 2) ** 2))}
+                | {
+                    "misfit_db": np.sqrt(
+                        np.mean((model_db[criterion] - data_db).diagonal(0, 1, 2) ** 2)
+                    )
+                }
                 for criterion, (p, q) in orders.items()
             ],
             "arma_product_matrix": [
@@ -185,7 +189,7 @@ class ArmaOrder(OrderSearch):
             "arma_coefficients": _coefficients(models["modified"], channels),
             "arma_spectra": [
                 {"channel": channels[i], "other_channel": channels[j], "frequency_hz": hz[f]}
-                | {"data_db": data[f, i, j], "model_db": fitted["modified"][f, i, j]}
+                | {"data_db": data_db[f, i, j], "model_db": model_db["modified"][f, i, j]}
                 for i, j in zip(*np.triu_indices(len(channels)), strict=True)
                 for f in range(len(hz))
             ],

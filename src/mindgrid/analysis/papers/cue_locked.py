@@ -1,4 +1,4 @@
-"""A subject's trials of each task, lined up at their cues."""
+"""A subject's trials of each task, lined up at their cues, for `arma_order` and `poles`."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def cue_locked(
     length, step = view.window.in_samples(rate)
 
     # A trial of rest can be in several sets, and is kept once.
-    found: dict[str, dict[tuple[str, float], tuple[int, Floats]]] = {}
+    trials_by_task: dict[str, dict[tuple[str, float], tuple[int, Floats]]] = {}
     for trials in trial_sets:
         kept, _ = usable_starts(trials, view.window, view.preprocess)
         for trial, starts in zip(trials.trials, kept, strict=True):
@@ -53,14 +53,16 @@ def cue_locked(
                 signal[~np.isfinite(signal)] = np.nan
                 for start in np.setdiff1d(np.arange(0, signal.shape[1] - length + 1, step), starts):
                     signal[:, start : start + length] = np.nan
-                of_task = found.setdefault(trials.task, {})
+                of_task = trials_by_task.setdefault(trials.task, {})
                 of_task[trial.recording, trial.onset] = (round(trial.cue * rate), signal)
 
     cues = []
-    for of_task in found.values():
+    for of_task in trials_by_task.values():
         cues += [cue for cue, _ in of_task.values()]
     cue = int(np.median(cues or [0]))
-    signals = {task: _lined_up(list(found[task].values()), cue) for task in sorted(found)}
+    signals = {
+        task: _lined_up(list(trials_by_task[task].values()), cue) for task in sorted(trials_by_task)
+    }
     return CueLocked(signals=signals, channels=channels, rate=rate, cue=cue)
 
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from mindgrid.evaluation.results import Results
 
-_BLOCK = ["subject", "split", "n_classes", "classifier"]
+_GROUP_KEYS = ["subject", "split", "n_classes", "classifier"]
 _PUBLISHED = (
     " Published: Huan and Palaniappan (2004), from one random half of 0.5 s windows and all ten "
     "pairs. Its subjects 1 to 4 are 1, 3, 5 and 6 here."
@@ -45,11 +45,11 @@ def method_summary(accuracies: pd.DataFrame) -> pd.DataFrame:
 
     `times_best` counts the comparisons in which no other feature set beat this one.
     """
-    highest = accuracies.groupby([*_BLOCK, "tasks"])["accuracy_percent"].transform("max")
+    highest = accuracies.groupby([*_GROUP_KEYS, "tasks"])["accuracy_percent"].transform("max")
     # Equal counts of right answers can differ in the last digit once they are averaged.
     wins = accuracies.assign(times_best=accuracies["accuracy_percent"] > highest - 1e-9)
-    counts = wins.groupby([*_BLOCK, "features"])["times_best"].sum()
-    return summary(accuracies).join(counts, on=[*_BLOCK, "features"])
+    counts = wins.groupby([*_GROUP_KEYS, "features"])["times_best"].sum()
+    return summary(accuracies).join(counts, on=[*_GROUP_KEYS, "features"])
 
 
 def best_pair_rates(methods: pd.DataFrame) -> pd.DataFrame:
@@ -58,19 +58,19 @@ def best_pair_rates(methods: pd.DataFrame) -> pd.DataFrame:
     The rate is taken at the mean of the maxima of the feature sets whose best tasks these are.
     The paper does not say so, but this rule gives all eight of its rates from its tables.
     """
-    agreeing = methods.groupby([*_BLOCK, "best_tasks"])["maximum_percent"]
+    agreeing = methods.groupby([*_GROUP_KEYS, "best_tasks"])["maximum_percent"]
     frame = methods.assign(n_agreeing=agreeing.transform("size"))
     frame["mean_percent"] = agreeing.transform("mean")
     frame["bits_per_decision"] = bits_per_decision(frame["mean_percent"] / 100, frame["n_classes"])
-    best = frame.loc[frame.groupby(_BLOCK, sort=False)["maximum_percent"].idxmax()]
+    best = frame.loc[frame.groupby(_GROUP_KEYS, sort=False)["maximum_percent"].idxmax()]
     kept = ["maximum_percent", "n_agreeing", "mean_percent", "bits_per_decision"]
     return best.rename(columns={"features": "best_features"})[
-        [*_BLOCK, "best_tasks", "best_features", *kept]
+        [*_GROUP_KEYS, "best_tasks", "best_features", *kept]
     ]
 
 
 def published(file: str) -> pd.DataFrame:
-    """Return one of the paper's tables under our labels. Its figures' names begin `published_`."""
+    """Return one of the paper's tables under our labels. Its value columns begin `published_`."""
     import pandas as pd
 
     paper = pd.read_csv(PUBLISHED / file)
@@ -148,7 +148,7 @@ class Huan2004(Analysis):
 
 
 def _with_method(frame: pd.DataFrame) -> pd.DataFrame:
-    """Add the name that a classifier's label begins with."""
+    """Add the column `method`: the classifier's name without its parameters."""
     return frame.assign(method=frame["classifier"].str.extract(r"^(\w+)", expand=False))
 
 
@@ -160,9 +160,9 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
     """Yield a figure of the feature sets for each classifier, with a panel for each subject."""
     for method, accuracies in tables["huan_2004_cells"].groupby("method", sort=False):
         number = 0
-        blocks = accuracies.groupby(["classifier", "split", "n_classes"], sort=False)
-        for (classifier, split, n_classes), block in blocks:
-            subjects = list(block["subject"].unique())
+        groups = accuracies.groupby(["classifier", "split", "n_classes"], sort=False)
+        for (classifier, split, n_classes), group in groups:
+            subjects = list(group["subject"].unique())
             for start in range(0, len(subjects), SUBJECTS_PER_PAGE):
                 page, number = subjects[start : start + SUBJECTS_PER_PAGE], number + 1
                 yield Figure(
@@ -172,7 +172,7 @@ def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
                         f"Balanced accuracy tested on {split}, averaged over folds and any hidden "
                         "sizes. The dashed line is chance."
                     ),
-                    canvas=_page(block[block["subject"].isin(page)], n_classes),
+                    canvas=_page(group[group["subject"].isin(page)], n_classes),
                     subject=page[0] if start else None,
                 )
 

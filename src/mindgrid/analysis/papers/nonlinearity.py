@@ -45,18 +45,18 @@ class Nonlinearity(Analysis):
             advice = f"To see whether the nonlinearity helps, add {listed(absent)} to the study."
             yield Finding("caution", advice)
 
-        runs = results.runs[~results.runs["leaky"]]
-        key = ["subject", "tasks", "features", "split", "fold"]
-        linear = runs.set_index([*key, "classifier"])["balanced_accuracy"].rename("linear")
-        matched = runs.assign(linear_model=runs["classifier"].map(linear_of)).dropna(
+        fits = results.runs[~results.runs["leaky"]]
+        fit_keys = ["subject", "tasks", "features", "split", "fold"]
+        linear = fits.set_index([*fit_keys, "classifier"])["balanced_accuracy"].rename("linear")
+        matched = fits.assign(linear_model=fits["classifier"].map(linear_of)).dropna(
             subset="linear_model"
         )
         rows = []
         if len(matched):
-            matched = matched.join(linear, on=[*key, "linear_model"]).dropna(subset="linear")
-            keys = ["tasks", "classifier", "split"]
-            for labels, of_model in matched.groupby(keys, sort=False):
-                rows.append(dict(zip(keys, labels, strict=True)) | self._test(of_model))
+            matched = matched.join(linear, on=[*fit_keys, "linear_model"]).dropna(subset="linear")
+            row_keys = ["tasks", "classifier", "split"]
+            for labels, of_model in matched.groupby(row_keys, sort=False):
+                rows.append(dict(zip(row_keys, labels, strict=True)) | self._test(of_model))
         if not rows:
             return
 
@@ -85,14 +85,14 @@ class Nonlinearity(Analysis):
             about="nonlinearity",
         )
 
-    def _test(self, runs: pd.DataFrame) -> dict[str, float]:
+    def _test(self, fits: pd.DataFrame) -> dict[str, float]:
         quasi, linear = (
-            100 * runs.pivot(index="subject", columns="fold", values=column)
+            100 * fits.pivot(index="subject", columns="fold", values=column)
             for column in ("balanced_accuracy", "linear")
         )
-        sizes = runs.groupby("subject")[["n_test", "n_train"]].sum()
-        ratio = (sizes["n_test"] / sizes["n_train"]).to_numpy()
-        gain = averaged(paired((quasi - linear).to_numpy(), ratio))
+        sizes = fits.groupby("subject")[["n_test", "n_train"]].sum()
+        test_to_train = (sizes["n_test"] / sizes["n_train"]).to_numpy()
+        gain = averaged(paired((quasi - linear).to_numpy(), test_to_train))
         low, high = gain.interval(self.alpha)
         return {
             "quasi_percent": quasi.mean(axis=1).mean(),

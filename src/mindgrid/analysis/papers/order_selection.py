@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from mindgrid.preprocessing.windows import Windows
 
 MOST_WINDOWS = 100
-"""Of each subject and task, evenly spread. More would hardly move the curves."""
+"""The windows used for each subject and task. More would hardly move the curves."""
 BATCH = 10
 """Windows at a time: the models of all orders of 64 channels take 2 MB a window."""
 TOLERANCE = 0.02
@@ -41,19 +41,19 @@ MODELS = {"scalar": "one model per channel (burg)", "multivariate": "a joint mod
 
 
 def successors(windows: Windows) -> tuple[Ints, Ints]:
-    """Return the rows that have a later window without a shared sample, and the first such row.
+    """Pair each window with the next one that does not overlap it. Return both sets of rows.
 
-    It lies in the same trial, unless no trial holds two such windows.
+    Only pairs within one trial are kept, unless there are none.
     """
     trial, time = windows.index["trial"], windows.index["time"]
-    reach = (windows.signals.shape[-1] - 0.5) / windows.rate
+    least_seconds_apart = (windows.signals.shape[-1] - 0.5) / windows.rate
     following = np.empty(len(trial), dtype=np.int64)
     for number in np.unique(trial):
         rows = np.flatnonzero(trial == number)
-        following[rows] = rows[0] + np.searchsorted(time[rows], time[rows] + reach)
+        following[rows] = rows[0] + np.searchsorted(time[rows], time[rows] + least_seconds_apart)
     rows = np.flatnonzero(following < len(trial))
-    within = rows[trial[following[rows]] == trial[rows]]
-    rows = within if len(within) else rows
+    in_same_trial = rows[trial[following[rows]] == trial[rows]]
+    rows = in_same_trial if len(in_same_trial) else rows
     return rows, following[rows]
 
 
@@ -97,11 +97,11 @@ class OrderSelection(Analysis):
                     curves.append(pd.DataFrame(labels | {"model": model} | curve))
                     orders.append(labels | {"model": model} | chosen_orders(curves[-1]))
                     if len(spectrum):
-                        n_orders = np.arange(1, len(spectrum) + 1) / len(windows.channels)
-                        columns = {"order": n_orders, "share_of_largest": spectrum}
+                        rank_per_channel = np.arange(1, len(spectrum) + 1) / len(windows.channels)
+                        columns = {"order": rank_per_channel, "share_of_largest": spectrum}
                         spectra.append(pd.DataFrame(labels | columns))
-                        last = n_orders[spectrum > DISCERNIBLE][-1]
-                        orders[-1]["order_by_eigenvalues"] = int(np.ceil(last))
+                        last_discernible = rank_per_channel[spectrum > DISCERNIBLE][-1]
+                        orders[-1]["order_by_eigenvalues"] = int(np.ceil(last_discernible))
         if not curves:
             yield Finding(
                 "caution",
@@ -144,20 +144,24 @@ class OrderSelection(Analysis):
             )
 
     def _criteria(self, windows: Windows) -> Iterator[tuple[str, dict[str, Floats], Floats]]:
-        """Yield each model that the windows determine, its curves, and any eigenvalues."""
+        """Yield each model that the windows are long enough for, its curves and eigenvalues."""
         rows, following = successors(windows)
         if not len(rows):
             return
-        some = np.linspace(0, len(rows) - 1, min(len(rows), MOST_WINDOWS)).astype(int)
-        first, second = windows.signals[rows[some]], windows.signals[following[some]]
+        sampled = np.linspace(0, len(rows) - 1, min(len(rows), MOST_WINDOWS)).astype(int)
+        first, second = windows.signals[rows[sampled]], windows.signals[following[sampled]]
         _, n_channels, n_times = first.shape
-        for model, size in zip(MODELS, (1, n_channels), strict=True):
-            orders = [p for p in range(1, self.max_order + 1) if samples_needed(size, p) <= n_times]
+        for model, model_channels in zip(MODELS, (1, n_channels), strict=True):
+            orders = [
+                p
+                for p in range(1, self.max_order + 1)
+                if samples_needed(model_channels, p) <= n_times
+            ]
             if not orders:
                 continue
-            judge = scalar_criteria if model == "scalar" else multivariate_criteria
+            criteria_of = scalar_criteria if model == "scalar" else multivariate_criteria
             batches = (slice(start, start + BATCH) for start in range(0, len(first), BATCH))
-            parts = [judge(first[batch], second[batch], orders[-1]) for batch in batches]
+            parts = [criteria_of(first[batch], second[batch], orders[-1]) for batch in batches]
             errors, aic = np.concatenate(parts, axis=1)
             curve = {
                 "order": np.array(orders),
@@ -170,7 +174,7 @@ class OrderSelection(Analysis):
     def _findings(self, criteria: pd.DataFrame) -> Iterator[Finding]:
         phrases, limits = [], dict[str, None]()
         for model, rows in criteria.groupby("model", sort=False):
-            # Subjects with more channels can stop at a lower order. All count at every order.
+            # Average only the orders that all subjects have. More channels allow fewer orders.
             rows = rows[rows["order"] <= rows.groupby(["subject", "task"])["order"].max().min()]
             mean = rows.groupby("order").agg(
                 {"error_percent": lambda e: np.exp(np.log(e).mean()), "aic_above_least": "mean"}

@@ -57,10 +57,10 @@ class Poles(Analysis):
         frames, skipped = [], []
         for subject in results.subjects:
             trials = cue_locked(results, subject, self.channels, self.name)
-            places = [p for p in range(len(trials.channels)) if self._can_fit(trials, p)]
+            channels = [c for c in range(len(trials.channels)) if self._can_fit(trials, c)]
             for start in STARTS:
-                frames += [self._tracks(subject, trials, place, start) for place in places]
-            if not places:
+                frames += [self._tracks(subject, trials, channel, start) for channel in channels]
+            if not channels:
                 skipped.append(subject)
         if skipped:
             yield Finding(
@@ -91,18 +91,18 @@ class Poles(Analysis):
             shown=False,
         )
 
-    def _can_fit(self, trials: CueLocked, place: int) -> bool:
-        counts = [observed(each[:, place], self.order).sum() for each in trials.signals.values()]
+    def _can_fit(self, trials: CueLocked, channel: int) -> bool:
+        counts = [observed(each[:, channel], self.order).sum() for each in trials.signals.values()]
         return min(counts, default=0) > self.order
 
-    def _tracks(self, subject: str, trials: CueLocked, place: int, start: str) -> pd.DataFrame:
+    def _tracks(self, subject: str, trials: CueLocked, channel: int, start: str) -> pd.DataFrame:
         import pandas as pd
 
-        pooled = np.concatenate([each[:, place].ravel() for each in trials.signals.values()])
+        pooled = np.concatenate([each[:, channel].ravel() for each in trials.signals.values()])
         centre, scale = np.nanmean(pooled), np.nanstd(pooled)
         means, tasks, samples = [], [], []
         for task, signals in trials.signals.items():
-            tracker = Tracker((signals[:, place] - centre) / scale, self.order)
+            tracker = Tracker((signals[:, channel] - centre) / scale, self.order)
             model = tracker.em_model(self.iterations if start == "em" else 0)
             n_times = signals.shape[2]
             shown = np.arange(0, n_times, math.ceil(n_times / POINTS_PER_TRIAL))
@@ -118,7 +118,7 @@ class Poles(Analysis):
             {
                 "subject": subject,
                 "start": start,
-                "channel": trials.channels[place],
+                "channel": trials.channels[channel],
                 "pole": np.repeat(np.arange(len(tracks)) + 1, len(tasks)),
                 "task": tasks * len(tracks),
                 "time_seconds": (np.tile(samples, len(tracks)) - trials.cue) / trials.rate,
@@ -140,7 +140,7 @@ def _mu_poles(tracks: pd.DataFrame) -> pd.DataFrame:
 
 
 MOST_POLES = 4
-"""Panels of magnitude for each channel. They go to the lowest frequencies."""
+"""The number of poles whose magnitude is drawn for each channel, lowest frequencies first."""
 
 
 def draw(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:

@@ -36,20 +36,22 @@ class ThreeMode(Analysis):
     def run(self, results: Results) -> Iterator[Table | Finding]:
         import pandas as pd
 
-        starts = {
+        initialisations = {
             each.label: each.start
             for each in results.study.classifiers
             if isinstance(each, KalmanAr) and each.estimate == "smoother"
         }
         runs = results.runs
-        runs = runs[runs["classifier"].isin(starts)]
+        runs = runs[runs["classifier"].isin(initialisations)]
         runs = runs[runs["tasks"] == tasks_label(list(MODES.values()))]
         if runs.empty:
             return
 
         ours = pd.concat(map(confusion, tested_windows(results, runs)))
         ours = ours.groupby(["classifier", "split", "task", "predicted"])["windows_percent"].mean()
-        ours = ours.reset_index().assign(start=lambda frame: frame["classifier"].map(starts))
+        ours = ours.reset_index().assign(
+            start=lambda frame: frame["classifier"].map(initialisations)
+        )
         paper = pd.read_csv(PUBLISHED / "fabri-confusion.csv").replace(MODES)
         paper = paper.rename(columns={"actual": "task", "percent": "published_percent"})
         frame = ours.merge(paper, on=["start", "task", "predicted"])
@@ -67,8 +69,8 @@ class ThreeMode(Analysis):
             decimals=1,
         )
 
-        right = frame[frame["task"] == frame["predicted"]]
-        means = right.groupby("start")[["windows_percent", "published_percent"]].mean()
+        correct = frame[frame["task"] == frame["predicted"]]
+        means = correct.groupby("start")[["windows_percent", "published_percent"]].mean()
         if len(means) == 2:
             (arbitrary, published_arbitrary), (em, published_em) = means.to_numpy()
             yield Finding(

@@ -81,8 +81,8 @@ class Quality(Analysis):
         for subject, its_views in views.items():
             for view in its_views:
                 tasks = _by_task(results.trials(subject, view))
-                at = {axis: view.labels[axis] for axis in axes}
-                counts += [_count(trials, view, at) for trials in tasks]
+                view_labels = {axis: view.labels[axis] for axis in axes}
+                counts += [_count(trials, view, view_labels) for trials in tasks]
                 flaws |= dict.fromkeys(_bad_channels(tasks))
                 if view.preprocess.reject_blinks and any(
                     trial.eog is None for trials in tasks for trial in trials.trials
@@ -90,9 +90,10 @@ class Quality(Analysis):
                     without_eog[subject] = None
                 if view is its_views[0]:
                     spectra += [
-                        pd.DataFrame(spectrum(trials, view.preprocess) | at) for trials in tasks
+                        pd.DataFrame(spectrum(trials, view.preprocess) | view_labels)
+                        for trials in tasks
                     ]
-                    samples.append(pd.DataFrame(traces(tasks) | at))
+                    samples.append(pd.DataFrame(traces(tasks) | view_labels))
                     confounded[subject] = _confounded_pairs(tasks)
 
         by_task = pd.DataFrame(counts)
@@ -151,12 +152,14 @@ def _confounded_pairs(tasks: Sequence[Trials]) -> dict[str, Confound | None]:
     return {tasks_label([a.task, b.task]): Design.of_trials([a, b]).confound for a, b in pairs}
 
 
-def _confound_cautions(found: Mapping[str, Mapping[str, Confound | None]]) -> Iterator[Finding]:
+def _confound_cautions(
+    confounds_by_subject: Mapping[str, Mapping[str, Confound | None]],
+) -> Iterator[Finding]:
     """Yield one caution for each kind of confound, however many subjects and pairs have it."""
     for kind, caution in CONFOUNDS.items():
         subjects: dict[str, None] = {}
         pairs: dict[str, None] = {}
-        for subject, confounds in found.items():
+        for subject, confounds in confounds_by_subject.items():
             for pair, confound in confounds.items():
                 if confound == kind:
                     subjects[subject] = pairs[pair] = None
@@ -169,13 +172,13 @@ def _column(reason: str) -> str:
     return reason.replace("-", "_").replace(" ", "_")
 
 
-def _count(trials: Trials, view: View, at: Mapping[str, str]) -> dict[str, object]:
+def _count(trials: Trials, view: View, view_labels: Mapping[str, str]) -> dict[str, object]:
     starts, dropped = usable_starts(trials, view.window, view.preprocess)
     n_kept = sum(len(kept) > 0 for kept in starts)
     counts = (n_kept, len(starts) - n_kept, sum(map(len, starts)), sum(dropped.values()))
     return {
         "subject": trials.subject,
-        **at,
+        **view_labels,
         "task": trials.task,
         **dict(zip(COUNTS, counts, strict=True)),
         **{_column(reason): dropped.get(reason, 0) for reason in REASONS},

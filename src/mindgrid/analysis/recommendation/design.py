@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from mindgrid.evaluation.results import Results
 
 FEW_SECONDS = 20.0
-"""A task with less usable signal in all gets a caution."""
+"""A task with fewer usable seconds than this in total gets a caution."""
 FEW_SECONDS_IN_A_SESSION = 10.0
 SMALL_SHARE_OF_USUAL = 0.25
 """A task's part of one session gets a caution if it is both short and far shorter than usual."""
@@ -44,7 +44,7 @@ def design_table(results: Results) -> pd.DataFrame:
 
 
 def short_tasks(design: pd.DataFrame) -> Iterator[Finding]:
-    """Name the tasks that rest on a few seconds, in all or in one of their sessions."""
+    """Warn of tasks with only a few seconds of usable signal, in total or in one session."""
     named = []
     usable = design[design["usable_seconds"] > 0]
     totals = usable.groupby(["subject", "tasks", "task", "session"], sort=False)["usable_seconds"]

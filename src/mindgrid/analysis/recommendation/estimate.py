@@ -50,9 +50,9 @@ def one_sided_level() -> Any:
 
 
 def two_sided(alpha: float) -> float:
-    """Return the level of the interval that clears chance just when a one-sided p is below alpha.
+    """Return the two-sided alpha whose CI lies above chance exactly when a one-sided p < alpha.
 
-    A one-sided test at 0.05 goes with a 90% interval.
+    A one-sided test at 0.05 goes with a 90% CI.
     """
     return min(2 * alpha, 1.0)
 
@@ -70,14 +70,14 @@ def _estimates(results: Results) -> pd.DataFrame:
 
 
 def _estimate(results: Results, choice: Choice) -> dict[str, Any]:
-    best_runs, leaky = choice.best_runs, choice.split.leaky
+    best_fits, leaky = choice.best_runs, choice.split.leaky
     design = designs(results).loc[choice.subject, choice.best["tasks"], choice.best["split"]]
     row: dict[str, Any] = {
         **choice.best,
-        "n_classes": best_runs["n_classes"].iloc[0],
+        "n_classes": best_fits["n_classes"].iloc[0],
         "n_candidates": choice.n_candidates,
         "confounded": bool(design["fewest_blocks"] < 2 if leaky else not design["testable"]),
-        "best_cell_percent": 100 * best_runs["balanced_accuracy"].mean(),
+        "best_cell_percent": 100 * best_fits["balanced_accuracy"].mean(),
         **dict.fromkeys([*ESTIMATE, *AGREEMENT, *INTERNAL], np.nan),
         "leaky": leaky,
         "fewest_blocks": design["fewest_blocks"],
@@ -87,15 +87,15 @@ def _estimate(results: Results, choice: Choice) -> dict[str, Any]:
 
     # Without inner folds, the best candidate is tested with Bonferroni's correction.
     is_nested = len(choice.unbiased) > 0
-    scored = choice if is_nested else replace(choice, unbiased=best_runs)
+    scored = choice if is_nested else replace(choice, unbiased=best_fits)
     n_tests = 1 if is_nested else choice.n_candidates
     predictions, folds = unseen_predictions(results, scored), scored.unbiased.assign(cell=0)
-    found = trial_accuracy(predictions, folds)
-    if found.empty:
+    accuracy = trial_accuracy(predictions, folds)
+    if accuracy.empty:
         return row
-    row |= dict(against_chance(found, two_sided(alpha_of(results)) / n_tests)[ESTIMATE].iloc[0])
+    row |= dict(against_chance(accuracy, two_sided(alpha_of(results)) / n_tests)[ESTIMATE].iloc[0])
     row["p"] = np.minimum(row["p"] * n_tests, 1.0)
-    row["variance"] = 100**2 * found["variance"].iloc[0]
+    row["variance"] = 100**2 * accuracy["variance"].iloc[0]
     row["tested_percent"] = row["mean_percent"] = row["accuracy_percent"]
     if is_nested:
         row |= dict(folds[AGREEMENT].mean())

@@ -30,13 +30,13 @@ if TYPE_CHECKING:
 
 RECOMMENDED = "each subject's recommendation"
 MOST_SHARE_SIGNIFICANT = 0.5
-"""A control that is significant in a larger share of the people is so for the group."""
+"""A control is significant for the group if it is in more than this share of the subjects."""
 MOST_SHARE_CONFOUNDED = 0.25
-"""A design that is confounded for a larger share of the people is so for the group."""
+"""The group's design is confounded if that of more than this share of the subjects is."""
 
 
 def over_subjects(percent: pd.Series, chance: float, alpha: float) -> dict[str, Any]:
-    """Return the mean of some subjects' accuracies, with Student's one-sided test and interval."""
+    """Return the mean of some subjects' accuracies, with a one-sided t-test and its CI."""
     estimate = paired(percent.to_numpy(float))
     low, high = np.clip(estimate.interval(two_sided(alpha)), 0, 100)
     return {
@@ -64,7 +64,7 @@ def group_verdict(results: Results) -> dict[str, Any]:
     # Only a subject with too few blocks has a p-value over trials.
     p_over_trials = counted["p_over_trials"].min()
     if is_testable:
-        row |= _no_surer_than_the_trials(row, counted["variance"], chance, alpha)
+        row |= _widened_to_trial_noise(row, counted["variance"], chance, alpha)
     else:
         p_over_trials = np.fmin(p_over_trials, row["p"])
         row |= dict.fromkeys(["low_percent", "high_percent", "p"], np.nan)
@@ -90,10 +90,10 @@ def group_verdict(results: Results) -> dict[str, Any]:
     return row | {"verdict": verdict.word, "cause": verdict.cause, "reason": text}
 
 
-def _no_surer_than_the_trials(
+def _widened_to_trial_noise(
     row: dict[str, Any], variances: pd.Series, chance: float, alpha: float
 ) -> dict[str, float]:
-    """Widen the group's interval where its people happen to score more alike than trials allow."""
+    """Widen the group's CI if subjects happen to differ less than the noise of trials predicts."""
     within = Estimate(row["accuracy_percent"], variances.mean() / len(variances), np.inf)
     low, high = np.clip(within.interval(two_sided(alpha)), 0, 100)
     return {
@@ -123,15 +123,18 @@ def pooled_control(
 ) -> dict[str, Any]:
     """Test one control over people, given their rows of it and their recommendations' accuracies.
 
-    The accuracy without its source is a mean in which a subject whose control raised no suspicion
-    keeps their own estimate, and nobody exceeds theirs.
+    For the mean accuracy with the confound removed, each subject contributes the lower of their
+    accuracies with and without it. A subject who was not scored again contributes their original
+    accuracy, or chance if the confound could not be separated from their tasks.
     """
     rows = rows.set_index("subject")
-    found = over_subjects(rows["accuracy_percent"], chance, alpha)
+    control_test = over_subjects(rows["accuracy_percent"], chance, alpha)
     # A few people may score alike by luck, so their own tests must bear the mean out.
-    in_the_mean = found["p"] < alpha and stouffer(rows["p"].dropna().to_numpy(float)) < alpha
+    mean_is_significant = (
+        control_test["p"] < alpha and stouffer(rows["p"].dropna().to_numpy(float)) < alpha
+    )
     n_significant = int(rows["fires"].sum())
-    in_most = n_significant > MOST_SHARE_SIGNIFICANT * found["n_subjects"]
+    most_are_significant = n_significant > MOST_SHARE_SIGNIFICANT * control_test["n_subjects"]
 
     nothing_left = (rows["fires"] | rows["foreseeable"]) & rows["without_percent"].isna()
     remaining = rows["without_percent"].mask(nothing_left, chance).reindex(accuracies.index)
@@ -139,9 +142,9 @@ def pooled_control(
     unchecked = rows["unchecked"][rows["unchecked"] != ""]
     return {
         "control": rows["control"].iloc[0],
-        **found,
+        **control_test,
         "n_fired": n_significant,
-        "fires": bool(in_the_mean or in_most),
+        "fires": bool(mean_is_significant or most_are_significant),
         "without_percent": without["accuracy_percent"],
         "without_p": without["p"],
         "foreseeable": bool(rows["foreseeable"].sum() > MOST_SHARE_CONFOUNDED * len(accuracies)),
@@ -160,12 +163,12 @@ def without_the_doubtful(
     suspects = controls[is_suspect & controls["subject"].isin(doubtful)]
     least = suspects["without_percent"].fillna(chance).groupby(suspects["subject"]).min()
     remaining = np.fmin(subjects["mean_percent"], least.reindex(subjects.index))
-    found = over_subjects(remaining, chance, alpha)
+    group_test = over_subjects(remaining, chance, alpha)
     return Control(
         name=DOUBTFUL_SUBJECTS,
         confounded=len(suspects) > 0,
-        without_percent=found["accuracy_percent"],
-        without_p=found["p"],
+        without_percent=group_test["accuracy_percent"],
+        without_p=group_test["p"],
     )
 
 
@@ -187,10 +190,10 @@ def _shared_candidates(results: Results) -> list[dict[str, Any]]:
     if subjects["n_candidates"].max() == 1:
         return []
     split, n_classes = subjects["split"].iloc[0], subjects["n_classes"].min()
-    runs = results.runs
-    runs = runs[(runs["split"] == split) & (runs["n_classes"] == n_classes) & ~runs["leaky"]]
-    runs = runs.assign(testable=testable(results, runs), percent=100 * runs["balanced_accuracy"])
-    means = runs.groupby([*CANDIDATE, "subject"], sort=False)[["percent", "testable"]].mean()
+    fits = results.runs
+    fits = fits[(fits["split"] == split) & (fits["n_classes"] == n_classes) & ~fits["leaky"]]
+    fits = fits.assign(testable=testable(results, fits), percent=100 * fits["balanced_accuracy"])
+    means = fits.groupby([*CANDIDATE, "subject"], sort=False)[["percent", "testable"]].mean()
 
     # The controls read the recommended tasks, and refit only the recommended pipeline. So they
     # clear another candidate only if it has those tasks and none of them found anything.

@@ -3,6 +3,9 @@
 A *candidate* is one set of tasks with one choice of channels, preprocessing, window, features and
 classifier. The best of many owes part of its score to luck. So each fold makes its own choice, by
 cross-validation within its training part, and only that choice is scored on its test part.
+
+`Results.runs` and `Choice.runs` have a row for each fit (one candidate on one fold). They are not
+EEG runs.
 """
 
 from __future__ import annotations
@@ -32,7 +35,8 @@ if TYPE_CHECKING:
 CANDIDATE = ["tasks", *VIEW, "features", "classifier"]
 
 PREFERRED_SPLITS = ("by_session", "by_trial", "forward", "holdout", "across_subjects")
-"""Another day is the nearest to real use. After it, those that test more trials come first."""
+"""The recommendation uses the first of these that the study has. Testing on another session is most
+like real use of a decoder. After that, splits that test more of the trials come first."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +46,7 @@ class Choice:
     subject: str
     split: Split
     runs: pd.DataFrame
-    """The folds of every candidate under `split`, as rows of `Results.runs`."""
+    """The fits of every candidate under `split`, as rows of `Results.runs`."""
     best: dict[str, str]
     """The labels of the candidate to use."""
     n_candidates: int
@@ -54,7 +58,7 @@ class Choice:
 
     @cached_property
     def rivals(self) -> list[Row]:
-        """A row of `runs` for each set of windows among the candidates."""
+        """One row of `runs` for each combination of tasks and view among the candidates."""
         return self.runs.drop_duplicates(["tasks", *VIEW]).to_dict("records")
 
     @cached_property
@@ -80,15 +84,15 @@ def choices(results: Results, without: Collection[str] = ()) -> list[Choice]:
 def _choices(results: Results, without: frozenset[str]) -> list[Choice]:
     inner = _inner_split(results.study)
     inner_rows = results.extra_runs.groupby("subject").indices if inner else {}
-    found = []
+    all_choices = []
     for subject, rows in results.runs.groupby("subject", sort=False).indices.items():
-        runs = results.runs.take(rows)
-        runs = runs[~runs["classifier"].isin(without)]
-        if len(runs):
-            has_inner_runs = subject in inner_rows
-            inner_runs = results.extra_runs.take(inner_rows[subject]) if has_inner_runs else None
-            found.append(_choose(results, runs, inner, inner_runs))
-    return found
+        fits = results.runs.take(rows)
+        fits = fits[~fits["classifier"].isin(without)]
+        if len(fits):
+            has_inner_fits = subject in inner_rows
+            inner_fits = results.extra_runs.take(inner_rows[subject]) if has_inner_fits else None
+            all_choices.append(_choose(results, fits, inner, inner_fits))
+    return all_choices
 
 
 def _inner_split(study: Study) -> Inner | None:
@@ -100,34 +104,35 @@ def _inner_split(study: Study) -> Inner | None:
 
 
 def _choose(
-    results: Results, runs: pd.DataFrame, inner: Inner | None, inner_runs: pd.DataFrame | None
+    results: Results, fits: pd.DataFrame, inner: Inner | None, inner_fits: pd.DataFrame | None
 ) -> Choice:
     """Choose among one subject's candidates."""
-    splits, finished = ranked_splits(results.study), set(runs["split"].unique())
+    splits, finished = ranked_splits(results.study), set(fits["split"].unique())
     split = next(split for split in splits if split.label in finished)
-    runs = runs[runs["split"] == split.label]
+    fits = fits[fits["split"] == split.label]
     # Accuracies on different numbers of classes cannot be ranked together.
-    runs = runs[runs["n_classes"] == runs["n_classes"].min()]
+    fits = fits[fits["n_classes"] == fits["n_classes"].min()]
     if not split.leaky:
         # Tasks that differ in when they were recorded would win, and their win would mean nothing.
-        allows_a_test = testable(results, runs)
-        runs = runs[allows_a_test] if allows_a_test.any() else runs
+        allows_a_test = testable(results, fits)
+        fits = fits[allows_a_test] if allows_a_test.any() else fits
 
-    head_start = _head_start(results, runs)
-    means = _favoured(runs, *head_start).groupby(CANDIDATE, sort=False)["balanced_accuracy"].mean()
-    best, unbiased = _best(means), runs[:0]
+    head_start = _head_start(results, fits)
+    means = _favoured(fits, *head_start).groupby(CANDIDATE, sort=False)["balanced_accuracy"].mean()
+    best, unbiased = _best(means), fits[:0]
     if len(means) == 1 and not split.leaky:
-        unbiased = runs
-    elif inner and inner_runs is not None and split is splits[0]:
-        unbiased = _chosen_inside(runs, _favoured(inner_runs, *head_start), inner)
-        if runs["fold"].max() == 0 and len(unbiased):
-            # With a single test part, recommend the very choice that it scores.
+        unbiased = fits
+    elif inner and inner_fits is not None and split is splits[0]:
+        unbiased = _chosen_by_inner_folds(fits, _favoured(inner_fits, *head_start), inner)
+        has_one_fold = fits["fold"].max() == 0
+        if has_one_fold and len(unbiased):
+            # Recommend that fold's choice, so that the accuracy is of the recommended candidate.
             best = tuple(unbiased[CANDIDATE].iloc[0])
-    subject = runs["subject"].iloc[0]
+    subject = fits["subject"].iloc[0]
     return Choice(
         subject=subject,
         split=split,
-        runs=runs,
+        runs=fits,
         best={"subject": subject, **dict(zip(CANDIDATE, best, strict=True)), "split": split.label},
         n_candidates=len(means),
         unbiased=unbiased,
@@ -135,7 +140,7 @@ def _choose(
 
 
 def unseen_predictions(results: Results, choice: Choice) -> pd.DataFrame:
-    """Return the predictions of `choice.unbiased`, on trials that had no part in the choice."""
+    """Return the predictions of `choice.unbiased`, on trials not used to make the choice."""
     import pandas as pd
 
     predictions = results.predictions(choice.unbiased)
@@ -153,8 +158,9 @@ def seen_by_rivals(
 ) -> NDArray[np.bool_]:
     """Mark the test windows that another candidate trained on in the same fold.
 
-    A trial has the same fold in all comparisons, unless its task's trials depend on the
-    comparison, as `rest` in `eegmmidb`. It may then be tested in one and trained on in another.
+    A trial is normally in the same fold for every set of tasks. But in `eegmmidb`, for example,
+    which trials count as `rest` depends on the other task. One candidate may then be tested on a
+    trial that another trained on, so that the trial has influenced the choice between them.
     """
     seen = np.zeros(len(windows), dtype=bool)
     if len(choice.rivals) == 1 or choice.split.pools_subjects:
@@ -171,24 +177,27 @@ def seen_by_rivals(
     return seen
 
 
-def _head_start(results: Results, runs: pd.DataFrame) -> tuple[str | None, float]:
-    """Return the study's `favourite`, and the standard error of chance on a subject's trials."""
+def _head_start(results: Results, fits: pd.DataFrame) -> tuple[str | None, float]:
+    """Return the `favourite` classifier, and the bonus that its accuracy gets in the ranking.
+
+    The bonus is the binomial standard error of guessing, for the subject's number of trials.
+    """
     favourites = [getattr(analysis, "favourite", None) for analysis in results.study.analyses]
     favourite = next(filter(None, favourites), None)
-    is_favourite = runs["classifier_method"] == favourite
+    is_favourite = fits["classifier_method"] == favourite
     if is_favourite.all() or not is_favourite.any():
         return None, 0.0
-    row = runs[is_favourite].iloc[0]
+    row = fits[is_favourite].iloc[0]
     chance, n_trials = 1 / row["n_classes"], designs(results)["n_trials"][tuple(row[DESIGN])]
     return favourite, float(np.sqrt(chance * (1 - chance) / n_trials))
 
 
-def _favoured(runs: pd.DataFrame, favourite: str | None, head_start: float) -> pd.DataFrame:
+def _favoured(fits: pd.DataFrame, favourite: str | None, head_start: float) -> pd.DataFrame:
     """Return the rows with the head start added to the favourite's accuracies, for ranking."""
     if not favourite:
-        return runs
-    added = head_start * (runs["classifier_method"] == favourite)
-    return runs.assign(balanced_accuracy=runs["balanced_accuracy"] + added)
+        return fits
+    added = head_start * (fits["classifier_method"] == favourite)
+    return fits.assign(balanced_accuracy=fits["balanced_accuracy"] + added)
 
 
 def _best(means: pd.Series) -> tuple[str, ...]:
@@ -196,18 +205,20 @@ def _best(means: pd.Series) -> tuple[str, ...]:
     is_best = means.round(12) == means.round(12).max()
     if is_best.sum() == 1:
         return tuple(means.index[is_best][0])
-    of_tasks = means.groupby("tasks").transform("mean")
-    of_pipeline = means.groupby(CANDIDATE[1:]).transform("mean")
-    return tuple((of_tasks + of_pipeline)[is_best].round(12).idxmax())
+    mean_for_same_tasks = means.groupby("tasks").transform("mean")
+    mean_for_same_pipeline = means.groupby(CANDIDATE[1:]).transform("mean")
+    return tuple((mean_for_same_tasks + mean_for_same_pipeline)[is_best].round(12).idxmax())
 
 
-def _chosen_inside(runs: pd.DataFrame, inner_runs: pd.DataFrame, inner: Inner) -> pd.DataFrame:
+def _chosen_by_inner_folds(
+    fits: pd.DataFrame, inner_fits: pd.DataFrame, inner: Inner
+) -> pd.DataFrame:
     """Return each fold's row of the candidate that did best in that fold's inner folds."""
     key = ["fold", *CANDIDATE]
-    inner_runs = inner_runs[inner_runs["split"] == inner.label]
-    inner_runs = inner_runs.assign(fold=inner_runs["fold"] // inner.folds)
-    scores = inner_runs.groupby(key)["balanced_accuracy"]
+    inner_fits = inner_fits[inner_fits["split"] == inner.label]
+    inner_fits = inner_fits.assign(fold=inner_fits["fold"] // inner.folds)
+    scores = inner_fits.groupby(key)["balanced_accuracy"]
     # An unfinished study may hold only some of a candidate's inner folds.
-    inside = scores.mean().where(scores.size() == inner.folds).round(12).rename("inside")
-    scored = runs.join(inside, on=key).dropna(subset="inside")
-    return runs.loc[scored.groupby("fold")["inside"].idxmax()]
+    inner_accuracy = scores.mean().where(scores.size() == inner.folds).round(12).rename("inner")
+    scored = fits.join(inner_accuracy, on=key).dropna(subset="inner")
+    return fits.loc[scored.groupby("fold")["inner"].idxmax()]

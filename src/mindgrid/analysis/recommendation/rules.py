@@ -13,10 +13,10 @@ from mindgrid.splits.design import FEWEST_BLOCKS
 SUPPORTED, DOUBTFUL, NOT_SHOWN = "supported", "doubtful", "not_shown"
 
 LEAST_SHARE_KEPT = 0.5
-"""Without a suspect source, this share of the lead over chance must remain. Then the rest of the
-signal explains at least as much as the source does."""
+"""With a confound removed, this share of the lead (accuracy minus chance) must remain. Then the
+rest of the signal explains at least as much as the confound does."""
 NEARLY_ALL = 0.9
-"""If this share remains, the source explains next to nothing. The p-value may then rise to twice
+"""If this share remains, the confound explains next to nothing. The p-value may then rise to twice
 alpha, or a result near the limit would be lost to the noise of any refit."""
 
 Cause = Literal[
@@ -36,15 +36,15 @@ class Control:
 
     name: str
     accuracy_percent: float = math.nan
-    """Of telling the tasks apart by the control's source alone."""
+    """The accuracy of classifying the tasks from the possible confound alone."""
     significant: bool = False
     confounded: bool = False
-    """Whether the design ties the task to the source, so that a null result clears nothing."""
+    """Whether the design ties task to confound, so that it counts even if not significant."""
     without_percent: float = math.nan
-    """The recommendation's accuracy without the source. NaN where nothing is left to test."""
+    """The recommendation's accuracy without the confound. NaN where nothing is left to test."""
     without_p: float = math.nan
     caveat_only: bool = False
-    """Whether the source may be a proper part of the tasks, so that it is only mentioned."""
+    """Whether this activity may be a proper part of the tasks, so that it is only mentioned."""
     unchecked: str = ""
     """What the recordings kept the control from checking, such as "eye activity"."""
 
@@ -63,7 +63,7 @@ class Evidence:
     """Whether each task has several blocks, and the split keeps them whole."""
     fewest_blocks: float = math.inf
     p_over_trials: float = math.nan
-    """As if every trial were independent. It only says whether there is anything to doubt."""
+    """Treats trials as independent. With too few blocks, it decides `doubtful` or `not_shown`."""
     controls: tuple[Control, ...] = ()
     controls_pending: bool = False
 
@@ -75,7 +75,7 @@ class Verdict:
     word: str
     cause: Cause
     explaining: tuple[Control, ...] = ()
-    """The controls without whose sources too little accuracy remains."""
+    """The controls whose confounds, once removed, leave too little accuracy."""
 
 
 def judge(evidence: Evidence) -> Verdict:

@@ -43,7 +43,7 @@ SOURCES = {
     "time_since_cue": "the time since the cue",
     "occipital": "occipital activity",
 }
-"""What each control reads."""
+"""The possible confound that each control tests, as it is named in sentences."""
 
 _REMEDIES = {
     "drift": "Mix the tasks evenly within each recording, from its start to its end.",

@@ -250,7 +250,7 @@ def _works_without_cues(study: Study) -> bool:
 
 
 def _folds(results: Results, choice: Choice, timeline: Timeline, margin: float) -> list[Fold]:
-    """Hold out the study's own sessions if they are whole recordings, and else what can be."""
+    """Hold out the study's own sessions if whole recordings, or else `Timeline.folds`."""
     whole, split = timeline.whole(), choice.split
     if split.name == "by_session":
         comparison, folds = results.comparison(choice.best), []

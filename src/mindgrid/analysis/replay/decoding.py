@@ -19,14 +19,14 @@ from mindgrid.preprocessing.streaming import stream_windows
 
 INNER_FOLDS = 4
 N_THRESHOLDS = 400
-"""The candidates for the threshold are so many quantiles of the leads."""
+"""The number of thresholds that are tried. They are quantiles of the leads in `Trace`."""
 LEAST_REST_MINUTES = 1 / 3
 """With less rest than this, even one false command would exceed the default of two a minute."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trace:
-    """What a decoder without cues made of a segment. The arrays have a row for each window."""
+    """The output of a decoder without cues on a segment. The arrays have a row for each window."""
 
     segment: Segment
     times: Floats
