@@ -56,8 +56,8 @@ def sinusoids(frequencies: list[float], layout: Layout) -> Floats:
 def orthonormal(rows: Floats) -> Floats:
     """Return orthonormal rows that span those of (..., n_rows, n_times). Surplus rows are zero."""
     variances, axes = np.linalg.eigh(rows @ rows.mT)
-    is_real = variances > RANK_TOLERANCE * variances[..., -1:]
-    return axes.mT @ rows / np.sqrt(np.where(is_real, variances, np.inf))[..., None]
+    has_signal = variances > RANK_TOLERANCE * variances[..., -1:]
+    return axes.mT @ rows / np.sqrt(np.where(has_signal, variances, np.inf))[..., None]
 
 
 def without_mains(signals: Floats, layout: Layout, flickers: Floats) -> Floats:
@@ -95,36 +95,37 @@ def rest_threshold(evidence: Floats, labels: Ints, is_flicker: NDArray[np.bool_]
 
     `evidence` has a column for each class that `is_flicker` marks.
     """
-    best = evidence.max(axis=1)
+    top_evidence = evidence.max(axis=1)
     is_right = np.flatnonzero(is_flicker)[evidence.argmax(axis=1)] == labels
-    # Calling a window rest wins it if it is rest, and loses it if its flicker was recognised.
+    # The change in balanced accuracy from labelling a window as rest: a gain if it is rest, and a
+    # loss if its flicker would have been recognised.
     gains = np.where(is_flicker[labels], -1.0 * is_right, 1.0) / np.bincount(labels)[labels]
-    order = np.argsort(best)
+    order = np.argsort(top_evidence)
     n_below = int(np.argmax(np.cumsum(gains[order]))) + 1
-    return float(best[order][n_below - 1 : n_below + 1].mean())
+    return float(top_evidence[order][n_below - 1 : n_below + 1].mean())
 
 
 def _frequencies_of(tasks: tuple[str, ...], rate: float) -> Floats:
     """Return each task's frequency, with 0 for rest, or say why the tasks cannot be told apart."""
-    named = flicker_frequencies(tasks)
-    rest = [f"'{task}'" for task in tasks if task not in named]
-    if not named or len(rest) > 1:
+    hz_of = flicker_frequencies(tasks)
+    rest = [f"'{task}'" for task in tasks if task not in hz_of]
+    if not hz_of or len(rest) > 1:
         raise MindgridError(
             "an SSVEP task is named by its flicker frequency in Hz, and only one task can be "
             f"rest, but {listed(rest) or 'the tasks'} have no frequency. Name them in "
             "recordings.events, as in {1: 30, 2: 20, 3: rest}."
         )
-    if len(set(named.values())) < len(named):
+    if len(set(hz_of.values())) < len(hz_of):
         raise MindgridError(
-            f"two of the tasks {listed(list(named))} have the same frequency. Give them one name."
+            f"two of the tasks {listed(list(hz_of))} have the same frequency. Give them one name."
         )
-    if max(named.values()) >= rate / 2:
+    if max(hz_of.values()) >= rate / 2:
         raise MindgridError(
-            f"the task '{max(named, key=named.__getitem__)}' is read as a flicker frequency, but "
+            f"the task '{max(hz_of, key=hz_of.__getitem__)}' is read as a flicker frequency, but "
             f"a signal sampled at {rate:g} Hz holds only frequencies below {rate / 2:g} Hz. If it "
             "is an event code, give its frequency in recordings.events, as in {769: 15}."
         )
-    return np.array([named.get(task, 0.0) for task in tasks])
+    return np.array([hz_of.get(task, 0.0) for task in tasks])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -225,7 +226,7 @@ class Fbcca(FlickerDetector):
         from scipy.fft import dct, idct
 
         layout = examples.layout
-        # The cosine transform mirrors the window, which leaves no step at its ends to ring.
+        # The cosine transform mirrors the window, so there is no step at its ends to cause ringing.
         spectra = dct(without_mains(signals_of(examples), layout, flickers), norm="ortho")
         hz = np.arange(layout.n_times) * layout.rate / (2 * layout.n_times)
         high = max(HIGHEST_HZ, flickers.max() + SUB_BAND_MARGIN_HZ)

@@ -31,8 +31,8 @@ class Examples:
     session: Ints | None = None
     """Equal within a person's session, and higher for a later one. None means one new session."""
     moment: Ints | None = None
-    """Rises with time within a session, or is −1 where the order is unknown. None means that the
-    rows are in the order of time."""
+    """A number that sorts a session's windows by time, or −1 where their order is unknown. None
+    means that the rows are already in the order of time."""
     parts: tuple[Part, ...] = (Part(),)
     """Which columns of `values` come from which feature method."""
     tasks: tuple[str, ...] = ()
@@ -75,13 +75,14 @@ class Classifier(Method, ABC):
     def scores_after(self, memory: Fitted, fitted: Fitted, examples: Examples) -> Floats:
         """Score the next windows of a stream, and update `memory` with them.
 
-        Only a classifier that `adapts` uses `memory`, which starts empty and keeps its size.
+        Only a classifier that `adapts` uses `memory`. The caller passes an empty dict at first, and
+        then the same dict with each call. It does not grow with the number of windows.
         """
         return self.scores(fitted, examples)
 
     @property
     def adapts(self) -> bool:
-        """Whether a window's score draws on earlier test windows of its session, unlabelled."""
+        """Whether a score depends on the session's earlier test windows (not on their labels)."""
         return False
 
     @property
@@ -120,7 +121,7 @@ class Classifier(Method, ABC):
         return feature.kind != "signal"
 
     def problem(self, layout: Layout) -> str | None:
-        """Say why such windows cannot be used, and what to change. The planner asks this first."""
+        """Return why windows of this layout cannot be used, or None. Checked before any fit."""
         return None
 
     def details(self, fitted: Fitted) -> dict[str, object]:

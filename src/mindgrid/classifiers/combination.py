@@ -11,7 +11,7 @@ from mindgrid.features.feature import Feature, Layout
 
 @dataclass(frozen=True, kw_only=True)
 class Combination(Classifier):
-    """A classifier made of members. It has every property and need that one of them has."""
+    """A classifier made of members. It adapts, needs a GPU and so on if any member does."""
 
     of: tuple[Classifier, ...]
 
@@ -36,7 +36,7 @@ class Combination(Classifier):
         return any(member.uses_gpu for member in self.of)
 
     def cpu_seconds(self, n_windows: int, layout: Layout) -> float | None:
-        # Beside a member that is slow enough to make an estimate, the others hardly count.
+        # Only slow members give an estimate. The time of the others is negligible beside theirs.
         estimates = [member.cpu_seconds(n_windows, layout) for member in self.of]
         return sum(filter(None, estimates)) or None
 
@@ -67,7 +67,7 @@ def for_member(member: Classifier, examples: Examples, labels: Ints) -> tuple[Ex
     Under the split `across_subjects` there are only other people, and all of them are kept.
     """
     wanted = examples.people <= member.n_others
-    if wanted.all() or examples.people.min() > 0:
+    if wanted.all() or examples.people.min() > 0:  # Person 0 is the subject.
         return examples, labels
     rows = np.flatnonzero(wanted)
     return examples.take(rows), labels[rows]

@@ -57,7 +57,7 @@ def log_variances(values: Floats, filters: Floats) -> Floats:
 
 
 def each_matrix(examples: Examples) -> list[Floats]:
-    """Divide the columns into those of each band and span."""
+    """Split the features into one array for each covariance matrix (band and time span)."""
     return np.hsplit(examples.values, examples.parts[0].n_matrices)
 
 

@@ -21,9 +21,9 @@ def spatial_filters(first: Floats, second: Floats, count: int) -> Floats:
 
     They solve A·w = λ·(A + B)·w for the classes' mean covariances, with λ furthest from ½.
     """
-    white = whitening(first + second)
-    shares, axes = np.linalg.eigh(white.T @ first @ white)
-    return white @ axes[:, np.argsort(-np.abs(shares - 0.5), kind="stable")[:count]]
+    whitener = whitening(first + second)
+    eigenvalues, eigenvectors = np.linalg.eigh(whitener.T @ first @ whitener)
+    return whitener @ eigenvectors[:, np.argsort(-np.abs(eigenvalues - 0.5), kind="stable")[:count]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,12 +54,13 @@ class Csp(OnCovariances):
             by_class.append(spatial_filters(*means, self.filters))
         filters = np.hstack(by_class)
         weights, offsets = linear_discriminant(log_variances(values, filters), labels)
+        # Subtracting the log priors gives every class the same weight.
         equal_priors = offsets - np.log(counts / len(labels))
         return {"filters": filters, "weights": weights, "offsets": equal_priors}
 
     def scores(self, fitted: Fitted, examples: Examples) -> Floats:
-        variances = log_variances(examples.values, fitted["filters"])
-        return variances @ fitted["weights"] + fitted["offsets"]
+        features = log_variances(examples.values, fitted["filters"])
+        return features @ fitted["weights"] + fitted["offsets"]
 
     def describe(self) -> str:
         return f"linear discriminant analysis of up to {self.filters} common spatial patterns"

@@ -131,7 +131,7 @@ class Braindecode(OnSignals):
                 max_epochs=self.epochs,
                 learning_rate=learning_rate,
                 seed=seed,
-                start=weights,
+                initial_weights=weights,
             )
         else:
             # The subject's own covariance could only come from test windows, so it is not used.
@@ -164,7 +164,7 @@ class Braindecode(OnSignals):
         return description
 
     def cpu_seconds(self, n_windows: int, layout: Layout) -> float:
-        """Estimate the time of one fit on a CPU, if it stops after twice its patience."""
+        """Estimate the time of one fit on a CPU, assuming that it runs 2 × `patience` epochs."""
         return n_windows * self._seconds_per_window(layout) * min(self.epochs, 2 * self.patience)
 
     def pretraining_cpu_seconds(self, n_other_windows: int, layout: Layout) -> float:
@@ -183,11 +183,11 @@ class Braindecode(OnSignals):
     def _pretrain(self, others: Examples, windows: NDArray[np.float32], labels: Ints) -> Fitted:
         """Return the weights of a network that has learned from other people's windows.
 
-        Nothing of the subject goes in, not even the fold's seed. So all folds of a subject, the
+        Neither the subject's data nor the fold's seed is used. So all folds of a subject, the
         inner folds, the controls and the saved model can start from the same weights without
-        leaking anything, and those weights are trained only once.
+        leakage, and those weights are trained only once.
         """
-        # Every person gives up a fifth of their trials, so that no person is lost to training.
+        # A fifth of each person's trials is held out, so that every person is also trained on.
         is_validation = np.zeros(len(labels), dtype=bool)
         for person in np.unique(others.people):
             rows = others.people == person
@@ -207,8 +207,8 @@ class Braindecode(OnSignals):
             )
             return cast("Fitted", weights)
 
-        # `epochs` and `others` are left out: the first concerns only the subject's own windows,
-        # and the second has had its effect on `windows`.
+        # The checksum leaves out `epochs`, which concerns only the subject's own windows, and
+        # `others`, whose effect is already in `windows`.
         settings = (replace(self, epochs=1, others=0), others.layout, _networks().device_for(self))
         checksum = hashlib.sha256(
             repr((settings, version("torch"), version("braindecode"))).encode()
@@ -259,6 +259,7 @@ def _validation_windows(groups: Ints, labels: Ints) -> NDArray[np.bool_]:
 
 
 def _networks() -> ModuleType:
+    """Import `deep_networks`, or raise an error that says how to install PyTorch."""
     try:
         from mindgrid.classifiers import deep_networks
     except ModuleNotFoundError as error:

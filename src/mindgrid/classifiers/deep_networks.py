@@ -32,8 +32,9 @@ if TYPE_CHECKING:
     from mindgrid.classifiers.deep import Braindecode
 
 LEAST_BATCH_NORM_MOMENTUM = 0.1
-"""PyTorch's default. EEGNet sets 0.01, which needs some 300 steps to forget the initial statistics.
-One person's trials give a few steps an epoch, so the held-out loss would be meaningless."""
+"""PyTorch's default. With EEGNet's own 0.01, batch normalisation needs some 300 batches to replace
+its initial mean and variance. One person's trials make only a few batches in each training epoch,
+so early stopping would judge the network by statistics that are still wrong."""
 WINDOWS_SCORED_AT_ONCE = 64
 FASTER_WITHOUT_ONEDNN = ("shallowfbcspnet",)
 """On a CPU, PyTorch's own convolution trains these networks twice as fast as oneDNN's."""
@@ -62,7 +63,10 @@ def check(settings: Braindecode, layout: Layout) -> None:
 
 
 def operations_per_window(settings: Braindecode, layout: Layout) -> int:
-    """Count the floating-point operations of one forward pass. A plan asks this many times."""
+    """Count the floating-point operations of one forward pass.
+
+    The count is cached, because the planner asks for it often.
+    """
     key = repr((settings.model, settings.parameters, layout))
     if key not in _n_operations:
         with _reproducible(seed=0):
@@ -84,18 +88,18 @@ def train(
     max_epochs: int,
     learning_rate: float,
     seed: int,
-    start: Fitted | None = None,
+    initial_weights: Fitted | None = None,
 ) -> tuple[Fitted, int]:
-    """Train a network, from random weights or from `start`.
+    """Train a network, from random weights or from `initial_weights`.
 
     Returns the weights with the lowest loss on the windows marked `is_validation`, and the number
     of epochs that were run. If no window is marked, it keeps the weights of the last epoch.
     """
     labels = labels.astype(np.int64)
     training = Dataset(windows[~is_validation], labels[~is_validation])
-    stopping: dict[str, Any] = {"train_split": None}
+    validation_options: dict[str, Any] = {"train_split": None}
     if is_validation.any():
-        stopping = {
+        validation_options = {
             "train_split": predefined_split(Dataset(windows[is_validation], labels[is_validation])),
             "callbacks": [EarlyStopping(patience=settings.patience, load_best=True)],
         }
@@ -107,8 +111,8 @@ def train(
         network = _build(settings, layout, n_classes)
         if settings.model.casefold() in FASTER_WITH_CHANNELS_LAST:
             network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-        if start is not None:
-            _load_weights(network, start)
+        if initial_weights is not None:
+            _load_weights(network, initial_weights)
         trainer = NeuralNet(
             network,
             criterion=torch.nn.CrossEntropyLoss,
@@ -123,7 +127,7 @@ def train(
             iterator_valid__batch_size=WINDOWS_SCORED_AT_ONCE,
             device=device_for(settings),
             verbose=0,
-            **stopping,
+            **validation_options,
         )
         # skorch's `fit` swallows Ctrl-C, and would hand back a half-trained network as finished.
         trainer.initialize()
@@ -136,7 +140,7 @@ def train(
                 raise interrupt
         trainer.notify("on_train_end")
 
-    weights = {name: each.cpu().numpy().copy() for name, each in network.state_dict().items()}
+    weights = {name: tensor.cpu().numpy().copy() for name, tensor in network.state_dict().items()}
     return weights, len(trainer.history)
 
 
@@ -164,7 +168,7 @@ def device_for(settings: Braindecode) -> str:
 
 
 def import_models() -> ModuleType:
-    """Import `braindecode.models`, also beside a CPU build of PyTorch.
+    """Import `braindecode.models`, in a way that also works with a CPU-only PyTorch.
 
     braindecode imports torchaudio, whose usual Linux build fails to load its compiled part unless
     PyTorch has CUDA. That part only makes one filter faster, and torchaudio has a version in
@@ -203,7 +207,7 @@ def _build(settings: Braindecode, layout: Layout, n_classes: int) -> torch.nn.Mo
         if is_network and issubclass(candidate, models.EEGModuleMixin):
             classes[name.casefold()] = candidate
     if settings.model.casefold() not in classes:
-        names = [each.__name__ for each in classes.values()]
+        names = [network_class.__name__ for network_class in classes.values()]
         hint = suggest(settings.model, names)
         raise MindgridError(f"braindecode has no model '{settings.model}'. {hint}")
 
@@ -244,8 +248,9 @@ def _unsuitable(settings: Braindecode, layout: Layout, error: Exception) -> Mind
 def _loaded_network(
     settings: Braindecode, layout: Layout, weights: Fitted, n_classes: int
 ) -> torch.nn.Module:
+    """Return a network with these weights, reusing the last one if nothing has changed."""
     for built_for, loaded_weights, network in _last_loaded:
-        same_arrays = all(weights.get(name) is each for name, each in loaded_weights.items())
+        same_arrays = all(weights.get(name) is array for name, array in loaded_weights.items())
         if built_for == (settings, layout) and same_arrays:
             return network
 
@@ -268,6 +273,7 @@ def _load_weights(network: torch.nn.Module, weights: Fitted) -> None:
 
 @contextmanager
 def _fastest_convolution(settings: Braindecode) -> Iterator[None]:
+    """Switch oneDNN off within this block, if the network trains faster without it."""
     onednn: Any = torch.backends.mkldnn
     was_enabled = onednn.enabled
     if settings.model.casefold() in FASTER_WITHOUT_ONEDNN:

@@ -44,24 +44,26 @@ class Ensemble(Combination):
 
     def fit(self, examples: Examples, labels: Ints, seed: int) -> Fitted:
         fitted: Fitted = {}
-        spreads = []
-        for number, (member, its_examples) in enumerate(self._pipelines(examples)):
-            its_fit = member.fit(*for_member(member, its_examples, labels), seed)
-            # The spread is measured on the subject's training windows. A member that overfits
-            # spreads wider there than on new windows, and so counts less.
-            is_subject = its_examples.people == its_examples.people.min()
-            scores = member.scores(its_fit, its_examples.take(is_subject))
-            spreads.append(_centred(scores).std() or 1.0)
-            fitted |= prefixed(f"{number}_", its_fit)
-        return fitted | {"spreads": np.array(spreads)}
+        score_sds = []
+        for number, (member, member_examples) in enumerate(self._pipelines(examples)):
+            member_fit = member.fit(*for_member(member, member_examples, labels), seed)
+            # Each member's scores will be divided by their standard deviation on the subject's
+            # training windows. Overfitting inflates it, so a member that overfits counts less.
+            # The subject is person 0. Under `across_subjects`, the first other person stands in.
+            first_person = member_examples.people.min()
+            is_subject = member_examples.people == first_person
+            scores = member.scores(member_fit, member_examples.take(is_subject))
+            score_sds.append(_centred(scores).std() or 1.0)
+            fitted |= prefixed(f"{number}_", member_fit)
+        return fitted | {"spreads": np.array(score_sds)}
 
     def scores_after(self, memory: Fitted, fitted: Fitted, examples: Examples) -> Floats:
         standardised = []
-        for number, (member, its_examples) in enumerate(self._pipelines(examples)):
+        for number, (member, member_examples) in enumerate(self._pipelines(examples)):
             prefix = f"{number}_"
-            its_memory = part_of(memory, prefix)
-            scores = member.scores_after(its_memory, part_of(fitted, prefix), its_examples)
-            memory |= prefixed(prefix, its_memory)
+            member_memory = part_of(memory, prefix)
+            scores = member.scores_after(member_memory, part_of(fitted, prefix), member_examples)
+            memory |= prefixed(prefix, member_memory)
             standardised.append(_centred(scores) / fitted["spreads"][number])
         return np.mean(standardised, axis=0)
 
@@ -70,13 +72,12 @@ class Ensemble(Combination):
         return f"the mean of the standardised scores of {members}"
 
     def _members_for(self, feature: Feature | None) -> list[Classifier]:
+        """Return the members that get a feature: those made for its kind, or else all that can."""
         if feature is None:
             return list(self.of)
-        able = [member for member in self.of if member.accepts(feature)]
-        # Burg's coefficients stand for any plain vector. A member that refuses them is made for
-        # covariances or for signals.
-        specialised = [member for member in able if not member.accepts(Burg())]
-        return specialised or able
+        compatible = [member for member in self.of if member.accepts(feature)]
+        specialised = [member for member in compatible if not _takes_plain_vectors(member)]
+        return specialised or compatible
 
     def _pipelines(self, examples: Examples) -> Iterator[tuple[Classifier, Examples]]:
         """Yield each pair of a member and a part of the features that it uses."""
@@ -84,6 +85,12 @@ class Ensemble(Combination):
         for part, values in zip(examples.parts, columns, strict=True):
             for member in self._members_for(part.feature):
                 yield member, replace(examples, values=values, parts=(replace(part, start=0),))
+
+
+def _takes_plain_vectors(member: Classifier) -> bool:
+    """Say whether a member takes ordinary feature vectors, and not only covariances or signals."""
+    any_vector_feature = Burg()
+    return member.accepts(any_vector_feature)
 
 
 def _centred(scores: Floats) -> Floats:

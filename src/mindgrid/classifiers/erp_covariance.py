@@ -1,8 +1,8 @@
 """Classifiers of evoked responses that use covariance matrices and the tangent space.
 
-A plain covariance ignores when things happen in an epoch. These classifiers put each class's mean
-response above the epoch as further rows, so that the covariance says how much the epoch resembles
-each of them. The mean responses need labels, which is why they are fitted here and are no feature.
+A plain covariance ignores when things happen in an epoch. These classifiers add each class's mean
+response to the epoch as extra channels, so that the covariance says how much the epoch resembles
+each response. The mean responses need labels, so they are fitted here and not by a feature method.
 
 pyRiemann finds the spatial filters and the mean responses. Its OAS estimator calls scikit-learn
 once for each epoch, which takes most of the time of a fit, so `oas_covariances` does all at once.

@@ -1,4 +1,4 @@
-"""Any scikit-learn classifier."""
+"""The classifier `estimator`, which wraps any scikit-learn classifier that the config names."""
 
 import inspect
 from dataclasses import dataclass
@@ -23,8 +23,8 @@ class Estimator(OwnCode, Classifier):
     """Any scikit-learn classifier or pipeline: a class, an instance, or a function that returns
     one. Each `random_state` that is None gets the run's seed.
 
-    Such an object can be stored only by pickle, whose loading runs code. So `fit` keeps the
-    training part and the seed, and `scores` trains from them.
+    A fitted estimator could be saved only with pickle, which can run code when it is loaded. So
+    `fit` only stores the training part and the seed, and `scores` trains the estimator on them.
     """
 
     name = "estimator"

@@ -30,11 +30,11 @@ def paired_filters(of_class: Floats, of_others: Floats, pairs: int) -> Floats:
     They solve A·w = λ·(A + B)·w, with the `pairs` smallest and largest λ. The first column is the
     partner of the last, the second of the last but one, and so on.
     """
-    white = whitening(of_class + of_others)
-    _, axes = np.linalg.eigh(white.T @ of_class @ white)
-    if len(axes) > 2 * pairs:
-        axes = axes[:, np.r_[:pairs, -pairs:0]]
-    return white @ axes
+    whitener = whitening(of_class + of_others)
+    _, eigenvectors = np.linalg.eigh(whitener.T @ of_class @ whitener)
+    if len(eigenvectors) > 2 * pairs:
+        eigenvectors = eigenvectors[:, np.r_[:pairs, -pairs:0]]
+    return whitener @ eigenvectors
 
 
 def mutual_information(feature: Floats, in_class: NDArray[np.bool_]) -> float:
@@ -72,7 +72,8 @@ class Fbcsp(OnSeveralCovariances):
         counts, matrices = np.bincount(labels), each_matrix(examples)
         chosen = []
         # With two classes, the second against the rest would only repeat the first.
-        for label in range(len(counts) if len(counts) > 2 else 1):
+        n_contrasts = len(counts) if len(counts) > 2 else 1
+        for label in range(n_contrasts):
             chosen += self._best_filters(matrices, labels == label)
         fitted = {
             "matrices": np.array([matrix for matrix, _ in chosen]),
@@ -97,7 +98,7 @@ class Fbcsp(OnSeveralCovariances):
     def _best_filters(
         self, matrices: list[Floats], in_class: NDArray[np.bool_]
     ) -> list[tuple[int, Floats]]:
-        """Return the filters that best tell one class from the rest, each with its matrix."""
+        """Return (matrix number, filter) for the filters that best tell a class from the rest."""
         filters, information = [], {}
         for matrix, values in enumerate(matrices):
             means = mean_matrix(values[in_class]), mean_matrix(values[~in_class])

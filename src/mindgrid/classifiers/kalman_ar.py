@@ -25,7 +25,7 @@ from mindgrid.study.papers import FABRI
 from mindgrid.study.parameters import parameter
 
 BATCH_TRIALS = 64
-"""Bounds the memory that the coefficients of every sample take."""
+"""Trials are tracked this many at a time, to limit the memory of their coefficients."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +48,7 @@ def join_windows(
     A trial much longer than `usual_length` samples is cut into equal segments of about that
     length. With `labels`, no segment mixes classes.
     """
-    windows, length = signals_of(examples), examples.layout.n_times
+    windows, window_length = signals_of(examples), examples.layout.n_times
     trial = examples.trial if labels is None else examples.trial * (labels.max() + 1) + labels
     in_order = np.lexsort((examples.time, trial))
     segments = []
@@ -57,13 +57,13 @@ def join_windows(
             continue
         seconds = examples.time[trial_rows] - examples.time[trial_rows[0]]
         starts = np.rint(seconds * examples.layout.rate).astype(np.int64)
-        trial_length = starts[-1] + length
+        trial_length = starts[-1] + window_length
         n_segments = max(1, round(trial_length / usual_length))
         segment_of_window = starts * n_segments // trial_length
 
         for members in _split_at_changes(np.arange(len(starts)), segment_of_window):
             rows = trial_rows[members]
-            samples = (starts[members] - starts[members[0]])[:, None] + np.arange(length)
+            samples = (starts[members] - starts[members[0]])[:, None] + np.arange(window_length)
             signal = np.full((windows.shape[1], samples[-1, -1] + 1), np.nan)
             signal[:, samples] = windows[rows].swapaxes(0, 1)
             segments.append(Segment(signal=signal, rows=rows, samples=samples))
@@ -155,7 +155,7 @@ class KalmanAr(OnSignals):
                 of_task = [trial for trial in trials if labels[trial.rows[0]] == label]
                 by_task.append(_standardised(of_task, fitted))
             by_channel = [self._em(by_task, channel) for channel in range(len(centre))]
-            # The chapter calls a task a mode.
+            # Fabri et al. call a task a mode.
             fitted["modes"] = np.array([tasks for tasks, _ in by_channel])
             models = [of_channel for _, of_channel in by_channel]
         else:
@@ -168,7 +168,7 @@ class KalmanAr(OnSignals):
             fitted[field] = np.array(matrices)
 
         weights, offsets = linear_discriminant(self._coefficients(fitted, trials), labels)
-        # Equal priors: background usually outnumbers each movement, and would win every near tie.
+        # The priors are made equal. Rest usually has the most windows, and would win all near ties.
         return fitted | {"weights": weights, "offsets": offsets - np.log(np.bincount(labels))}
 
     def scores(self, fitted: Fitted, examples: Examples) -> Floats:
@@ -197,7 +197,9 @@ class KalmanAr(OnSignals):
 
     def _coefficients(self, fitted: Fitted, trials: list[Segment]) -> Floats:
         """Run every kept model over every trial, whatever its task, and average in each window."""
-        values = np.empty((sum(len(trial.rows) for trial in trials), *fitted["start"].shape))
+        n_windows = sum(len(trial.rows) for trial in trials)
+        # The initial states, "start", have the shape (n_channels, n_models, order).
+        values = np.empty((n_windows, *fitted["start"].shape))
         for first in range(0, len(trials), BATCH_TRIALS):
             batch = trials[first : first + BATCH_TRIALS]
             rows = np.concatenate([trial.rows for trial in batch])

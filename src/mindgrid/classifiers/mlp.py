@@ -92,5 +92,6 @@ def nguyen_widrow(n_units: int, n_inputs: int, rng: np.random.Generator) -> Floa
 
 def layer(weights: Floats, inputs: Floats) -> Floats:
     """Map (n_windows, n_inputs) to (n_windows, n_units): tanh(W·x + b)."""
-    # Unlike BLAS, einsum adds in one order whatever the threads and the other windows.
+    # Unlike `@`, einsum sums in a fixed order, so a window's score does not depend on the number
+    # of threads or on the other windows in the batch.
     return np.tanh(np.einsum("wi,ui->wu", inputs, weights[:, :-1]) + weights[:, -1])

@@ -1,4 +1,4 @@
-"""A study's classifiers: which features each meets, and which of them need a whole trial."""
+"""List the pipelines that a study fits, and the classifiers that need more than one window."""
 
 from collections.abc import Sequence
 from typing import cast
@@ -15,7 +15,9 @@ def pipelines(study: Study) -> list[tuple[Feature, Classifier]]:
     it and that `pairings` allows. They are sorted by label, whatever the order of the config.
     """
     named = {pipeline.labels for pipeline in study.pipelines}
-    classifiers = {each.label: each for each in cast("Sequence[Classifier]", study.classifiers)}
+    classifiers = {
+        method.label: method for method in cast("Sequence[Classifier]", study.classifiers)
+    }
     pairs = []
     for feature in cast("Sequence[Feature]", study.features):
         feature_label = feature.label
@@ -45,7 +47,7 @@ def mismatched_pipelines(study: Study) -> list[str]:
 
 
 def whole_trial_readers(study: Study) -> list[str]:
-    """Return the labels of the classifiers whose scores are not there when a window ends."""
+    """Return the labels of the classifiers that need the whole trial to score a window."""
     classifiers = cast("Sequence[Classifier]", study.classifiers)
     return [classifier.label for classifier in classifiers if classifier.looks_ahead]
 
@@ -53,4 +55,8 @@ def whole_trial_readers(study: Study) -> list[str]:
 def trial_followers(study: Study) -> list[str]:
     """Return the labels of the classifiers that score a window from all of the trial so far."""
     classifiers = cast("Sequence[Classifier]", study.classifiers)
-    return [c.label for c in classifiers if c.reads_whole_trial and not c.looks_ahead]
+    return [
+        classifier.label
+        for classifier in classifiers
+        if classifier.reads_whole_trial and not classifier.looks_ahead
+    ]

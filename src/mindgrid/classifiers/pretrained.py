@@ -56,7 +56,7 @@ def trained_once(key: str, train: Callable[[], Fitted]) -> Fitted:
 
 
 def _read(file: Path) -> Fitted | None:
-    """Return a file's arrays. A missing or damaged file gives None, and is trained again."""
+    """Return a file's arrays, or None if the file is missing or damaged."""
     try:
         with np.load(io.BytesIO(file.read_bytes()), allow_pickle=False) as archive:
             return dict(archive)

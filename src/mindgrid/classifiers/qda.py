@@ -11,7 +11,7 @@ from mindgrid.features.scaling import standardisation
 from mindgrid.study.parameters import parameter
 
 SHRINKAGE = 0.01
-"""The default. It only keeps the covariances invertible, and hardly changes a regular one."""
+"""The default. It keeps the covariances invertible, and hardly changes one of full rank."""
 SMALLEST_VARIANCE = 1e-12
 """A smaller variance of standardised features is rounding error."""
 
@@ -110,12 +110,12 @@ def quadratic_discriminant(fitted: Fitted, values: Floats) -> Floats:
     for mean, axes, variances in zip(
         fitted["means"], fitted["axes"], fitted["variances"], strict=True
     ):
-        along = (standard - mean) @ axes.T
-        distance = np.sum(along**2 / variances, axis=1)
+        coordinates = (standard - mean) @ axes.T
+        squared_distance = np.sum(coordinates**2 / variances, axis=1)
         if fitted["shrinkage"] >= SMALLEST_VARIANCE:
-            off_the_axes = standard - mean - along @ axes
-            distance += np.sum(off_the_axes**2, axis=1) / fitted["shrinkage"]
-        scores.append(-0.5 * (distance + np.log(variances).sum()))
+            off_the_axes = standard - mean - coordinates @ axes
+            squared_distance += np.sum(off_the_axes**2, axis=1) / fitted["shrinkage"]
+        scores.append(-0.5 * (squared_distance + np.log(variances).sum()))
     return np.column_stack(scores) + np.log(fitted["priors"])
 
 

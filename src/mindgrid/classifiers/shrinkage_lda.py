@@ -14,20 +14,25 @@ from mindgrid.features.scaling import spread
 from mindgrid.study.parameters import parameter
 
 LEAST_SHRINKAGE = 1e-6
-"""Keeps the covariance invertible where the estimate is 0, as for two windows."""
+"""Ledoit and Wolf's shrinkage can be 0, as for two windows. This keeps the matrix invertible."""
 
 
 def ledoit_wolf(deviations: Floats, variances: Floats) -> float:
-    """Return the weight that a multiple of the identity gets against a sample covariance S.
+    """Return the shrinkage: how far to move a sample covariance S toward m·I, from 0 to 1.
 
-    It is b²/d² of Ledoit and Wolf 2004, with d² = ‖S − mI‖² and b² = Σ‖x·xᵀ − S‖²/n², at most 1.
+    It is b²/d² of Ledoit and Wolf 2004, at most 1. Here m is the mean variance, d² = ‖S − mI‖² is
+    the distance from S to that target, and b² = Σ‖x·xᵀ − S‖²/n² is the sampling error of S.
     `deviations` has shape (n, n_features), and `variances` holds the eigenvalues of S.
     """
     n, n_features = deviations.shape
-    squares = np.sum(variances**2)
-    distance = squares - variances.sum() ** 2 / n_features
-    noise = (np.mean(np.sum(deviations**2, axis=1) ** 2) - squares) / n
-    return float(noise / distance) if distance > max(noise, 0) else 1.0
+    squared_norm = np.sum(variances**2)
+    distance_to_target = squared_norm - variances.sum() ** 2 / n_features
+    sampling_error = (np.mean(np.sum(deviations**2, axis=1) ** 2) - squared_norm) / n
+    return (
+        float(sampling_error / distance_to_target)
+        if distance_to_target > max(sampling_error, 0)
+        else 1.0
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,17 +57,19 @@ class ShrinkageLda(Linear):
         centre = means.mean(axis=0)
         scale = spread(values - means[labels], values)
         deviations = (values - means[labels]) / scale
-        directions = (means - centre) / scale
+        centred_means = (means - centre) / scale
 
-        _, singular, axes = np.linalg.svd(deviations, full_matrices=False)
-        variances = singular**2 / len(values)
+        _, singular_values, principal_axes = np.linalg.svd(deviations, full_matrices=False)
+        variances = singular_values**2 / len(values)
         shrinkage = self.shrinkage or max(ledoit_wolf(deviations, variances), LEAST_SHRINKAGE)
-        # The inverse of (1 − γ)·S + γ·I, without forming a matrix of n_features² entries.
-        explained = 1 - shrinkage / ((1 - shrinkage) * variances + shrinkage)
-        solved = (directions - (directions @ axes.T * explained) @ axes) / shrinkage
+        # Multiply the means by the inverse of (1 − γ)·S + γ·I, without forming that matrix. Along
+        # each principal axis, `data_share` of its variance comes from S, and the rest from γ·I.
+        data_share = 1 - shrinkage / ((1 - shrinkage) * variances + shrinkage)
+        correction = (centred_means @ principal_axes.T * data_share) @ principal_axes
+        scaled_weights = (centred_means - correction) / shrinkage
 
-        weights = (solved / scale).T
-        offsets = -centre @ weights - 0.5 * np.vecdot(solved, directions)
+        weights = (scaled_weights / scale).T
+        offsets = -centre @ weights - 0.5 * np.vecdot(scaled_weights, centred_means)
         return {"weights": weights, "offsets": offsets, "shrinkage": np.array(shrinkage)}
 
     def details(self, fitted: Fitted) -> dict[str, object]:

@@ -51,13 +51,13 @@ class Svm(Classifier):
             offsets[label] = machine.intercept_[0]
         if n_classes == 2:
             duals, offsets = duals[:, 1:] * [-0.5, 0.5], offsets[1] * np.array([-0.5, 0.5])
-        support = duals.any(axis=1)
+        is_support_vector = duals.any(axis=1)
         return {
             "centre": centre,
             "scale": scale,
             "gamma": np.array(gamma),
-            "vectors": values[support],
-            "duals": duals[support],
+            "vectors": values[is_support_vector],
+            "duals": duals[is_support_vector],
             "offsets": offsets,
         }
 
@@ -67,8 +67,8 @@ class Svm(Classifier):
         def margins(values: Floats) -> Floats:
             kernel = values @ vectors.T
             if self.kernel == "rbf":
-                lengths = np.vecdot(values, values)[:, None] + np.vecdot(vectors, vectors)
-                kernel = np.exp(-fitted["gamma"] * (lengths - 2 * kernel))
+                squared_norms = np.vecdot(values, values)[:, None] + np.vecdot(vectors, vectors)
+                kernel = np.exp(-fitted["gamma"] * (squared_norms - 2 * kernel))
             return kernel @ fitted["duals"] + fitted["offsets"]
 
         values = (examples.values - fitted["centre"]) / fitted["scale"]

@@ -55,15 +55,19 @@ class TangentSpace(OnSeveralCovariances):
     def fit(self, examples: Examples, labels: Ints, seed: int) -> Fitted:
         fitted: Fitted = {}
         parts = []
-        for place, values in enumerate(each_matrix(examples)):
-            # Every window weighs the same in the mean, so that an artefact cannot become the mean.
-            power = np.abs(values).max(axis=1)
-            shares = 1 / np.where(power > 0, power, np.inf) if power.any() else None
-            filters = whitening(mean_matrix(values, shares))[:, : self.components]
+        for number, values in enumerate(each_matrix(examples)):
+            # Each window is scaled to the same size, so that an artefact cannot dominate the mean.
+            largest_entry = np.abs(values).max(axis=1)
+            window_weights = (
+                1 / np.where(largest_entry > 0, largest_entry, np.inf)
+                if largest_entry.any()
+                else None
+            )
+            filters = whitening(mean_matrix(values, window_weights))[:, : self.components]
             matrices = shrunk(projected(values, filters), self.shrinkage)
             reference = log_euclidean_mean(matrices)
             parts.append(tangent_vectors(matrices, reference))
-            fitted |= {_key("filters", place): filters, _key("reference", place): reference}
+            fitted |= {_key("filters", number): filters, _key("reference", number): reference}
         vectors = np.hstack(parts)
         scale = np.sqrt(vectors.var(axis=0).sum()) or 1.0
         weights, offsets = logistic_regression(vectors / scale, labels, self.c)
@@ -71,9 +75,9 @@ class TangentSpace(OnSeveralCovariances):
 
     def scores(self, fitted: Fitted, examples: Examples) -> Floats:
         parts = []
-        for place, values in enumerate(each_matrix(examples)):
-            matrices = shrunk(projected(values, fitted[_key("filters", place)]), self.shrinkage)
-            parts.append(tangent_vectors(matrices, fitted[_key("reference", place)]))
+        for number, values in enumerate(each_matrix(examples)):
+            matrices = shrunk(projected(values, fitted[_key("filters", number)]), self.shrinkage)
+            parts.append(tangent_vectors(matrices, fitted[_key("reference", number)]))
         return np.hstack(parts) @ fitted["weights"] + fitted["offsets"]
 
     def details(self, fitted: Fitted) -> dict[str, object]:
@@ -86,8 +90,9 @@ class TangentSpace(OnSeveralCovariances):
         )
 
 
-def _key(name: str, place: int) -> str:
-    return f"{name}_{place}" if place else name
+def _key(name: str, number: int) -> str:
+    """Return the key in `fitted` for one band's matrix. The first matrix has no suffix."""
+    return f"{name}_{number}" if number else name
 
 
 def log_euclidean_mean(matrices: Floats) -> Floats:

@@ -1,9 +1,9 @@
 """Linear discriminant analysis of evoked responses, with a block-Toeplitz noise covariance.
 
-The background EEG does not know when the stimulus came, so the covariance of two bins depends only
-on the time between them. Averaging over all pairs of bins with one lag estimates it from far fewer
-epochs (Sosulski and Tangermann 2022). Two further steps are mindgrid's: noisy epochs are weighted
-down, and the class means are cleared of noise. scikit-learn and pyRiemann have none of the three.
+The background EEG is not locked to the stimulus, so the covariance of two time bins depends only
+on the lag between them. Averaging over all pairs of bins with one lag estimates it from far fewer
+epochs (Sosulski and Tangermann 2022). mindgrid adds two steps: noisy epochs are weighted down, and
+the class means are denoised by a Wiener filter. scikit-learn and pyRiemann have none of the three.
 """
 
 from dataclasses import dataclass
@@ -116,7 +116,7 @@ class ToeplitzLda(OnSignals):
         counts = np.bincount(labels)
         means = np.stack([bins[labels == label].mean(axis=0) for label in range(len(counts))])
         centre = means.mean(axis=0)
-        # With one epoch a class there is no residual to tell the noise from.
+        # With only one epoch in each class, the residuals are zero, so the epochs serve as noise.
         residuals = bins - means[labels] if counts.max() > 1 else bins
 
         # Spatial filters that whiten the noise, with the largest class differences first.
@@ -130,14 +130,14 @@ class ToeplitzLda(OnSignals):
         covariance = (1 - shrinkage) * covariance + shrinkage * np.eye(len(covariance))
 
         responses = filters @ (means - centre)
-        expected = responses.reshape(len(counts), -1)
+        templates = responses.reshape(len(counts), -1)
         if self.robust:
             variance = np.mean(1 / counts) * (1 - 1 / len(counts))
-            expected = denoised(responses, covariance, variance)
-        solved = np.linalg.solve(covariance, expected.T).T
+            templates = denoised(responses, covariance, variance)
+        solved = np.linalg.solve(covariance, templates.T).T
         weights = filters.T @ solved.reshape(responses.shape)
         # All classes have the same prior, since the scores are judged by balanced accuracy.
-        offsets = -np.sum(weights * centre, axis=(1, 2)) - 0.5 * np.vecdot(solved, expected)
+        offsets = -np.sum(weights * centre, axis=(1, 2)) - 0.5 * np.vecdot(solved, templates)
         return fitted | {"weights": weights, "offsets": offsets}
 
     def scores(self, fitted: Fitted, examples: Examples) -> Floats:

@@ -39,7 +39,7 @@ Complex = NDArray[np.complexfloating[Any, Any]]
 FLATTENING_HZ = 4.0
 """The signal is differenced above this frequency, so that slow rhythms do not leak upward."""
 N_NEIGHBOURS = 6
-"""So many frequencies on each side of a harmonic, one bin apart, show the noise around it."""
+"""The noise comes from this many frequencies on each side of a harmonic, one bin apart."""
 NEIGHBOURS_WEIGHT = 4
 """In the noise covariance, the neighbours count as this many windows for each channel."""
 TYPICAL_NOISE_SHARE = 0.7
@@ -47,7 +47,7 @@ TYPICAL_NOISE_SHARE = 0.7
 UNKNOWN_RESPONSE = 0.5
 """The power, in units of the noise, of a fundamental whose pattern training has not shown."""
 OVERFIT_SHARE = 0.75
-"""This share of the largest power that a filter could find in pure noise is taken for noise."""
+"""A fitted filter finds some power even in pure noise. This share of that bias is subtracted."""
 LARGEST_LOCKED_SHARE = 0.9
 """The phase is never trusted completely, since latency drifts."""
 MOST_FILTERS = 8
@@ -59,8 +59,8 @@ def flattened(signals: Floats, layout: Layout, flickers: Floats) -> Floats:
     differenced = np.zeros_like(signals)
     # An offset would leave a step at the first sample, which has no sample before it.
     centred = signals - signals.mean(axis=-1, keepdims=True)
-    memory = np.exp(-2 * np.pi * FLATTENING_HZ / layout.rate)
-    differenced[..., 1:] = centred[..., 1:] - memory * centred[..., :-1]
+    pre_emphasis = np.exp(-2 * np.pi * FLATTENING_HZ / layout.rate)
+    differenced[..., 1:] = centred[..., 1:] - pre_emphasis * centred[..., :-1]
     return without_mains(differenced, layout, flickers)
 
 
@@ -93,16 +93,22 @@ def _noise_covariance(residuals: Complex, remaining: Floats) -> tuple[Complex, F
     """
     n_channels = residuals.shape[1]
     neighbours = residuals[..., 1:]
-    around = (neighbours @ neighbours.conj().mT).real
+    neighbour_covariances = (neighbours @ neighbours.conj().mT).real
     # A window counts less if it is noisier than the median window.
-    loudness = np.einsum("ij,wji->w", np.linalg.pinv(around.mean(axis=0)), around)
-    typical = np.median(loudness) or 1.0
-    weights = typical / np.maximum(loudness, typical)
+    noise_levels = np.einsum(
+        "ij,wji->w", np.linalg.pinv(neighbour_covariances.mean(axis=0)), neighbour_covariances
+    )
+    median_level = np.median(noise_levels) or 1.0
+    weights = median_level / np.maximum(noise_levels, median_level)
 
-    nearby = np.tensordot(weights, around, axes=1) / (weights @ remaining[:, 1:].sum(axis=1))
+    mean_of_neighbours = np.tensordot(weights, neighbour_covariances, axes=1) / (
+        weights @ remaining[:, 1:].sum(axis=1)
+    )
     at_harmonic = (residuals[..., 0].T * weights) @ residuals[..., 0].conj()
     prior_windows = NEIGHBOURS_WEIGHT * n_channels
-    noise = (at_harmonic + prior_windows * nearby) / (weights @ remaining[:, 0] + prior_windows)
+    noise = (at_harmonic + prior_windows * mean_of_neighbours) / (
+        weights @ remaining[:, 0] + prior_windows
+    )
     return noise + RIDGE * np.trace(noise) * np.eye(n_channels), weights
 
 
@@ -137,19 +143,21 @@ def log_density(values: Complex, covariances: Complex) -> Floats:
 def _log_likelihood_ratios(
     response: Fitted, at_harmonic: Complex, neighbours: Complex, multiple: float
 ) -> Floats:
-    """Return each window's ratio with any phase, and with the learnt one: shape (2, n_windows)."""
+    """Return two rows: for a response of any phase, and for one of the learnt phase."""
     filters, mean = response["filters"], response["mean"]
     identity = np.eye(len(filters))
-    around = (neighbours @ neighbours.conj().mT).real / neighbours.shape[-1]
+    neighbour_covariances = (neighbours @ neighbours.conj().mT).real / neighbours.shape[-1]
     noise = TYPICAL_NOISE_SHARE * identity
-    noise = noise + (1 - TYPICAL_NOISE_SHARE) * filters @ around @ filters.conj().T
+    noise = noise + (1 - TYPICAL_NOISE_SHARE) * filters @ neighbour_covariances @ filters.conj().T
 
-    first = np.outer(identity[0], identity[0])
-    unknown = UNKNOWN_RESPONSE / (len(filters) * multiple**2) * identity
-    with_response = noise + response["power"] * first + unknown
+    on_first_filter = np.outer(identity[0], identity[0])
+    unknown_response = UNKNOWN_RESPONSE / (len(filters) * multiple**2) * identity
+    with_response = noise + response["power"] * on_first_filter + unknown_response
     values = at_harmonic @ filters.T
     any_phase = log_density(values, with_response)
-    locked = log_density(values - mean * identity[0], with_response - abs(mean) ** 2 * first)
+    locked = log_density(
+        values - mean * identity[0], with_response - abs(mean) ** 2 * on_first_filter
+    )
     return np.stack([any_phase, locked]) - log_density(values, noise)
 
 
@@ -180,19 +188,21 @@ class TrainedSsvep(FlickerDetector):
         # In a short window a flicker leaks into its neighbours' frequencies, so the noise is
         # measured after each window's own flicker has been removed.
         residuals = signals.copy()
-        removed = []
+        removed_waves = []
         for label, hz in enumerate(frequencies):
             waves: Floats = np.zeros((1, layout.n_times))
             if hz:
                 waves = orthonormal(sinusoids(self._harmonics(hz, layout), layout))
             residuals[labels == label] -= signals[labels == label] @ waves.T @ waves
-            removed.append(waves)
+            removed_waves.append(waves)
 
         for column, label in enumerate(np.flatnonzero(frequencies).tolist()):
             rows = labels == label
             for number, hz in enumerate(self._harmonics(frequencies[label], layout)):
                 basis = _fourier_basis(hz, layout)
-                remaining = np.stack([1 - np.sum(abs(w @ basis) ** 2, axis=0) for w in removed])
+                remaining = np.stack(
+                    [1 - np.sum(abs(w @ basis) ** 2, axis=0) for w in removed_waves]
+                )
                 noise, weights = _noise_covariance(
                     _coefficients(residuals, basis), remaining[labels]
                 )

@@ -46,7 +46,8 @@ class Tuned(Combination):
     folds: int = parameter(3, "Blocks of consecutive trials in the training part.", ge=2)
 
     def fit(self, examples: Examples, labels: Ints, seed: int) -> Fitted:
-        # Other people's windows are only trained on, unless the training part has no others.
+        # Candidates are scored on the subject (person 0) alone. Under `across_subjects` the
+        # training part holds only other people, and then they are all scored.
         is_scored = (examples.people == 0) | (examples.people.min() > 0)
         fold = np.full(len(labels), -1)
         fold[is_scored] = inner_folds(examples.group[is_scored], labels[is_scored], self.folds)
@@ -72,8 +73,8 @@ class Tuned(Combination):
         return chosen.scores_after(memory, part_of(fitted, CHOSEN_PREFIX), examples)
 
     def cpu_seconds(self, n_windows: int, layout: Layout) -> float | None:
-        each_once = super().cpu_seconds(n_windows, layout)
-        return each_once and each_once * self.folds
+        seconds_per_fold = super().cpu_seconds(n_windows, layout)
+        return seconds_per_fold and seconds_per_fold * self.folds
 
     def details(self, fitted: Fitted) -> dict[str, object]:
         chosen = self.of[int(fitted["chosen"])]

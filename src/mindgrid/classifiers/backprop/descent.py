@@ -33,10 +33,12 @@ def descend(
     over 4%, the step is undone, the rate shrinks by 30%, and the next step is rate·g.
     """
     space = allocate(inputs, targets, hidden, output)
-    table = np.array([(matrix.ctypes.data, *matrix.shape) for matrix in space], np.intp)
-    # The kernel works with sums where the method has means.
+    addresses_and_shapes = np.array(
+        [(matrix.ctypes.data, *matrix.shape) for matrix in space], np.intp
+    )
+    # The kernel uses the sum of the squared errors, so the goal and rate for their mean are scaled.
     goal, rate = error_goal * targets.size, 2 * learning_rate / targets.size
-    epochs_run = compiled_kernel()(table.ctypes.data, epochs, goal, rate, momentum)
+    epochs_run = compiled_kernel()(addresses_and_shapes.ctypes.data, epochs, goal, rate, momentum)
 
     n_units, n_inputs = hidden.shape
     weights_and_bias = [*range(n_units), len(space.hidden)]

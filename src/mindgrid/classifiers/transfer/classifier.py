@@ -22,7 +22,7 @@ from mindgrid.classifiers.transfer.people import (
 from mindgrid.classifiers.transfer.running_mean import (
     UNKNOWN_MOMENT,
     minus_running_mean,
-    new_shares,
+    non_overlapping_shares,
 )
 from mindgrid.classifiers.tuned import inner_folds
 from mindgrid.study.parameters import parameter
@@ -30,12 +30,14 @@ from mindgrid.study.parameters import parameter
 PRIOR_TRIALS = 10
 """A session's running mean starts from the person's mean, which counts as this many trials."""
 PRIOR_WINDOWS_WITHOUT_TRIALS = 0.01
-"""For a person without trials it starts from other people's, which says next to nothing."""
+"""Without trials of the person, the running mean starts from other people's mean. That is a poor
+guess, so it counts as only this many windows."""
 RELEVANCE_TRIALS = 100
 """The bands that matter in other people count as much as this many of the person's own trials."""
 INNER_FOLDS = 5
 GAIN_SPREAD = 0.5
-"""The prior of each source's gain is normal, with a mean of 1 and this standard deviation."""
+"""The scores have two sources, the other people's weights and the person's own, each multiplied by
+a gain. The prior of a gain is normal, with a mean of 1 and this standard deviation."""
 LEAST_GAIN = 0.05
 """A source that seems to predict the opposite task gets this gain, and not a negative one."""
 
@@ -153,15 +155,19 @@ def source_gains(
         held_out[is_tested] = regression.values[is_tested] @ weights
     sources = [others_scores - held_out[:, n_classes:], held_out[:, :n_classes]]
 
-    x = np.array([regression.within_sessions(source).ravel() for source in sources])
-    t = regression.within_sessions(regression.targets).ravel()
-    precision = np.sum(t**2) / len(person.labels) / GAIN_SPREAD**2 + 1e-12
-    gains = np.linalg.solve(x @ x.T + precision * np.eye(2), x @ t + precision)
+    predictors = np.array([regression.within_sessions(source).ravel() for source in sources])
+    targets = regression.within_sessions(regression.targets).ravel()
+    prior_precision = np.sum(targets**2) / len(person.labels) / GAIN_SPREAD**2 + 1e-12
+    gains = np.linalg.solve(
+        predictors @ predictors.T + prior_precision * np.eye(2),
+        predictors @ targets + prior_precision,
+    )
     gains = np.maximum(gains, LEAST_GAIN)
     return gains, gains[:, None, None] * np.array(sources)
 
 
 def _fit_to_person(person: Person, others: OtherPeople | None, examples: Examples) -> Fitted:
+    """Fit the person's trials, starting from the other people's weights if there are any."""
     regression = person.regression
     n_features, n_classes = regression.values.shape[1], regression.targets.shape[1]
     others_weights = others.weights if others else np.zeros((n_features, n_classes))
@@ -169,20 +175,27 @@ def _fit_to_person(person: Person, others: OtherPeople | None, examples: Example
     if others:
         relevance = others.relevance ** (RELEVANCE_TRIALS / (RELEVANCE_TRIALS + len(person.labels)))
     (others_gain, person_gain), held_out = source_gains(person, others_weights, relevance)
-    score_spreads = held_out.std(axis=1).sum(axis=1)
+    score_sds = held_out.std(axis=1).sum(axis=1)
     relevance = regression.relevances(relevance, person.groupings)
 
-    start = others_gain * others_weights
-    residual = replace(regression, targets=person_gain * regression.targets).residual_of(start)
-    weights = start + residual.solve(relevance)
+    initial_weights = others_gain * others_weights
+    residual = replace(regression, targets=person_gain * regression.targets).residual_of(
+        initial_weights
+    )
+    weights = initial_weights + residual.solve(relevance)
     # People change as they practise, so for a new session the later sessions count for more.
     sessions, session_rank = np.unique(person.session, return_inverse=True)
     favouring_later = residual.weights * (session_rank + 1) / np.mean(session_rank + 1)
-    new_session_weights = start + replace(residual, weights=favouring_later).solve(relevance)
+    new_session_weights = initial_weights + replace(residual, weights=favouring_later).solve(
+        relevance
+    )
 
-    # Each training session's number of windows and sum of scores start its running mean.
+    # A row of "totals" holds a training session's number of windows, and then its sum of scores
+    # for each class. That session's running mean starts from them.
     n_trials = len(session_rank)
-    windows_a_trial = new_shares(examples.time, -np.inf, examples.layout.seconds).sum() / n_trials
+    windows_per_trial = (
+        non_overlapping_shares(examples.time, -np.inf, examples.layout.seconds).sum() / n_trials
+    )
     by_trial = np.c_[np.ones(n_trials), regression.values @ weights]
     totals = np.array([by_trial[session_rank == rank].sum(axis=0) for rank in range(len(sessions))])
     floors, whiteners = whiteners_of(person.references)
@@ -193,14 +206,15 @@ def _fit_to_person(person: Person, others: OtherPeople | None, examples: Example
         "weights": sums_and_differences(weights.T, person.mirror).T / person.scale,
         "weights_anew": sums_and_differences(new_session_weights.T, person.mirror).T / person.scale,
         "offsets": -class_midpoint(held_out.sum(axis=0), person.labels),
-        "others_share": np.array(score_spreads[0] / (score_spreads.sum() or 1)),
-        "prior": np.array(PRIOR_TRIALS * windows_a_trial),
+        "others_share": np.array(score_sds[0] / (score_sds.sum() or 1)),
+        "prior": np.array(PRIOR_TRIALS * windows_per_trial),
         "sessions": sessions,
-        "totals": totals * windows_a_trial,
+        "totals": totals * windows_per_trial,
     }
 
 
 def _fit_without_trials(others: OtherPeople) -> Fitted:
+    """Use the other people's regression as it is, for a person without training trials."""
     floors, whiteners = whiteners_of(others.references)
     weights = sums_and_differences(others.weights.T, others.mirror).T / others.scale
     return {

@@ -55,12 +55,14 @@ class Person:
         if examples.session is not None:
             session = examples.session[first_window]
         # A session with a single task holds no difference to learn from, so all such are pooled.
-        mixed = [number for number in np.unique(session) if np.ptp(labels[session == number])]
+        with_several_tasks = [
+            number for number in np.unique(session) if np.ptp(labels[session == number])
+        ]
         counts = np.bincount(labels)
         regression = Regression(
             values=(vectors - centre) / scale,
             targets=2 * (np.eye(n_classes)[labels] - 1 / n_classes),
-            session=np.where(np.isin(session, mixed), session, -1),
+            session=np.where(np.isin(session, with_several_tasks), session, -1),
             weights=len(labels) / np.count_nonzero(counts) / counts[labels],
             penalty=penalty,
         )
@@ -97,7 +99,7 @@ _last_learnt: dict[bytes, OtherPeople] = {}
 def learn_from_others(
     examples: Examples, labels: Ints, n_classes: int, penalty: float
 ) -> OtherPeople:
-    """Fit the other people's regression. All folds of a subject share it, so the last is kept."""
+    """Fit the other people's regression. It is cached for the subject's other folds."""
     settings = (examples.layout.channels, examples.parts, examples.values.shape, n_classes, penalty)
     checksum = hashlib.sha256(repr(settings).encode())
     # Other people's trials are numbered after the subject's, so only the numbers' order counts.
@@ -124,13 +126,15 @@ def _learn(examples: Examples, labels: Ints, n_classes: int, penalty: float) -> 
         people.append(Person.of(examples.take(rows), labels[rows], n_classes, penalty))
     regressions = [person.regression for person in people]
     # Every session of every person gets a number of its own, and so an intercept.
-    sessions = [each.session * len(people) + number for number, each in enumerate(regressions)]
+    sessions = [
+        regression.session * len(people) + number for number, regression in enumerate(regressions)
+    ]
     pooled = replace(
         regressions[0],
-        values=np.concatenate([each.values for each in regressions]),
-        targets=np.concatenate([each.targets for each in regressions]),
+        values=np.concatenate([regression.values for regression in regressions]),
+        targets=np.concatenate([regression.targets for regression in regressions]),
         session=np.concatenate(sessions),
-        weights=np.concatenate([each.weights for each in regressions]),
+        weights=np.concatenate([regression.weights for regression in regressions]),
         penalty=OTHERS_PENALTY * penalty,
     )
     relevance = pooled.relevances(np.ones(pooled.values.shape[1]), people[0].groupings)

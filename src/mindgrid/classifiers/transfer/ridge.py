@@ -7,8 +7,8 @@ import numpy as np
 from mindgrid.arrays import Floats, Ints
 
 EVIDENCE_STEPS = 2
-"""The steps up the marginal likelihood. With so few, the relevances stay nearly equal unless the
-evidence is strong."""
+"""The number of updates of the relevances, each of which raises the marginal likelihood. With so
+few, the relevances stay nearly equal unless the evidence is strong."""
 
 
 def means_by(group: Ints, values: Floats, weights: Floats | None = None) -> Floats:
@@ -23,6 +23,8 @@ def means_by(group: Ints, values: Floats, weights: Floats | None = None) -> Floa
 @dataclass(frozen=True)
 class Regression:
     """Minimises Σ weight·‖t − x·W − b_session‖² + penalty·Σ ‖W_j‖² / relevance_j.
+
+    A feature's relevance is its prior variance: the larger it is, the weaker the feature's penalty.
 
     Each session has its own intercept, so W learns only what differs within sessions. Otherwise,
     if a session's training part held more of one task, its scores would be biased toward the other
@@ -70,7 +72,7 @@ class Regression:
         return np.sqrt(relevance)[:, None] * weights
 
     def relevances(self, relevance: Floats, groupings: list[Ints]) -> Floats:
-        """Return `relevance` after a few steps up the marginal likelihood.
+        """Return `relevance` after a few updates that raise the marginal likelihood.
 
         The likelihood rises with a group's relevance where Σ W_j² exceeds Σ x_jᵀ·K⁻¹·x_j, with
         K = X·Xᵀ + penalty·I. A feature gets the root of that ratio from each of its `groupings`.
