@@ -13,7 +13,7 @@ MODELS_ARCHIVE = CACHE + "/models/{key}.zip"
 
 
 rule analyse:
-    """Do an analysis that needs no fits, such as the quality check."""
+    """Do an analysis that trains no classifier, such as the quality check."""
     input:
         reads(SIGNAL_TABLES, trials=TRIALS),
     output:

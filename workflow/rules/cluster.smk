@@ -9,12 +9,12 @@ MAX_JOBS_BEFORE_SUMMARY = 500
 
 
 def is_for_cluster():
-    """A dry run is always local, but with a cluster's profile it should show what would be sent."""
+    """Say whether jobs go to a cluster. A dry run with a cluster's profile counts too."""
     return not runs_locally() or (purpose() == "dry run" and bool(groups()[0]))
 
 
 def requests_of(pattern):
-    """Return the resources of the rule that has an output."""
+    """Return the memory, time and GPUs of the rule whose output is `pattern`."""
 
     def memory(wildcards, attempt):
         job = job_of(pattern, wildcards)
@@ -55,7 +55,7 @@ def seconds_for(output):
 
 
 def longest_allowed(partition=None):
-    """Return the minutes that a submission may ask for, and what sets them."""
+    """Return the minutes that a submission may ask for, and the name of that limit."""
     limits = [(given_limit("runtime"), "--resources runtime")]
     if is_slurm():
         limits.append((slurm.partition_minutes(str(partition or "")), "the partition"))
@@ -94,7 +94,7 @@ def jobs_in(submission):
 
 
 def minutes_of_submission(submission):
-    """Return the time for its jobs' work, and for those whose `runtime` the user has set."""
+    """Return a submission's time limit: the jobs' estimates, plus any `runtime` the user has set."""
     seconds, total = [], 0
     for job in jobs_in(submission):
         job_seconds = seconds_for(str(job.output[0]))
@@ -109,7 +109,7 @@ def minutes_of_submission(submission):
 
 
 def explain(submitted, message):
-    """Say why a submission was refused or ended, unless one of its jobs can."""
+    """Say why SLURM refused or ended a submission, unless a job's own log gives the cause."""
     asked = submitted.job.resources
     longest, limited_by = longest_allowed(asked.get("slurm_partition"))
     submission = slurm.Submission(

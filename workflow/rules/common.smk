@@ -62,7 +62,7 @@ def call(module, show_progress=False):
 
 
 def plan_of(subfolder=""):
-    """Return the plan of the study, or of an analysis that runs alone. It needs the recordings."""
+    """Return the plan of the study, or of an analysis that runs alone, after any download."""
     if subfolder in session.plans:
         return session.plans[subfolder]
     check_internals()
@@ -128,7 +128,8 @@ def reads(output, /, **patterns):
     def inputs(wildcards):
         job = job_of(output, wildcards)
         if job is None:
-            # Snakemake then tries the rules of other modules, or takes the file as it is.
+            # An input that cannot exist makes Snakemake pass over this rule. It then tries the
+            # rules of other modules, or takes the file as it is.
             return {"job": local(f"a job of {session.folder} for this file")}
         named = {name: [] for name in patterns}
         folders = {path_of(p.partition("{")[0], {}): name for name, p in patterns.items()}
@@ -136,7 +137,7 @@ def reads(output, /, **patterns):
             (name,) = (name for folder, name in folders.items() if file.startswith(folder))
             named[name].append(from_cache(file))
         if job.stage == "download":
-            # It must run even where an earlier config has left all the outputs.
+            # A new input forces the download, even if an earlier config has left all the outputs.
             named["stamp"] = local(session.new_file)
         return named
 
@@ -162,7 +163,7 @@ def copies(stage):
 
 
 def part_of(stage, pattern):
-    """Return the input function of a rule for one of the files that are copied together."""
+    """Return the input function of a rule for a single file of an output, such as one table."""
 
     def inputs(wildcards):
         if not is_main():

@@ -1,6 +1,8 @@
 # What the rules take from Snakemake beyond its documented interface, each with its reason.
 # Snakemake is pinned to the minor version that is tested. `check_internals` also looks for each
 # attribute at start-up, and again before planning, when Snakemake has made all its settings.
+#
+# A function's name says what it does. Its docstring mostly says why the workflow needs it.
 
 import inspect
 import sys
@@ -23,6 +25,7 @@ def has_internal(path):
     for name in path.split("."):
         if owner is None:
             return True  # Such settings are absent until the rules are read, or for good.
+        # The function itself serves as a default that no real attribute can be.
         if inspect.getattr_static(owner, name, has_internal) is has_internal:
             return False
         owner = getattr(owner, name)
@@ -30,8 +33,9 @@ def has_internal(path):
 
 
 def check_internals():
-    """Stop before anything is planned, if this Snakemake lacks a part."""
-    if missing := sorted(path for path in set(INTERNALS) if not has_internal(path)):
+    """Stop before anything is planned, if this Snakemake lacks one of the declared attributes."""
+    missing = sorted(path for path in set(INTERNALS) if not has_internal(path))
+    if missing:
         sys.exit(
             f"Error: mindgrid cannot work with Snakemake {snakemake.__version__}, which has no "
             f"workflow.{missing[0]}. Nothing was run. Upgrade mindgrid, or install the version "
@@ -82,7 +86,7 @@ def forced_rules():
 
 @internal("deployment_settings.deployment_method")
 def under_conda():
-    """A job then has a Python of its own, and cannot run in the pool."""
+    """Under --sdm conda, a job has a Python of its own, and cannot run in the pool."""
     return "CONDA" in {method.name for method in workflow.deployment_settings.deployment_method}
 
 
@@ -101,7 +105,7 @@ def limit_unless_given(resource, amount):
 
 @internal("scheduler.job_rate_limiter")
 def lift_default_rate_limit():
-    """No option turns it off. Under it, every job that ends adds a wake-up to each later second."""
+    """Snakemake's default limit of 100 jobs a second slows its scheduler, and has no off switch."""
     limiter = workflow.scheduler.job_rate_limiter
     if limiter and (limiter.max_jobs, limiter.timespan) == (100, 1):
         workflow.scheduler.job_rate_limiter = None
@@ -118,7 +122,7 @@ def queue_length():
 
 @internal("global_resources")
 def given_limit(resource):
-    """--resources caps each job's time, but not their sum in a group."""
+    """Snakemake applies --resources to each job's time only, so the rules cap a group's sum."""
     return workflow.global_resources.get(resource).value
 
 

@@ -1,8 +1,8 @@
 """Fit a model for a person who was not in a study, without changing that study.
 
 The person's recordings become a study of their own, in a temporary folder, with one pipeline. So
-they get the same cross-validation, controls and verdict as anybody else. What the other people
-teach comes from the features in the finished study's cache, which is only read.
+they get the same cross-validation, controls and verdict as anybody else. A classifier that also
+trains on other people takes their features from the finished study's cache, which is only read.
 """
 
 import csv
@@ -102,22 +102,27 @@ def calibrate(
     others = [peer for peer in peers if peer not in known_as]
     if not files:
         template = _adapting(template)
-    limit = template.classifier.n_others or (0 if files else len(others))
-    others = sorted(others, key=lambda other: seed_of(subject, other))[:limit]
+    # Without recordings, the model is trained on all the others, unless the classifier has a limit.
+    n_others_wanted = template.classifier.n_others or (0 if files else len(others))
+    # Sorting by a hash of the names draws the people at random, but reproducibly.
+    others = sorted(others, key=lambda other: seed_of(subject, other))[:n_others_wanted]
     others.sort(key=peers.index)
-    if known_as and limit:
+    if known_as and n_others_wanted:
         logger.warning(
             "This person is in the study as subject %s, whose trials there are not used.",
             listed(sorted(known_as)),
         )
-    places = []
+    features_of_others = []
     for other in others:
-        places += results.feature_places({**pipeline, "subject": other})
+        features_of_others += results.feature_places({**pipeline, "subject": other})
 
     if files:
-        model, estimate, n_trials = _fit_to_person(results.study, template, recordings, places)
+        model, estimate, n_trials = _fit_to_person(
+            results.study, template, recordings, features_of_others
+        )
     elif others:
-        model, estimate, n_trials = _fit_to_others(results.study, template, places), None, {}
+        model = _fit_to_others(results.study, template, features_of_others)
+        estimate, n_trials = None, {}
     else:
         raise MindgridError(
             f"{folder} has no other people to make a starting model from. Give recordings."
@@ -192,8 +197,8 @@ def _ranked_pipelines(
 
     def merit(row: Row) -> tuple[bool, bool, float]:
         _, classifier = pipeline_of(study, row)
-        can_start = bool(recordings or classifier.n_others)
-        return can_run_live(results, row), can_start, row["balanced_accuracy"]
+        has_training_data = bool(recordings or classifier.n_others)
+        return can_run_live(results, row), has_training_data, row["balanced_accuracy"]
 
     return sorted(means.assign(split=split.label).to_dict("records"), key=merit, reverse=True)
 
@@ -219,10 +224,10 @@ def _usable_task_sets(
     usable = []
     for label in labels:
         tasks = results.task_names(label)
-        found: set[str] = set()
+        tasks_found: set[str] = set()
         for recording in recordings.values():
-            found.update(_tasks_in(results.study, tasks, recording).values())
-        if found == set(tasks):
+            tasks_found.update(_tasks_in(results.study, tasks, recording).values())
+        if tasks_found == set(tasks):
             usable.append(label)
     if usable:
         return usable
@@ -237,18 +242,21 @@ def _usable_task_sets(
 def _tasks_in(study: Study, tasks: Sequence[str], recording: Recording) -> dict[str, str]:
     """Return the task of each of a recording's event labels. "" stands for the whole file."""
     event_tasks = EventTasks(tasks, study.recordings.events, study.dataset == "eegmmidb")
-    meanings = {}
+    task_of_label = {}
     for label in sorted({event.label for event in recording.events}):
         task = event_tasks.likely_task_of(label, recording.name)
         if task:
-            meanings[label] = task
-    if meanings:
-        return meanings
+            task_of_label[label] = task
+    if task_of_label:
+        return task_of_label
     # A file without such events is one trial or block, if its name says of which task.
-    named = [
+    # The task must be a word of its own in the name. A digit may follow, as in `left1.edf`.
+    tasks_in_name = [
         t for t in tasks if re.search(rf"(?i)(?<![^\W_]){re.escape(t)}(?![^\W\d_])", recording.name)
     ]
-    return {"": named[0]} if len(named) == 1 and not named[0].isdigit() else {}
+    if len(tasks_in_name) == 1 and not tasks_in_name[0].isdigit():
+        return {"": tasks_in_name[0]}
+    return {}
 
 
 def _peers(results: CachedResults, pipeline: Row) -> list[str]:
@@ -269,17 +277,24 @@ def _names_in_study(
 
     Learning from them as from other people would put test trials into the training part.
     """
-    given = [sha256(file) for file in files if file.is_file()]
-    shared = {path for path, known in checksums.items() if any(s.startswith(known) for s in given)}
+    given_checksums = [sha256(file) for file in files if file.is_file()]
+    shared_files = {
+        path
+        for path, checksum in checksums.items()
+        if any(s.startswith(checksum) for s in given_checksums)
+    }
     return {
         other
         for other in results.subjects
-        if is_same_subject(other, subject) or shared.intersection(results.files_of(other))
+        if is_same_subject(other, subject) or shared_files.intersection(results.files_of(other))
     }
 
 
 def _adapting(recipe: Recipe) -> Recipe:
-    """Use the classifier that is made for strangers, where the study's own is not and it can be."""
+    """Switch to the adaptive `transfer` classifier if possible, for a person with no recordings.
+
+    Any other classifier that already trains on other people is kept.
+    """
     if isinstance(recipe.classifier, Transfer):
         classifier = replace(recipe.classifier, adapt=True)
         return replace(recipe, classifier=classifier)
@@ -345,14 +360,14 @@ def _write_sheet(
     events: dict[str, str] = {}
     rows = [["path", "subject", "task", "session"]]
     for number, (file, recording) in enumerate(recordings.items(), start=1):
-        meanings = _tasks_in(study, template.tasks, recording)
-        if not meanings:
+        task_of_label = _tasks_in(study, template.tasks, recording)
+        if not task_of_label:
             logger.warning(
                 "%s is left out: it has no trials of %s.", file, listed(list(template.tasks))
             )
             continue
-        task_of_file = meanings.pop("", "")
-        for label, task in meanings.items():
+        task_of_file = task_of_label.pop("", "")
+        for label, task in task_of_label.items():
             if events.setdefault(label, task) != task:
                 raise MindgridError(
                     f"the event {label} means {task} in {file}, and {events[label]} in an earlier "

@@ -67,17 +67,19 @@ class Progress:
         self._n_done = min(self._n_runs, self._n_done + len(job.items))
         # The pace is measured from the first result, which leaves out loading and queueing.
         self._first_result = self._first_result or (now, self._n_done)
-        pause = 3 if sys.stderr.isatty() else 10
-        if self._n_done < self._n_runs and now - self._last_printed < pause:
+        seconds_between_lines = 3 if sys.stderr.isatty() else 10
+        if self._n_done < self._n_runs and now - self._last_printed < seconds_between_lines:
             return
         self._last_printed = now
         line = f"{self._n_done:,} of {self._n_runs:,} fits done"
         first_time, first_done = self._first_result
         if first_done < self._n_done < self._n_runs:
-            pace = (now - first_time) / (self._n_done - first_done)
-            left = pace * (self._n_runs - self._n_done)
+            seconds_per_fit = (now - first_time) / (self._n_done - first_done)
+            seconds_left = seconds_per_fit * (self._n_runs - self._n_done)
             line += (
-                f", about {left / 60:.0f} min left" if left > 90 else f", about {left:.0f} s left"
+                f", about {seconds_left / 60:.0f} min left"
+                if seconds_left > 90
+                else f", about {seconds_left:.0f} s left"
             )
         say(line)
 
@@ -111,6 +113,7 @@ def say_failures(causes: dict[str, str]) -> None:
 
 
 def _runs_in(jobs: Sequence[Job]) -> list[str]:
+    """Return the keys of the fits that some jobs will train."""
     keys = []
     for job in jobs:
         if job.stage == "train":

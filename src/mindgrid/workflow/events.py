@@ -52,7 +52,7 @@ class Listener(logging.Handler):
         """The jobs that may run, by their log."""
         self._counted_plans: set[int] = set()
         self._unfinished: dict[int, Path | None] = {}
-        """The log of each of mindgrid's jobs that has started, by Snakemake's number for it."""
+        """The logs of mindgrid's jobs that have started and not finished, by Snakemake's job id."""
         self._warnings: set[str] = set()
 
     def attach(self) -> None:
@@ -115,7 +115,7 @@ class Listener(logging.Handler):
                 if not plan.pending():
                     say(f"Up to date: {plan.output('report')}")
                 elif not self._had_error:
-                    # They were said before Snakemake's long list of jobs.
+                    # Repeat these lines, since Snakemake's long list of jobs has pushed them away.
                     for line in size_lines(plan, forced=session.is_forced):
                         say(line)
 
@@ -129,7 +129,7 @@ class Listener(logging.Handler):
             session.fail()
 
     def _causes(self) -> dict[str, str]:
-        """Return the stage of each cause of failure that the jobs' logs give."""
+        """Return each error message in the unfinished jobs' logs, with the stage of its job."""
         causes = {}
         for log in filter(None, self._unfinished.values()):
             cause = failure_in(log)

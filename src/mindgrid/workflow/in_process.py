@@ -93,15 +93,15 @@ def run_study(
     plan = _plan(study, Path(results), files)
     goals, jobs = plan.goals(models=models), plan.pending(models=models)
 
-    counter = Progress()
-    counter.expect(jobs, plan.n_runs)
+    progress_printer = Progress()
+    progress_printer.expect(jobs, plan.n_runs)
     if progress:
         say("\n".join(size_lines(plan)))
     finished = _in_pool(jobs, n_cores) if n_cores > 1 and jobs else _in_this_process(jobs)
     with contextlib.closing(finished):
         for job in finished:
             if progress:
-                counter.add_finished(job)
+                progress_printer.add_finished(job)
     finish(plan)
     if progress:
         say_findings(plan)
@@ -163,18 +163,18 @@ def _in_this_process(jobs: Sequence[Job]) -> Generator[Job, None, None]:
 
 
 def _in_pool(jobs: Sequence[Job], cores: int) -> Generator[Job, None, None]:
-    """Do jobs by the command that the rules use, each after those it needs, and yield them."""
+    """Do jobs in parallel, each once its inputs are made, and yield each when it is done."""
     # The jobs must find the modules that this process finds, also after an edit to `sys.path`.
     search_path = os.pathsep.join(filter(None, sys.path))
     variables = {**os.environ, **pool.environment(), "PYTHONPATH": search_path}
-    waiting, unmade = list(jobs), {job.output for job in jobs}
+    waiting, missing_outputs = list(jobs), {job.output for job in jobs}
     running: dict[Future[int], tuple[Job, subprocess.Popen[bytes]]] = {}
     stages = {job.stage for job in jobs}
     with pool.running(variables, stages) as address, ThreadPoolExecutor(cores) as threads:
         variables[client.POOL_ADDRESS] = address
         try:
             while waiting or running:
-                ready = [job for job in waiting if unmade.isdisjoint(job.inputs)]
+                ready = [job for job in waiting if missing_outputs.isdisjoint(job.inputs)]
                 for job in ready[: cores - len(running)]:
                     waiting.remove(job)
                     process = _start(job, variables)
@@ -182,7 +182,7 @@ def _in_pool(jobs: Sequence[Job], cores: int) -> Generator[Job, None, None]:
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     job, process = running.pop(future)
                     _relay_log(job, process.returncode)
-                    unmade.remove(job.output)
+                    missing_outputs.remove(job.output)
                     yield job
         finally:
             for _, process in running.values():
@@ -218,7 +218,10 @@ def _n_cores(cores: object) -> int:
 
 
 def _check_source() -> None:
-    """Refuse edited source: keys come from the files, but this process runs what it imported."""
+    """Fail if mindgrid's source was edited after this process imported it.
+
+    Cache keys are made from the files on disk, so results of the old code would get the new keys.
+    """
     for file in filter(None, map(source_of, list(sys.modules))):
         if mindgrid._IMPORTED_AT < file.stat().st_mtime <= time.time():
             raise MindgridError(f"{file} was edited after mindgrid was imported. Restart Python.")

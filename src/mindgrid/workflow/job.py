@@ -49,10 +49,10 @@ class Job:
     title: str
     output: str
     items: list[str] = field(default_factory=list)
-    """The cache keys of what its output holds."""
+    """The cache keys of the results in the output, such as one key for each fit."""
     inputs: list[str] = field(default_factory=list)
     watched: dict[str, str] = field(default_factory=dict)
-    """The checksums of the source files and recordings that its keys were made from."""
+    """The planned checksums of source files and recordings. The job fails if one has changed."""
     imports: dict[str, Any] = field(default_factory=dict)
     """For users' code: where to record what it loads, and the states that keys were made from."""
     signal_mb: float = 0
@@ -90,7 +90,7 @@ def stage_module(stage: str) -> str:
 
 
 def output_of(file: str) -> str:
-    """Return the job's output that a rule's output stands for: an index stands for its folder."""
+    """Return the folder if `file` is a folder's index (see `INDEXES`), and otherwise `file`."""
     folder, _, name = file.rpartition("/")
     return folder if name in INDEXES.values() else file
 

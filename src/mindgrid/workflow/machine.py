@@ -66,18 +66,20 @@ def cgroup_limits(process: Path = Path("/proc/self")) -> Iterator[int]:
         groups.update(dict.fromkeys(controllers.split(","), Path(path)))
     for mount in mounts:
         fields = mount.split()
-        kind, top, folder = fields[-3], Path(fields[3]), Path(fields[4])
-        if kind == "cgroup2" and "" in groups:
+        file_system, mount_root, mount_point = fields[-3], Path(fields[3]), Path(fields[4])
+        if file_system == "cgroup2" and "" in groups:
             group, files = groups[""], ["memory.max", "memory.high"]
-        elif kind == "cgroup" and "memory" in fields[-1].split(",") and "memory" in groups:
+        elif file_system == "cgroup" and "memory" in fields[-1].split(",") and "memory" in groups:
             group, files = groups["memory"], ["memory.limit_in_bytes"]
         else:
             continue
         # In a container, only a branch of the hierarchy is mounted.
-        inside = group.relative_to(top) if group.is_relative_to(top) else Path()
-        for level, file in itertools.product((inside, *inside.parents), files):
+        relative_group = (
+            group.relative_to(mount_root) if group.is_relative_to(mount_root) else Path()
+        )
+        for level, file in itertools.product((relative_group, *relative_group.parents), files):
             with contextlib.suppress(OSError, ValueError):  # No limit is written as "max".
-                yield int((folder / level / file).read_text())
+                yield int((mount_point / level / file).read_text())
 
 
 def _kernel_folder() -> str:

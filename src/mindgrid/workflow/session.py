@@ -170,12 +170,12 @@ class Session:
         return next(plan.jobs[output] for plan in self.plans.values() if output in plan.jobs)
 
     def follows_forced_rule(self, file: str) -> bool:
-        """Say whether a cached file is of a stage that the user forces, or of a later one."""
+        """Say whether a cached file comes from a forced stage, or from a later one."""
         cache = (self.folder.parent / CACHE).as_posix()
         return any(file.startswith(f"{cache}/{stage}/") for stage in self._forced_stages)
 
     def is_finished(self, file: str) -> bool:
-        """Say whether Snakemake should take a cached file as it is, and not look for its job."""
+        """Say whether Snakemake should accept a cached file as it is, without running its job."""
         if self.follows_forced_rule(file) or self.purpose == "describe":
             return False
         return any(plan.is_cached(file) for plan in self.plans.values())
@@ -204,13 +204,17 @@ class Session:
 
     @functools.cached_property
     def new_file(self) -> str:
-        """A temporary file, which is newer than every result: a stamp that leaves no trace."""
+        """A temporary file that is newer than every result, for a stamp that is not to be saved."""
         self._temporary = tempfile.NamedTemporaryFile(prefix="mindgrid-", suffix=".stamp")  # noqa: SIM115
         return self._temporary.name
 
     @exits_on_error
     def check_listed(self, plan: Plan, stage: str, file: str) -> None:
-        """Refuse a file that an up-to-date output does not have. Otherwise its job will tell."""
+        """Fail early if the user asks for a file that an up-to-date output does not contain.
+
+        If the output is out of date, that is known only once it has been made, so the rule checks
+        it.
+        """
         output = plan.output(stage)
         if output not in plan.stale and not Path(file).exists():
             names = [Path(name).name for name in Receipt.of(Path(output)).files]

@@ -67,7 +67,7 @@ def _sections_of(document: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
 
 
 def _has_a_value_of(section: Mapping[str, Any], values: Mapping[str, Any]) -> bool:
-    """Say whether a section of a file has any of the values, or a part of one."""
+    """Say whether an unparsed section of a file gives any of the values, at any depth."""
     for key, text in section.items():
         value = values.get(_parsed(key), ...)
         if _parsed(text) == value:
@@ -82,7 +82,11 @@ def _has_a_value_of(section: Mapping[str, Any], values: Mapping[str, Any]) -> bo
 
 
 def _as_typed(value: Any, candidates: Sequence[Any]) -> Any:
-    """Return the last of some texts that parses as a value. A mapping may draw on several."""
+    """Return a parsed value as the user typed it, such as `007` for 7.
+
+    `candidates` are the unparsed texts from the config files, and the last one that parses to
+    `value` is taken. If none does, a mapping is restored key by key, and any other value is kept.
+    """
     for text in reversed(candidates):
         if _parsed(text) == value:
             return text

@@ -19,7 +19,7 @@ from mindgrid.storage import remove, remove_drafts, sha256, writing
 from mindgrid.workflow.job import FAILED, INTERRUPTED, WARNING, Job, description_of
 
 _FITTING = ("train", "analyse_subject", "tables", "models")
-"""These stages may fit a classifier, and so share the networks that are pretrained for that."""
+"""These stages may fit a classifier, and so share the pretrained networks in the cache."""
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 # A file that changed less than 3 s ago could change again and keep its times, since some file
@@ -106,7 +106,8 @@ def _edited(file: str) -> MindgridError:
 
 
 def _checksum(file: str, state: FileState) -> str:
-    is_settled = time.time_ns() - state[2] > _SETTLED_NS
+    _, _, changed_at = state
+    is_settled = time.time_ns() - changed_at > _SETTLED_NS
     return _remembered_checksum(file, state) if is_settled else sha256(file)
 
 

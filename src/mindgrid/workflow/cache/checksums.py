@@ -13,7 +13,7 @@ _SETTLED_NS = 3_000_000_000
 
 
 class Checksums(Memo):
-    """The SHA-256 of recordings. A file that is only touched keeps its checksum, and its keys."""
+    """The SHA-256 of recordings. Cache keys use these, so a new timestamp alone reruns nothing."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
@@ -31,9 +31,9 @@ class Checksums(Memo):
             status = Path(file).stat()
             # Unlike the modification time, the change time cannot be set back by a copy.
             stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
-            known = self.entries.get(file)
-            if known and known[0] == stamp:
-                return str(known[1])
+            remembered = self.entries.get(file)
+            if remembered and remembered[0] == stamp:
+                return str(remembered[1])
             checksum = sha256(file)
         except OSError:
             return "unreadable"  # Reading the recording will say why.

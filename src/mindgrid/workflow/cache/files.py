@@ -47,25 +47,32 @@ class FeatureSet:
 
 
 def comparison_of(places: Sequence[Place], n_tasks: int) -> Comparison:
-    """Join the feature sets of one subject's tasks, and any of other subjects after them."""
-    sets = [read_features(file)[key] for key, file in places]
-    subjects_sets = sets[:n_tasks]
+    """Read some feature sets, and join them into the data on which classifiers are compared.
+
+    The first `n_tasks` places hold the subject's own features, one for each task. Any further
+    places hold those of other people, which are used only for training.
+    """
+    feature_sets = [read_features(file)[key] for key, file in places]
+    sets_of_subject = feature_sets[:n_tasks]
     return Comparison(
-        subject=sets[0].subject,
-        tasks=tuple(each.task for each in subjects_sets),
-        values=np.concatenate([each.values for each in sets]),
-        columns=sets[0].columns,
-        index=np.concatenate([each.index for each in sets]),
-        layout=sets[0].layout,
-        design=Design.of({each.task: each.slots for each in subjects_sets}, sets[0].layout.seconds),
+        subject=feature_sets[0].subject,
+        tasks=tuple(feature_set.task for feature_set in sets_of_subject),
+        values=np.concatenate([feature_set.values for feature_set in feature_sets]),
+        columns=feature_sets[0].columns,
+        index=np.concatenate([feature_set.index for feature_set in feature_sets]),
+        layout=feature_sets[0].layout,
+        design=Design.of(
+            {feature_set.task: feature_set.slots for feature_set in sets_of_subject},
+            feature_sets[0].layout.seconds,
+        ),
     )
 
 
 def write_features(path: Path, sets: Mapping[str, FeatureSet], about: Mapping[str, Any]) -> None:
     """Write one row a window: where it came from, then its features by name."""
     first = next(iter(sets.values()))
-    index = np.concatenate([each.index for each in sets.values()])
-    values = np.concatenate([each.values for each in sets.values()], dtype=np.float64)
+    index = np.concatenate([feature_set.index for feature_set in sets.values()])
+    values = np.concatenate([feature_set.values for feature_set in sets.values()], dtype=np.float64)
     columns = [
         parquet.texts(index[name]) if INDEX[name].hasobject else parquet.numbers(index[name])
         for name in _INDEX_NAMES
@@ -76,7 +83,10 @@ def write_features(path: Path, sets: Mapping[str, FeatureSet], about: Mapping[st
         columns.append(parquet.blobs(list(values)))
     else:
         columns += map(parquet.numbers, np.ascontiguousarray(values.T))
-    items = {k: [s.subject, s.task, s.slots, len(s.index)] for k, s in sets.items()}
+    items = {}
+    for key, feature_set in sets.items():
+        n_windows = len(feature_set.index)
+        items[key] = [feature_set.subject, feature_set.task, feature_set.slots, n_windows]
     table = pa.Table.from_arrays(columns, names=[*_INDEX_NAMES, *names])
     parquet.write(path, table, {**about, "items": items, "layout": vars(first.layout)})
 
@@ -114,7 +124,7 @@ def named_values(table: pa.Table, about: Mapping[str, Any]) -> tuple[tuple[str, 
 
 
 def read_scores(file: str | Path) -> dict[str, tuple[Any, Any]]:
-    """Return the test rows and the flattened scores of each run in a file, by its key."""
+    """Return the test rows and the flattened scores of each fit in a file, by its key."""
     table, _ = parquet.read(Path(file), ["key", "test", "scores"])
     rows = zip(parquet.to_vectors(table["test"]), parquet.to_vectors(table["scores"]), strict=True)
     return dict(zip(table["key"].to_pylist(), rows, strict=True))
@@ -124,8 +134,8 @@ def write_trials(path: Path, sets: Mapping[str, Trials], about: Mapping[str, Any
     """Write one row a trial, with its samples channel after channel."""
     items = {}
     for key, trials in sets.items():
-        described = [_without(trial, "signal", "eog") for trial in trials.trials]
-        items[key] = [_without(trials, "trials"), described]
+        trial_fields = [_without(trial, "signal", "eog") for trial in trials.trials]
+        items[key] = [_without(trials, "trials"), trial_fields]
     parquet.write_parts(path, _TRIAL_SCHEMA, _trial_tables(sets), {**about, "items": items})
 
 
@@ -151,17 +161,17 @@ def read_trials(file: str) -> dict[str, Trials]:
     scratch = Scratch(Path(file).stat().st_size // np.dtype(np.float64).itemsize)
     rows = _trial_rows(tables)
     sets = {}
-    for key, (common, described) in about["items"].items():
+    for key, (set_fields, trial_fields) in about["items"].items():
         trials = []
-        for description, (samples, eog) in zip(described, rows, strict=False):
-            signal = samples.reshape(len(common["channels"]), -1)
+        for description, (samples, eog) in zip(trial_fields, rows, strict=False):
+            signal = samples.reshape(len(set_fields["channels"]), -1)
             eog_channels = eog.reshape(-1, signal.shape[1]) if eog.size else None
             trial = Trial(signal=signal, eog=eog_channels, **_tupled(description))
             if scratch.on_disk:
                 row = scratch.keep(samples)
                 trial = StoredTrial.of(trial, partial(_reshaped, row, signal.shape))
             trials.append(trial)
-        sets[key] = Trials(trials=tuple(trials), **_tupled(common))
+        sets[key] = Trials(trials=tuple(trials), **_tupled(set_fields))
     return sets
 
 

@@ -29,7 +29,7 @@ _LIBRARY = "library:"
 
 
 class Imports:
-    """The records in one cache, as they were when planning began."""
+    """Reads one cache's records of loaded files and libraries, and adds them to the keys."""
 
     def __init__(self, cache: Path) -> None:
         known = sorted((cache / "imports").glob("[!.]*/"))
@@ -64,9 +64,11 @@ class Imports:
         if code.path not in self._keys:
             folder = self._folder / files_key(code.user_files())
             records = {record["name"]: record for record in map(_read, folder.glob("[!.]*"))}
-            now = {name: _state(record, code.home) for name, record in records.items()}
-            changed = {name: now[name] for name in now if now[name] != records[name]["first"]}
-            self._planned[code.path] = folder.as_posix(), now
+            states = {name: _state(record, code.home) for name, record in records.items()}
+            changed = {
+                name: states[name] for name in states if states[name] != records[name]["first"]
+            }
+            self._planned[code.path] = folder.as_posix(), states
             self._keys[code.path] = digest(self._folder.name, changed)
         return self._keys[code.path]
 
@@ -74,11 +76,11 @@ class Imports:
 @contextlib.contextmanager
 def recording(job: Job) -> Iterator[None]:
     """Record what users' code loads in a job, before the job can store a result of it."""
-    seen: dict[str, int] = {}
+    n_files_recorded: dict[str, int] = {}
 
     def record(code: OwnCode, n_loaded: int) -> None:
-        if seen.get(code.path) != n_loaded and code.path in job.imports:
-            seen[code.path] = n_loaded
+        if n_files_recorded.get(code.path) != n_loaded and code.path in job.imports:
+            n_files_recorded[code.path] = n_loaded
             folder, planned = job.imports[code.path]
             _record(code, Path(folder), planned)
 
@@ -99,9 +101,9 @@ def libraries_loaded(job: Job) -> dict[str, str]:
 
 
 def _record(code: OwnCode, folder: Path, planned: dict[str, str]) -> None:
-    """Record what is new, and fail if a file differs from the one that the keys were made from."""
-    loaded = {file: tracing.library_of(file) for file in code.loaded_files()}
-    for library in set(filter(None, loaded.values())):
+    """Record newly loaded files and libraries. Fail if a file has changed since planning."""
+    library_of_file = {file: tracing.library_of(file) for file in code.loaded_files()}
+    for library in set(filter(None, library_of_file.values())):
         name = _LIBRARY + library
         path = folder / digest(name)
         if path.exists():
@@ -111,8 +113,10 @@ def _record(code: OwnCode, folder: Path, planned: dict[str, str]) -> None:
             record = {"name": name, "distributions": distributions}
             _write(path, record | {"first": _state(record, code.home)})
         else:  # A library without a version is tracked by its files.
-            loaded |= {file: None for file in loaded if loaded[file] == library}
-    for file in [file for file, library in loaded.items() if not library]:
+            library_of_file |= {
+                file: None for file in library_of_file if library_of_file[file] == library
+            }
+    for file in [file for file, library in library_of_file.items() if not library]:
         name = os.path.relpath(file, code.home)
         path, state = folder / digest(name), file_key(file)
         edited_since_loading = tracing.checksums.get(file) not in (None, sha256(file))
@@ -133,6 +137,7 @@ def _state(record: dict[str, Any], home: Path) -> str:
 
 
 def _distributions(library: str) -> list[str]:
+    """Return the installed packages that provide an import name, as scikit-learn does `sklearn`."""
     try:
         importlib.metadata.distribution(library)
     except importlib.metadata.PackageNotFoundError:
@@ -147,6 +152,7 @@ _providers = functools.cache(importlib.metadata.packages_distributions)
 
 @functools.cache
 def _next_name() -> str:
+    """Return a random name for a new folder of records. It stays the same until that is made."""
     return os.urandom(6).hex()
 
 

@@ -116,7 +116,7 @@ def reader_modules(files: Iterable[str]) -> list[str]:
 
 
 def watched_files(*modules: str, user_files: tuple[Path, ...] = ()) -> dict[str, str]:
-    """Return the start of the checksum of each source file behind a key."""
+    """Return a short checksum of each source file behind a key, for a job to detect edits by."""
     # A user's file may change between two studies in one process, so its checksum is not kept.
     return _package_files(*modules) | {str(file): sha256(file)[:12] for file in user_files}
 
@@ -128,22 +128,22 @@ def _package_files(*modules: str) -> dict[str, str]:
 
 
 def imported_by(*modules: str) -> set[str]:
-    """Return the modules that some of mindgrid's modules can come to import, at any depth.
+    """Return every module that some of mindgrid's modules import, directly or indirectly.
 
-    An import counts anywhere but under `if TYPE_CHECKING:`, and so also inside a function that is
-    never called. The result includes the imported names that are not modules.
+    Imports inside functions count, and those under `if TYPE_CHECKING:` do not. The result also has
+    names that are not modules: `from a import b` gives both `a` and `a.b`.
     """
-    found: set[str] = set()
-    waiting = list(modules)
-    while waiting:
-        name = waiting.pop()
-        if name in found or name in _NOT_HASHED:
+    imported: set[str] = set()
+    to_scan = list(modules)
+    while to_scan:
+        name = to_scan.pop()
+        if name in imported or name in _NOT_HASHED:
             continue
-        found.add(name)
+        imported.add(name)
         if source_of(name):
-            waiting.extend(_scan(name).imports)
+            to_scan.extend(_scan(name).imports)
     _parsed_modules().save()
-    return found
+    return imported
 
 
 @cache

@@ -23,7 +23,7 @@ PATTERNS = {
 those that it reads from."""
 
 EVERY = "all"
-"""The value of a wildcard in which a job's fits differ."""
+"""A wildcard has this value if the job covers several, as `fold=all` covers several folds."""
 LONGEST = 40
 """A wildcard is cut to this many characters, since a file name may have only 255 bytes."""
 

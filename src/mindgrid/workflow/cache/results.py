@@ -73,7 +73,7 @@ class CachedResults:
         return self._task_names[tasks]
 
     def views(self, subject: str) -> list[View]:
-        return [self.study.views[each["view"]] for each in self._catalogue[subject]["views"]]
+        return [self.study.views[entry["view"]] for entry in self._catalogue[subject]["views"]]
 
     def view(self, row: Row) -> View:
         return self._views[tuple(row[axis] for axis in VIEW)]
@@ -122,7 +122,7 @@ class CachedResults:
         frames_by_name: dict[str, list[pd.DataFrame]] = {}
         for name, key, file in self._subject_tables:
             if name == analysis:
-                section = next(each for each in self._sections(file) if each.name == key)
+                section = next(stored for stored in self._sections(file) if stored.name == key)
                 for table in section.tables:
                     frames_by_name.setdefault(table.name, []).append(table.frame)
         return {
@@ -132,16 +132,18 @@ class CachedResults:
     def predictions(self, runs: pd.DataFrame) -> pd.DataFrame:
         rows = self._all_fits.loc[runs.index]
         # File by file, so that each is read once.
-        stored = {
-            run: self._scores(file)[key]
-            for file, run, key in sorted(zip(rows["file"], rows.index, rows["key"], strict=True))
+        tests_and_scores = {
+            fit: self._scores(file)[key]
+            for file, fit, key in sorted(zip(rows["file"], rows.index, rows["key"], strict=True))
         }
         frames = []
         for _, group in rows.groupby(["subject", "tasks", "view"], sort=False):
             # Windows are cut before features are computed, so every method has the same ones.
             comparison = self.comparison(group.iloc[0])
-            test = np.concatenate([stored[run][0] for run in group.index])
-            scores = np.concatenate([stored[run][1] for run in group.index]).reshape(len(test), -1)
+            test = np.concatenate([tests_and_scores[fit][0] for fit in group.index])
+            scores = np.concatenate([tests_and_scores[fit][1] for fit in group.index]).reshape(
+                len(test), -1
+            )
             windows = pd.DataFrame(comparison.index).drop(columns="subject")
             frames.append(
                 windows.take(test).assign(
@@ -188,11 +190,11 @@ class CachedResults:
     @cached_property
     def _all_fits(self) -> pd.DataFrame:
         """Every fit, with the study's own first and those that only an analysis asked for last."""
-        wanted = pd.DataFrame(self._fit_locations, columns=["key", "file", "extra", "view"])
-        wanted = wanted.sort_values("extra", kind="stable")
-        tables = [parquet.read(Path(file), _STORED)[0] for file in wanted["file"].unique()]
+        locations = pd.DataFrame(self._fit_locations, columns=["key", "file", "extra", "view"])
+        locations = locations.sort_values("extra", kind="stable")
+        tables = [parquet.read(Path(file), _STORED)[0] for file in locations["file"].unique()]
         stored = pa.concat_tables(tables).to_pandas().drop_duplicates("key")
-        frame = wanted.merge(stored, on="key", how="left", validate="many_to_one")
+        frame = locations.merge(stored, on="key", how="left", validate="many_to_one")
 
         classifiers = {classifier.label: classifier for classifier in self.study.classifiers}
         hidden_units = {label: getattr(c, "hidden_units", None) for label, c in classifiers.items()}

@@ -16,8 +16,8 @@ from mindgrid.workflow.cache.paths import PATTERNS, key_of, path_of
 from mindgrid.workflow.job import Job, description_of
 
 _CHECKED_TOGETHER = ("trials",)
-"""These stages refuse items that are fine apart, such as a trial and its copy under another task.
-So a batch is reused only from a file that holds all of it."""
+"""These stages check a batch as a whole, for instance for one trial that is listed under two tasks.
+Their batches are reused only from a file that holds every item, and so has passed that check."""
 
 
 class StageCache:
@@ -37,13 +37,17 @@ class StageCache:
         coordinates: Mapping[str, str],
         describe: Callable[[Sequence[str], str], Job],
     ) -> None:
-        """Find files for a batch. `describe(items, output)` returns the job for part of it."""
+        """Assign each item of a batch to a cached file, and plan one job for those not yet cached.
+
+        `coordinates` are the wildcards of the job's path. `describe(items, output)` must return the
+        job that writes those items to that output.
+        """
         # Two views may come to the same channels, and so to the same items.
         items = [item for item in dict.fromkeys(items) if item not in self.holder]
         if items and self._reuse and self._path(items, coordinates) not in self._existing:
-            found = self._found(items)
-            self.holder.update(found)
-            items = [item for item in items if item not in found]
+            cached_elsewhere = self._found(items)
+            self.holder.update(cached_elsewhere)
+            items = [item for item in items if item not in cached_elsewhere]
         if items:
             output = self._path(items, coordinates)
             self.holder.update(dict.fromkeys(items, output))
@@ -64,11 +68,11 @@ class StageCache:
         return f"{self._folder.as_posix()}/{path}"
 
     def _found(self, items: Sequence[str]) -> dict[str, str]:
-        """Return the items that other files hold."""
+        """Return the file of each item that is already cached as part of another batch."""
         if self._folder.name not in _CHECKED_TOGETHER:
             return {item: self._index[item][-1] for item in items if item in self._index}
-        common = set.intersection(*(set(self._index.get(item, ())) for item in items))
-        return dict.fromkeys(items, max(common)) if common else {}
+        files_with_all = set.intersection(*(set(self._index.get(item, ())) for item in items))
+        return dict.fromkeys(items, max(files_with_all)) if files_with_all else {}
 
     @cached_property
     def _index(self) -> dict[str, list[str]]:

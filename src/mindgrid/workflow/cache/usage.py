@@ -36,12 +36,12 @@ def note_use(folder: Path, files: Collection[str]) -> None:
 
 def note_project(cache: Path) -> None:
     """Record in a cache the folder whose studies use it, for other projects that share it."""
-    studies = str(cache.parent.resolve())
-    name = hashlib.sha256(studies.encode()).hexdigest()[:16]
+    studies_folder = str(cache.parent.resolve())
+    name = hashlib.sha256(studies_folder.encode()).hexdigest()[:16]
     # A single stage, such as the large `trials`, can be a link too.
     linked_stages = [cache / stage for stage in PATTERNS if (cache / stage).is_symlink()]
     for folder in (cache, *linked_stages):
-        record = {"studies": studies, "linked": folder.is_symlink()}
+        record = {"studies": studies_folder, "linked": folder.is_symlink()}
         _write_if_changed(folder / _PROJECTS / f"{name}.json", record)
 
 
@@ -67,8 +67,8 @@ def unused(cache: Path, within: Collection[str] = FOLDERS) -> Iterator[Path]:
             for name in used_by(record.parents[1]):
                 used.add((cache / name).with_suffix(""))
 
-    for top in sorted(within):
-        for file in sorted((cache / top).rglob("*")):
+    for stage in sorted(within):
+        for file in sorted((cache / stage).rglob("*")):
             match = _WRITTEN.fullmatch(file.name)
             if not match or not file.is_file():
                 continue

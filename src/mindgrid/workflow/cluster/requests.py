@@ -63,8 +63,10 @@ NEEDS = {
 def megabytes(job: Job, attempt: int, *, submitted: bool) -> int:
     """Return a job's memory: the program, and some copies of the signal. A retry gets twice it."""
     needs = NEEDS.get(job.stage, Needs())
-    first = SNAKEMAKE_ON_NODE_MB * submitted + needs.base_mb + needs.signal_copies * job.signal_mb
-    return 2 ** (attempt - 1) * round(first)
+    first_attempt_mb = (
+        SNAKEMAKE_ON_NODE_MB * submitted + needs.base_mb + needs.signal_copies * job.signal_mb
+    )
+    return 2 ** (attempt - 1) * round(first_attempt_mb)
 
 
 def wants_gpu(job: Job, configurations: Mapping[str, Configuration]) -> bool:
@@ -80,8 +82,8 @@ def time_limit(seconds: Sequence[float], attempt: int, cores: int = 1) -> int:
     """Return the minutes for jobs that share a submission. A retry gets three times as many."""
     # Jobs taken in any order end within this time of their start (Graham's bound).
     longest = max(seconds, default=0)
-    span = longest + (sum(seconds) - longest) / cores
-    return 3 ** (attempt - 1) * (START_MINUTES + math.ceil(MARGIN * span / 60))
+    total_seconds = longest + (sum(seconds) - longest) / cores
+    return 3 ** (attempt - 1) * (START_MINUTES + math.ceil(MARGIN * total_seconds / 60))
 
 
 class Durations:
@@ -94,15 +96,15 @@ class Durations:
         """Return a job's seconds on one core."""
         needs = NEEDS.get(job.stage, Needs())
         by_subject = self._by_subject.values()
-        signal = needs.seconds_per_mb * job.signal_mb
+        signal_seconds = needs.seconds_per_mb * job.signal_mb
         if needs.for_each_subject:
-            signal *= max(1, len(by_subject) or len(job.inputs))
-            training = needs.share_of_training * sum(by_subject)
+            signal_seconds *= max(1, len(by_subject) or len(job.inputs))
+            training_seconds = needs.share_of_training * sum(by_subject)
         elif job.stage == "train":
-            training = sum(self._per_run[item.partition("/")[0]] for item in job.items)
+            training_seconds = sum(self._per_run[item.partition("/")[0]] for item in job.items)
         else:
-            training = needs.share_of_training * max(by_subject, default=0)
-        return needs.seconds + signal + training
+            training_seconds = needs.share_of_training * max(by_subject, default=0)
+        return needs.seconds + signal_seconds + training_seconds
 
     def group_sizes(self, jobs: Iterable[Job], submissions: int, limit: int) -> dict[str, int]:
         """Return how many parts each group's submissions hold, so that each fits the time limit.
@@ -151,6 +153,6 @@ _GROUPS = {
 
 
 def _fitting(seconds: Iterable[float], room: float) -> int:
-    """Return how many parts fit, even if they are the longest."""
+    """Return how many parts fit into `room` seconds, in the worst case of the longest ones."""
     longest = sorted(seconds, reverse=True)[:MAX_JOBS_IN_GROUP]
     return sum(total <= room for total in itertools.accumulate(longest))

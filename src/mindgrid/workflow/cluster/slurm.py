@@ -16,7 +16,7 @@ LONGEST_PAUSE_SECONDS = 180
 
 @functools.cache
 def keeps_accounts() -> bool:
-    """Say whether `sacct` can tell that a job has ended."""
+    """Say whether job accounting is on, so that `sacct` can report when a job has ended."""
     return _ask("sacct", "--noheader", "--allocations", "--name=mindgrid") is not None
 
 
@@ -78,21 +78,23 @@ class Submission:
 
     def failure(self, message: str, log: Path | None) -> str:
         """Explain the executor's message, with what SLURM wrote in the submission's log."""
-        what = (
+        submission = (
             f"the submission of {', '.join(self.rules)} ({self.megabytes} MB, {self.minutes} min)"
         )
         refusal = _REFUSAL.search(message)
         if refusal:
             reason = "; ".join(re.sub(r"sbatch: (error: )?", "", refusal[1]).splitlines())
-            return f"SLURM refused {what}: {reason or 'no reason given'}. {self._remedy(reason)}"
+            return (
+                f"SLURM refused {submission}: {reason or 'no reason given'}. {self._remedy(reason)}"
+            )
         state = re.search(r"SLURM status is: '(\w+)", message)
-        said = "; ".join(dict.fromkeys(_SLURM_SAID.findall(read_log(log) if log else "")))
-        if not (state or said):
-            return f"Snakemake reports a fault in {what}: {message.strip()}"
-        if state and state[1] == "FAILED" and not said:
+        log_errors = "; ".join(dict.fromkeys(_SLURM_SAID.findall(read_log(log) if log else "")))
+        if not (state or log_errors):
+            return f"Snakemake reports a fault in {submission}: {message.strip()}"
+        if state and state[1] == "FAILED" and not log_errors:
             return ""  # A job failed by itself, and its own log says why.
-        reason = ": ".join(filter(None, [state and state[1], said])).rstrip(".")
-        return f"SLURM ended {what}: {reason}. {self._how_to_get_more(reason)}".strip()
+        reason = ": ".join(filter(None, [state and state[1], log_errors])).rstrip(".")
+        return f"SLURM ended {submission}: {reason}. {self._how_to_get_more(reason)}".strip()
 
     def _remedy(self, refusal: str) -> str:
         if self.has_gpu and re.search("gres|gpu|node configuration", refusal, re.IGNORECASE):

@@ -25,10 +25,10 @@ def environment() -> str:
     from mindgrid.storage import write_bytes
 
     declared = yaml.safe_load((ROOT / "envs" / "environment.yaml").read_text())["dependencies"]
-    ranges: list[str] = []
+    requirements: list[str] = []
     for entry in declared:
-        ranges += [entry] if isinstance(entry, str) else entry["pip"]
-    names = {re.split("[<>=]", line)[0] for line in ranges} | {"moabb"}
+        requirements += [entry] if isinstance(entry, str) else entry["pip"]
+    names = {re.split("[<>=]", line)[0] for line in requirements} | {"moabb"}
     pins = [_pin(name) for name in sorted(names - {"pip"}) if not name.startswith("snakemake")]
     python = "python={}.{}".format(*sys.version_info)
     pinned = {

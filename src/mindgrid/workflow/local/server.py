@@ -113,10 +113,10 @@ class Server:
                 request = Request(**marshal.load(file))
             if request.suits_pool():
                 n_modules = _preload_for(request)
-                chosen = self._idle_worker(n_modules) or self._fork(connection, streams)
-                chosen.is_idle = False
-                socket.send_fds(chosen.channel, [b"."], [connection.fileno(), *streams])
-                chosen.channel.sendall(marshal.dumps(vars(request)))
+                chosen_worker = self._idle_worker(n_modules) or self._fork(connection, streams)
+                chosen_worker.is_idle = False
+                socket.send_fds(chosen_worker.channel, [b"."], [connection.fileno(), *streams])
+                chosen_worker.channel.sendall(marshal.dumps(vars(request)))
         for stream in streams:
             os.close(stream)
 
@@ -125,15 +125,15 @@ class Server:
 
         Idle workers that lack some of those are dismissed.
         """
-        for each in list(self._workers):
+        for candidate in list(self._workers):
             has_ended = False
             with contextlib.suppress(BlockingIOError, ConnectionError):
-                has_ended = not each.channel.recv(1, socket.MSG_DONTWAIT)
-                each.is_idle = True
-            if has_ended or (each.is_idle and each.n_modules < n_modules):
-                self._workers.remove(each)
-                each.channel.close()
-        return next((each for each in self._workers if each.is_idle), None)
+                has_ended = not candidate.channel.recv(1, socket.MSG_DONTWAIT)
+                candidate.is_idle = True
+            if has_ended or (candidate.is_idle and candidate.n_modules < n_modules):
+                self._workers.remove(candidate)
+                candidate.channel.close()
+        return next((candidate for candidate in self._workers if candidate.is_idle), None)
 
     def _fork(self, connection: socket.socket, streams: list[int]) -> Worker:
         servers_end, workers_end = socket.socketpair()
@@ -241,7 +241,7 @@ def _is_reusable_after(request: Request) -> bool:
 
 
 def _preload_for(request: Request) -> int:
-    """Import a job's stage and methods, and return how many modules it took to have them all."""
+    """Import a job's stage and methods. Return the `n_modules` that its worker needs at least."""
     from mindgrid.study import registry
 
     methods = sorted(set(_METHOD_IN_DESCRIPTION.findall(request.description.read_text())))
@@ -276,6 +276,7 @@ def _preload(module: str) -> int:
 
 
 def _reap(options: int) -> None:
+    """Collect the exit status of workers that have ended, so that they leave no zombies."""
     with contextlib.suppress(ChildProcessError):
         while os.waitpid(-1, options)[0]:
             pass

@@ -22,7 +22,10 @@ _INDEX = list(INDEX.names or ())
 
 
 class CachedWindows:
-    """`work` describes the job that wrote `runs.parquet`. The methods take rows of that table."""
+    """Reads the windows of some fits, which are given as rows of `runs.parquet`.
+
+    `work` is the `Job.work` of the job that wrote that table. It says which files hold each fit.
+    """
 
     def __init__(self, cache: Path, work: Mapping[str, Any]) -> None:
         self._cache, self._work, self._subjects = cache, work, work["subjects"]
@@ -35,14 +38,14 @@ class CachedWindows:
         self._windows = lru_cache(maxsize=8)(self._read_windows)
 
     def features(self, runs: pd.DataFrame) -> pd.DataFrame:
-        """Return the windows that some runs trained or tested on, each once."""
+        """Return the windows that some fits trained or tested on, each once."""
         places: dict[tuple[str, str], None] = {}
         for run in runs.itertuples():
             places.update(dict.fromkeys(self._sets(run)[1]))
         return pd.concat([self._windows(*place, None) for place in places], ignore_index=True)
 
     def predictions(self, runs: pd.DataFrame) -> pd.DataFrame:
-        """Return the test windows of some runs, with `run`, `predicted` and the scores."""
+        """Return the test windows of some fits, with `run`, `predicted` and the scores."""
         frames = []
         for run in runs.itertuples():
             key, file, _ = self._runs[run.Index]
@@ -70,7 +73,7 @@ class CachedWindows:
         return {**self._work, **{key: located(self._work[key]) for key in ("runs", "subjects")}}
 
     def _sets(self, run: Any) -> tuple[list[str], list[tuple[str, str]]]:
-        """Return a run's tasks, and the key and the file of each one's features."""
+        """Return a fit's tasks, and the key and the file of each one's features."""
         subject = self._subjects[run.subject]
         tasks, sets = next(c for c in subject["comparisons"] if tasks_label(c[0]) == run.tasks)
         if "views" in subject:
@@ -80,9 +83,9 @@ class CachedWindows:
 
     def _read_windows(self, key: str, file: str, columns: tuple[str, ...] | None) -> pd.DataFrame:
         table, about = parquet.read(self._path(file), None if columns is None else list(columns))
-        sizes = [item[-1] for item in about["items"].values()]
-        place = list(about["items"]).index(key)
-        table = table.slice(sum(sizes[:place]), sizes[place])
+        n_windows_by_set = [item[-1] for item in about["items"].values()]
+        position = list(about["items"]).index(key)
+        table = table.slice(sum(n_windows_by_set[:position]), n_windows_by_set[position])
         if columns or "columns" not in about:
             return table.to_pandas()
         names, values = named_values(table, about)

@@ -61,20 +61,20 @@ def with_data(study: Study, data: Mapping[Any, Any], results: Path) -> Study:
     given: list[_Given] = []
     for subject, value in data.items():
         given += _unpacked(value, f"data[{subject!r}]", str(subject), "", study.recordings)
-    for each in given:
-        _check_axes(each, min(window.length for window in study.window))
+    for item in given:
+        _check_axes(item, min(window.length for window in study.window))
     tasks = study.tasks if study.tasks or study.recordings.events else _tasks(given)
 
     store = results / DATASET / "cache" / "recordings"
     files: dict[Path, _Given] = {}
-    for each in given:
-        first = files.setdefault(_saved(each, store), each)
-        if first is not each:
-            raise MindgridError(f"{first.where} and {each.where} are the same data. Keep one.")
+    for item in given:
+        first = files.setdefault(_saved(item, store), item)
+        if first is not item:
+            raise MindgridError(f"{first.where} and {item.where} are the same data. Keep one.")
     text = io.StringIO()
     rows = [("path", "subject", "task", "session")]
-    for file, each in files.items():
-        rows.append((f"../{file.parent.name}/{file.name}", each.subject, each.task, each.session))
+    for file, item in files.items():
+        rows.append((f"../{file.parent.name}/{file.name}", item.subject, item.task, item.session))
     csv.writer(text).writerows(rows)
     sheet = store / f"study={folder_name(study.study)}" / f"{DATASET}.csv"
     write_bytes(sheet, text.getvalue().encode())
@@ -166,12 +166,12 @@ def _check_axes(given: _Given, window: float) -> None:
 def _tasks(given: list[_Given]) -> tuple[str, ...]:
     """Return the tasks of a study that names none. Those of a Raw object cannot be guessed."""
     tasks = set()
-    for each in given:
-        labels = {each.task} if each.task else {event.label for event in each.contents.events}
-        if not (each.task or each.contents.epoch):
-            found = f"It has {listed(sorted(labels, key=natural), 12)}. " if labels else ""
+    for item in given:
+        labels = {item.task} if item.task else {event.label for event in item.contents.events}
+        if not (item.task or item.contents.epoch):
+            hint = f"It has {listed(sorted(labels, key=natural), 12)}. " if labels else ""
             raise MindgridError(
-                f"{each.where}: say which events start trials. {found}Name them in the config's "
+                f"{item.where}: say which events start trials. {hint}Name them in the config's "
                 '`tasks`, or as in "recordings": {"events": {"T1": "left", "T2": "right"}}. '
                 'For a recording of one task, give a pair: (raw, "rest").'
             )
@@ -180,6 +180,7 @@ def _tasks(given: list[_Given]) -> tuple[str, ...]:
 
 
 def _saved(given: _Given, store: Path) -> Path:
+    """Save one object as a FIF file, unless the same data is already there, and return the file."""
     folder = store / f"{slug(given.subject)}.{_digest(given)}"
     file = folder / ("data_epo.fif" if given.contents.epoch else "data_raw.fif")
     if not file.exists():
@@ -190,7 +191,7 @@ def _saved(given: _Given, store: Path) -> Path:
 
 
 def _digest(given: _Given) -> str:
-    """Hash what a reader finds. A FIF file's own bytes depend on the machine."""
+    """Hash the samples and their description. A FIF file's own bytes depend on the machine."""
     contents = given.contents
     described = [value for name, value in vars(contents).items() if name not in ("read", "loaded")]
     metadata = getattr(given.data, "metadata", None)

@@ -257,7 +257,9 @@ class StudyResults:
         parts += [f"<p>{html.escape(finding)}</p>" for finding in self.findings]
         figures = self.folder / OUTPUTS["figures"]
         captions = _read_json(figures / CAPTIONS) or []
-        shown = [each for each in captions if each["shown"] and (figures / each["file"]).is_file()]
+        shown = [
+            entry for entry in captions if entry["shown"] and (figures / entry["file"]).is_file()
+        ]
         shown.sort(key=lambda figure: figure["subject"] is not None)  # The group's come first.
         for place, figure in enumerate(shown[:MOST_FIGURES]):
             image = base64.b64encode((figures / figure["file"]).read_bytes()).decode()
@@ -299,20 +301,21 @@ class StudyResults:
         return _read_json(description_of(str(self.folder / OUTPUTS[stage]))) or {}
 
     def _runs_with(self, labels: dict[str, Any]) -> pd.DataFrame:
+        """Return the rows of `runs` that have all the given values."""
         runs = self.runs
         if runs.empty:
             raise MindgridError(f"{self.folder} has no runs.")
         for name, value in labels.items():
             if name not in runs:
                 raise MindgridError(f"runs has no column '{name}'. {suggest(name, runs.columns)}")
-            known = runs[name].astype(str)
-            chosen = known == str(value)
-            if not chosen.any() and name in _METHODS:
-                chosen = runs[_METHODS[name]] == value
-            if not chosen.any():
-                hint = suggest(str(value), known.dropna().unique())
+            column = runs[name].astype(str)
+            is_match = column == str(value)
+            if not is_match.any() and name in _METHODS:
+                is_match = runs[_METHODS[name]] == value
+            if not is_match.any():
+                hint = suggest(str(value), column.dropna().unique())
                 raise MindgridError(f"no such run has the {name} '{value}'. {hint}")
-            runs = runs[chosen]
+            runs = runs[is_match]
         return runs
 
     @cached_property

@@ -19,10 +19,10 @@ from mindgrid.workflow.planning.samples import Samples
 
 
 def claim(plan: Plan, study: Study | None = None) -> list[str]:
-    """Mark the outputs that are out of date, and copy those that another config file made.
+    """Prepare a study's folder for a run, and return any warnings for the user.
 
-    `study` is the whole study, where the plan is that of a single analysis. Returns the warnings
-    for the user.
+    Outputs that are out of date are marked, and those that another config file made are backed up.
+    If `plan` is for a single analysis, `study` must be the whole study.
     """
     study_folder = plan.folder.parent if plan.subfolder else plan.folder
     warnings = []
@@ -51,7 +51,7 @@ def claim(plan: Plan, study: Study | None = None) -> list[str]:
 
 
 def mark_refused(folder: Path, config: str) -> None:
-    """Mark as out of date what a config made before an edit that mindgrid refuses."""
+    """Mark a config's earlier outputs as out of date, after the edited config was found invalid."""
     with contextlib.suppress(MindgridError):
         for output in _existing_outputs(folder):
             if Receipt.of(output).config in (config, None):
@@ -90,19 +90,23 @@ def _keep_results_of_other_configs(
     folder, warnings = study_folder / subfolder, []
     receipts = {folder / name: Receipt.of(folder / name) for name in OUTPUTS.values()}
     other_configs = {receipt.config or config for receipt in receipts.values()} - {config}
-    for other in sorted(other_configs):
-        copy = study_folder.with_name(f"{study_folder.name}@{folder_name(other)}") / subfolder
-        theirs = [output for output, receipt in receipts.items() if receipt.config == other]
-        at_risk = [output for output in theirs if output in stale and output.exists()]
+    for other_config in sorted(other_configs):
+        copy = (
+            study_folder.with_name(f"{study_folder.name}@{folder_name(other_config)}") / subfolder
+        )
+        outputs_of_other = [
+            output for output, receipt in receipts.items() if receipt.config == other_config
+        ]
+        at_risk = [output for output in outputs_of_other if output in stale and output.exists()]
         if all(Receipt.of(copy / output.name).key == receipts[output].key for output in at_risk):
             continue
-        if not any(map(is_marked, theirs)):
+        if not any(map(is_marked, outputs_of_other)):
             # An output that is the same for both configs was made only once, by either of them.
-            theirs = [output for output in receipts if not is_marked(output)]
+            outputs_of_other = [output for output in receipts if not is_marked(output)]
         note_use(copy, used_by(folder))
-        for output in theirs:
+        for output in outputs_of_other:
             _copy(output, receipts[output], copy / output.name)
-        source = "a study run from Python" if other == NO_CONFIG_FILE else other
+        source = "a study run from Python" if other_config == NO_CONFIG_FILE else other_config
         warnings.append(
             f"{folder} holds the results of {source}, which has the same `study`. They are kept "
             f"in {copy}. Give each config file its own `study`."

@@ -18,12 +18,12 @@ _BANNER = (
 def mark(output: Path, *, stale: bool) -> None:
     """Add or remove the note beside an output, and the banner at the top of a report."""
     if output.suffix == ".html" and output.is_file():
-        found = output.read_bytes()
-        page = without_banner(found)
+        on_disk = output.read_bytes()
+        page = without_banner(on_disk)
         if stale:
             body_start = page.find(b">", page.find(b"<body")) + 1
             page = page[:body_start] + _BANNER + page[body_start:]
-        if page != found:
+        if page != on_disk:
             write_bytes(output, page)
     if stale and not is_marked(output):
         write_bytes(_note_of(output), f"{output.name} is {_TEXT}\n".encode())

@@ -57,8 +57,8 @@ class Receipt:
 
     def wrote(self, folder: Path, name: str) -> bool:
         """Say whether one file is in the study's folder, as mindgrid wrote it."""
-        known, file = self.files.get(name, []), folder / name
-        return file.is_file() and (_UNKNOWN in known or _checksum(file) in known)
+        checksums, file = self.files.get(name, []), folder / name
+        return file.is_file() and (_UNKNOWN in checksums or _checksum(file) in checksums)
 
 
 def publish(draft: Path, output: Path, receipt: Receipt) -> None:

@@ -1,6 +1,7 @@
-"""Accounts for every event and channel of each subject, and warns of those that are left out.
+"""Records which events and channels of each subject are used, and why the others are not.
 
-The accounts become the report's drop log. The warnings sum them up over all subjects.
+One subject's record is an `Account`. The accounts become the report's drop log, and the warnings
+sum them up over all subjects.
 """
 
 import re
@@ -34,6 +35,7 @@ _EventCounts = list[tuple[str, str, int]]
 def account_of(sources: Sequence[Source]) -> Account:
     """Return the account of all of a subject's trial sets, as yet without their channels."""
     # A task may have one trial set for each comparison, and so a recording may be counted twice.
+    # Of such alternatives, the one that gives the most trials is reported.
     alternatives: dict[tuple[str, str], list[_EventCounts]] = defaultdict(list)
     for source in sources:
         counts_by_recording: dict[str, _EventCounts] = defaultdict(list)
@@ -87,14 +89,14 @@ def channel_lines(
             if name in header.channels:
                 recordings_by_reason[name][f"it is {flaw}"].append(header.name)
     interpolated: set[str] = set()
-    for of_recording in bad.values() if interpolating else ():
-        interpolated.update(of_recording.fillable)
+    for bad_in_recording in bad.values() if interpolating else ():
+        interpolated.update(bad_in_recording.fillable)
 
     for name in dict.fromkeys([*n_recordings_as_eeg, *recordings_by_reason]):
         reasons = []
         for text, recordings in recordings_by_reason[name].items():
-            holds_in_all = len(recordings) == len(headers)
-            reasons.append(text if holds_in_all else f"{text} in {listed(recordings, 2)}")
+            in_every_recording = len(recordings) == len(headers)
+            reasons.append(text if in_every_recording else f"{text} in {listed(recordings, 2)}")
         reason = "; ".join(reasons)
         if name in used:
             yield name, FILLED if name in interpolated else USED, reason
@@ -118,14 +120,14 @@ def add_participants(accounts: Mapping[str, Account], study: Study, dataset: Dat
         return []
 
     try:
-        of_dataset = dataset.participants()
-        of_table = {}
+        dataset_facts = dataset.participants()
+        table_facts = {}
         if study.participants:
-            of_table = read_participants(Path(study.participants), list(accounts))
+            table_facts = read_participants(Path(study.participants), list(accounts))
     except MindgridError as error:
         return list(error.problems)
     for subject, account in accounts.items():
-        account["participant"] = of_dataset.get(subject, {}) | of_table.get(subject, {})
+        account["participant"] = dataset_facts.get(subject, {}) | table_facts.get(subject, {})
 
     has_event_columns = study.dataset not in BUILT_IN
     problems = []

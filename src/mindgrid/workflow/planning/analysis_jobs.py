@@ -1,4 +1,8 @@
-"""The jobs of analyses that need no fits, and of each subject's share of the other analyses."""
+"""Plans the jobs of the stages `analyse` and `analyse_subject`.
+
+An analysis that trains no classifier, such as the quality check, gets one `analyse` job. Other
+analyses may have costly work for each subject, which goes into `analyse_subject` jobs.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -24,18 +28,19 @@ With fewer, such jobs would leave cores idle."""
 _ALWAYS_TOGETHER = ("recommendation", "controls")
 """These analyses always share a job, in which the nested estimate is computed once."""
 
-_UNSEEN_SETTINGS = (
+_IRRELEVANT_SETTINGS = (
     *("study", "dataset", "data_dir", "simulation", "participants"),
     *("figures", "jobs_by", "partial"),
 )
-"""These cannot change a subject's analyses, except by changing the keys of the subject's fits."""
+"""These are reset to their defaults in a subject's job, so that editing them does not rerun it.
+Where one of them does affect the subject's results, it changes the keys of the subject's fits."""
 
 Placed = list[tuple[str, str, bool, int]]
 """For each fit: its key, its file, whether only an analysis asked for it, and its view's number."""
 
 
 class AnalysisJobs:
-    """Plans those jobs, and lists where everything is that an analysis may read."""
+    """Plans the analyses' jobs, and lists the cached fits, trials and features that they read."""
 
     def __init__(
         self,
@@ -53,17 +58,19 @@ class AnalysisJobs:
         """Each subject's fits."""
         by_subject: dict[str, list[Configuration]] = {name: [] for name in self.runs}
         files = grid_jobs.caches["train"].holder
-        for each, key in zip(configurations, keys, strict=True):
-            by_subject[each.subject.name].append(each)
-            view_number = self._view_numbers[each.view]
-            for fold in range(each.n_folds):
-                run = f"{key}/{fold}"
-                self.runs[each.subject.name].append((run, files[run], each.extra, view_number))
+        for configuration, key in zip(configurations, keys, strict=True):
+            by_subject[configuration.subject.name].append(configuration)
+            view_number = self._view_numbers[configuration.view]
+            for fold in range(configuration.n_folds):
+                fit_key = f"{key}/{fold}"
+                self.runs[configuration.subject.name].append(
+                    (fit_key, files[fit_key], configuration.extra, view_number)
+                )
         self.catalogue = {s.name: self._subject_entry(s, by_subject[s.name]) for s in subjects}
         """For each subject, what `CachedResults` needs to find their trials and features."""
 
         self.sections: dict[str, Location] = {}
-        """Where the result is of each analysis that needs no fits."""
+        """The key and file of the result of each analysis that trains no classifier."""
         for analysis in self._analyses:
             if analysis.needs != "runs":
                 self.sections[analysis.name] = self._add_signal_job(analysis, subjects)
@@ -79,6 +86,7 @@ class AnalysisJobs:
     def _subject_entry(
         self, subject: Subject, configurations: Sequence[Configuration]
     ) -> dict[str, Any]:
+        """List a subject's trial sets and comparisons, and the cached files of each view."""
         sources = subject.sources()
         set_numbers = {source.key: number for number, source in enumerate(sources)}
         comparisons = []
@@ -110,15 +118,18 @@ class AnalysisJobs:
         """List a subject's trials and features in a view, and the fits that read other people's."""
         grid_jobs, sources = self._grid_jobs, subject.sources(view)
         features, pooled = {}, []
-        for each in configurations:
-            label = each.labels["features"]
+        for configuration in configurations:
+            label = configuration.labels["features"]
             if label not in features:
                 features[label] = [grid_jobs.features_of(source, view, label) for source in sources]
-            if (each.others or each.classifier.n_others) and not each.extra:
+            if (
+                configuration.others or configuration.classifier.n_others
+            ) and not configuration.extra:
                 labels = [
-                    each.labels[axis] for axis in ("tasks", "features", "classifier", "split")
+                    configuration.labels[axis]
+                    for axis in ("tasks", "features", "classifier", "split")
                 ]
-                pooled.append([labels, grid_jobs.training_of(each)])
+                pooled.append([labels, grid_jobs.training_of(configuration)])
         return {
             "view": self._view_numbers[view],
             "trials": [grid_jobs.trials_of(source, view) for source in sources],
@@ -127,12 +138,15 @@ class AnalysisJobs:
         }
 
     def _add_signal_job(self, analysis: Analysis, subjects: Sequence[Subject]) -> Location:
-        """Plan an analysis that needs no fits. It sees each subject's widest view, or all views."""
+        """Plan an analysis that trains no classifier.
+
+        It gets the trials of each subject's widest view, or of all views if it asks for them.
+        """
         trials, views, locations = {}, {}, []
         for subject in subjects if analysis.needs == "windows" else ():
             entries = self.catalogue[subject.name]["views"]
             if not analysis.sees_every_view:
-                entries = entries[:1]
+                entries = entries[:1]  # The catalogue lists the widest view first.
             trials[subject.name] = [entry["trials"] for entry in entries]
             views[subject.name] = to_plain([self._study.views[entry["view"]] for entry in entries])
             for entry in entries:
@@ -162,7 +176,7 @@ class AnalysisJobs:
         return [key, job.output]
 
     def _shares_of_a_subject(self, n_subjects: int) -> list[tuple[list[Analysis], int]]:
-        """Return the analyses and the number of the part that each of a subject's jobs does."""
+        """Divide one subject's analyses among jobs. Return each job's analyses and part number."""
         n_parts = {analysis: analysis.n_parts(self._study) for analysis in self._analyses}
         shares = []
         for part in range(max(n_parts.values(), default=0)):
@@ -187,15 +201,15 @@ class AnalysisJobs:
             for analysis in self._analyses
             if analysis.name == "recommendation" or analysis.extra_splits(study)
         ]
-        subjects_study = replace(
+        one_subject_study = replace(
             study,
-            **{name: getattr(Study(), name) for name in _UNSEEN_SETTINGS},
+            **{name: getattr(Study(), name) for name in _IRRELEVANT_SETTINGS},
             subjects=(subject.name,),
             exclude_channels=subject.excluded,
             analyses=tuple(known_analyses),
         )
         runs_without_files = [[key, *rest] for key, _, *rest in runs]
-        made_from = digest(runs_without_files, to_plain(subjects_study), part)
+        made_from = digest(runs_without_files, to_plain(one_subject_study), part)
         code = self._grid_jobs.code["analyse_subject"]
         by_key = {digest(made_from, method_key(analysis), code): analysis for analysis in analyses}
 
@@ -211,7 +225,7 @@ class AnalysisJobs:
                 inputs=sorted({*(file for _, file, *_ in runs), *entry["files"]}),
                 watched=watched("analyse_subject", methods) | recordings,
                 work={
-                    "study": to_plain(subjects_study),
+                    "study": to_plain(one_subject_study),
                     "analyses": to_plain(to_do),
                     "part": part,
                     "runs": runs,

@@ -89,23 +89,30 @@ def _fits_that_may_share(configurations: Sequence[Configuration]) -> Iterator[li
     Only such fits share a job. The job then reads one file, and a classifier that fails takes no
     other with it. Each setting of a user's own code counts as a classifier of its own.
     """
-    classifiers = {id(each.classifier): each.classifier for each in configurations}
+    classifiers = {
+        id(configuration.classifier): configuration.classifier for configuration in configurations
+    }
     kinds = {
         identity: identity if has_own_code(classifier) else classifier.name
         for identity, classifier in classifiers.items()
     }
     groups: dict[object, dict[int, Batch]] = {}
-    for position, each in enumerate(configurations):
-        setting = id(each.classifier)
-        group = (each.subject.name, id(each.view), id(each.feature), kinds[setting])
+    for position, configuration in enumerate(configurations):
+        setting = id(configuration.classifier)
+        group = (
+            configuration.subject.name,
+            id(configuration.view),
+            id(configuration.feature),
+            kinds[setting],
+        )
         fits = groups.setdefault(group, {}).setdefault(setting, [])
-        fits.extend((position, fold) for fold in range(each.n_folds))
+        fits.extend((position, fold) for fold in range(configuration.n_folds))
     for fits_by_setting in groups.values():
         yield list(fits_by_setting.values())
 
 
 def _divided(fits: Batch, seconds: Sequence[float], part_seconds: float) -> Iterator[Batch]:
-    """Yield consecutive parts of about `part_seconds`. A fit goes where its middle falls."""
+    """Split fits into consecutive batches that each take about `part_seconds`."""
     parts: dict[int, Batch] = {}
     elapsed = 0.0
     for position, fold in fits:

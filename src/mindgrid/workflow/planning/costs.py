@@ -37,33 +37,34 @@ LONG_STUDY_SECONDS = 3600
 def seconds_per_run(configurations: Sequence[Configuration]) -> list[float]:
     """Return the CPU time of one fit of each configuration."""
     # The folds of a pipeline, inner ones included, share what it learns from other people.
-    n_sharing: Counter[object] = Counter()
-    for each in configurations:
-        if each.others:
-            n_sharing[_pipeline_of(each)] += each.n_folds
+    n_folds_by_pipeline: Counter[object] = Counter()
+    for configuration in configurations:
+        if configuration.others:
+            n_folds_by_pipeline[_pipeline_of(configuration)] += configuration.n_folds
 
     window_counts: dict[object, float] = {}
     feature_counts: dict[object, int] = {}
     seconds = []
-    for each in configurations:
-        classifier, layout = each.classifier, each.subject.layouts[each.view]
-        comparison, shape = (
-            (each.subject.name, each.tasks, id(each.view)),
-            (id(each.feature), layout),
+    for configuration in configurations:
+        classifier, layout = (
+            configuration.classifier,
+            configuration.subject.layouts[configuration.view],
         )
+        comparison = (configuration.subject.name, configuration.tasks, id(configuration.view))
+        shape = (id(configuration.feature), layout)
         if comparison not in window_counts:
-            window_counts[comparison] = _n_windows(each)
+            window_counts[comparison] = _n_windows(configuration)
         if shape not in feature_counts:
-            feature_counts[shape] = _n_features(each.feature, layout)
+            feature_counts[shape] = _n_features(configuration.feature, layout)
         n_windows = window_counts[comparison]
-        n_other_windows = n_windows * len(each.others)
+        n_other_windows = n_windows * len(configuration.others)
 
         fit_seconds = classifier.cpu_seconds(round(n_windows), layout)
         if fit_seconds is None:
             fit_seconds = _seconds(classifier, n_windows + n_other_windows, feature_counts[shape])
-        if each.others:
+        if configuration.others:
             pretraining = classifier.pretraining_cpu_seconds(round(n_other_windows), layout)
-            fit_seconds += pretraining / n_sharing[_pipeline_of(each)]
+            fit_seconds += pretraining / n_folds_by_pipeline[_pipeline_of(configuration)]
         seconds.append(fit_seconds)
     return seconds
 
@@ -88,7 +89,8 @@ def long_study_warnings(
         return []
 
     slowest = max(by_classifier, key=by_classifier.__getitem__)
-    hours = f"{total / 3600:.1f}" if total < 36_000 else f"{total / 3600:,.0f}"
+    n_hours = total / 3600
+    hours = f"{n_hours:.1f}" if n_hours < 10 else f"{n_hours:,.0f}"
     warning = (
         f"Training will take roughly {hours} hours on one CPU core, divided by the cores that you "
         f"give it. The controls add to that. The slowest classifier is {slowest}. To save time, "

@@ -1,4 +1,7 @@
-"""The grid: subjects × tasks × views × features × classifiers × splits × folds."""
+"""Lists the grid: subjects × tasks × views × features × classifiers × splits × folds.
+
+It leaves out the combinations that cannot work on a subject's data, and says why.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -152,7 +155,7 @@ class Grid:
                     )
 
     def _method_problems(self, subjects: Sequence[Subject]) -> Iterator[str]:
-        """Yield the methods that have no partner, and why a subject can run no pipeline at all."""
+        """Yield errors for methods in no pipeline, and for subjects with no working pipeline."""
         all_layouts: dict[Layout, None] = {}
         layouts_without_pipeline: list[Layout] = []
         for subject in subjects:

@@ -140,23 +140,29 @@ class GridJobs:
         self.caches["features"].place(list(source_of), wildcards, describe)
 
     def add_runs(self, configurations: Sequence[Configuration]) -> list[str]:
-        """Plan the training jobs. Returns each configuration's key. A fit's is `<key>/<fold>`."""
+        """Plan the training jobs, and return each configuration's key.
+
+        The key of a single fit is `<configuration's key>/<fold>`.
+        """
         # A grid has thousands of configurations but few methods, so each method is hashed once.
         methods: dict[int, Method] = {}
-        for each in configurations:
-            methods.update({id(method): method for method in _methods_of(each)})
+        for configuration in configurations:
+            methods.update({id(method): method for method in _methods_of(configuration)})
         method_keys = {identity: method_key(method) for identity, method in methods.items()}
         plain_methods = {identity: to_plain(method) for identity, method in methods.items()}
         has_several_views = len(self._study.views) > 1
 
         keys, by_key, features_by_key = [], {}, {}
-        for each in configurations:
-            features = self.training_of(each)
-            made_by = [method_keys[id(each.classifier)], method_keys[id(each.split)]]
+        for configuration in configurations:
+            features = self.training_of(configuration)
+            made_by = [
+                method_keys[id(configuration.classifier)],
+                method_keys[id(configuration.split)],
+            ]
             made_from = [feature_key for feature_key, _ in features]
             key = digest(made_from, made_by, self.code["train"], self._study.seed)
             keys.append(key)
-            by_key[key], features_by_key[key] = each, features
+            by_key[key], features_by_key[key] = configuration, features
 
         def describe(shared_labels: dict[str, str], items: Sequence[str], output: str) -> Job:
             folds_by_key: dict[str, list[int]] = {}
@@ -165,16 +171,18 @@ class GridJobs:
                 folds_by_key.setdefault(key, []).append(int(fold))
             entries, locations, used_methods = [], [], {}
             for key, folds in folds_by_key.items():
-                each = by_key[key]
-                used_methods.update({id(method): method for method in _methods_of(each)})
+                configuration = by_key[key]
+                used_methods.update({id(method): method for method in _methods_of(configuration)})
                 locations += features_by_key[key]
                 entries.append(
                     {
                         "key": key,
-                        "tasks": each.tasks,
-                        "view": _view_name(each.view.labels) if has_several_views else "",
+                        "tasks": configuration.tasks,
+                        "view": _view_name(configuration.view.labels) if has_several_views else "",
                         "features": features_by_key[key],
-                        "methods": [plain_methods[id(method)] for method in _methods_of(each)],
+                        "methods": [
+                            plain_methods[id(method)] for method in _methods_of(configuration)
+                        ],
                         "folds": folds,
                     }
                 )
@@ -193,11 +201,11 @@ class GridJobs:
             )
 
         for batch in batches(self._study, configurations):
-            numbers = dict.fromkeys(number for number, _ in batch)
-            in_batch = [configurations[number] for number in numbers]
-            shared_labels = _shared([each.labels for each in in_batch])
+            positions = dict.fromkeys(position for position, _ in batch)
+            in_batch = [configurations[position] for position in positions]
+            shared_labels = _shared([configuration.labels for configuration in in_batch])
             wildcards = _wildcards(shared_labels, in_batch, {fold for _, fold in batch})
-            items = [f"{keys[number]}/{fold}" for number, fold in batch]
+            items = [f"{keys[position]}/{fold}" for position, fold in batch]
             self.caches["train"].place(items, wildcards, partial(describe, shared_labels))
         return keys
 

@@ -37,12 +37,12 @@ class Header:
     others: Sequence[str]
     left_out: Mapping[str, str]
     loaded: bool
-    """Whether it can only be read whole."""
+    """Whether its format must be loaded into memory whole, and cannot be read in parts."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
-    """A trial set, with what opening its files showed."""
+    """One subject's trials of one task (a `TrialSet`), with what opening the files showed."""
 
     key: str
     trial_set: TrialSet
@@ -81,7 +81,7 @@ class Inputs:
         self._dataset, self._checksums, self._outlines = dataset, checksums, outlines
 
     def key(self, trial_set: TrialSet) -> str:
-        """Hash all that decides a set's trials."""
+        """Return a hash of all that decides the trials: the files, the settings and the readers."""
         contents = [self._checksums.of(file) for file in trial_set.files]
         readers = reader_modules(trial_set.files)
         code = code_key(type(self._dataset).__module__, "mindgrid.study.plain", *readers)

@@ -32,7 +32,7 @@ NO_CONFIG_FILE = "python"
 
 
 def only(study: Study, name: str) -> Study:
-    """Return a study with the same data that trains nothing, and has one analysis."""
+    """Return a copy of a study that trains nothing, and has only the analysis `name`."""
     configured = [analysis for analysis in study.analyses if analysis.name == name]
     analyses = tuple(configured or [registry.load("analysis", name)()])
     return replace(
@@ -124,7 +124,7 @@ class Plan:
         return output in self.jobs and Receipt.of(Path(output)).key == self.jobs[output].items[0]
 
     def goals(self, *, models: bool = False) -> list[str]:
-        """Return the study's outputs. Models, once saved, are among them, to stay current."""
+        """Return the outputs to make. Models count if asked for, or if they were saved before."""
         if models and not self._is_complete:
             raise MindgridError(
                 "partial: models are saved only from a finished study, since a choice among some "
@@ -174,15 +174,24 @@ class Plan:
         grid, grid_jobs = Grid(self.study), self._grid_jobs
         subjects = self._usable_subjects(samples, grid)
         configurations = grid.configurations(subjects)
-        self.n_runs = sum(each.n_folds for each in configurations)
-        self.n_extra_runs = sum(each.n_folds for each in configurations if each.extra)
+        self.n_runs = sum(configuration.n_folds for configuration in configurations)
+        self.n_extra_runs = sum(
+            configuration.n_folds for configuration in configurations if configuration.extra
+        )
         """Those of `n_runs` that only an analysis asked for, such as inner folds."""
 
         for subject in subjects:
             grid_jobs.add_trials(subject)
-        by_features = {(c.subject.name, id(c.view), id(c.feature)): c for c in configurations}
-        for each in by_features.values():
-            grid_jobs.add_features(each.subject, each.view, each.feature)
+        one_per_feature_job = {
+            (
+                configuration.subject.name,
+                id(configuration.view),
+                id(configuration.feature),
+            ): configuration
+            for configuration in configurations
+        }
+        for configuration in one_per_feature_job.values():
+            grid_jobs.add_features(configuration.subject, configuration.view, configuration.feature)
         keys = grid_jobs.add_runs(configurations)
         self.configurations = dict(zip(keys, configurations, strict=True))
         self._add_prepare(grid)
@@ -240,8 +249,13 @@ class Plan:
             loaded_mb = max(loaded_mb, subject.loaded_mb)
         n_people = max((1 + len(each.others) for each in configurations), default=1)
         n_settings = len({(view.channel_set, view.preprocess) for view in self.study.views})
-        copies = {"trials": n_settings, "features": n_settings, "train": n_people, PUBLISH: 0}
+        signal_copies = {
+            "trials": n_settings,
+            "features": n_settings,
+            "train": n_people,
+            PUBLISH: 0,
+        }
         for job in self.jobs.values():
-            job.signal_mb = largest_mb * copies.get(job.stage, 1)
+            job.signal_mb = largest_mb * signal_copies.get(job.stage, 1)
             if job.stage in ("trials", "analyse_subject"):  # These open the recordings.
                 job.signal_mb += loaded_mb

@@ -120,8 +120,8 @@ class Samples:
 
     def _check_no_reading(self) -> None:
         """Say that `recordings` is ignored: a built-in data set knows how to read its own files."""
-        study, usual = self.study, vars(Reading())
-        given = [key for key, value in vars(study.recordings).items() if value != usual[key]]
+        study, defaults = self.study, vars(Reading())
+        given = [key for key, value in vars(study.recordings).items() if value != defaults[key]]
         if "channel_names" in given:
             self._problems.append(
                 f"recordings.channel_names: {study.dataset} names its own channels. Leave that key "
@@ -145,11 +145,11 @@ class Samples:
         spellings: dict[str, list[str]] = {}
         for name in known:
             spellings.setdefault(_loose(name), []).append(name)
-        found = set()
+        matched = set()
         for name in named:
             matches = spellings.get(_loose(name), [])
             if name in matches or len(matches) == 1:
-                found.add(name if name in matches else matches[0])
+                matched.add(name if name in matches else matches[0])
                 continue
             hint = suggest(name, known)
             if "," in name:
@@ -157,7 +157,7 @@ class Samples:
             elif what == "subject" and self.dataset.simulated:
                 hint += " `simulation: {subjects: N}` makes more."
             self._problems.append(f"{what}s: {self.study.dataset} has no {what} '{name}'. {hint}")
-        return tuple(sorted(found, key=natural))
+        return tuple(sorted(matched, key=natural))
 
 
 def _loose(name: str) -> str:

@@ -71,7 +71,8 @@ class Subject:
         overlap = max(1, window.length / (window.step or window.length))
         longest_recording = max(header.n_times for header in self.headers(view))
         n_times = max(longest_recording, seconds * layout.rate * overlap)
-        return n_times * len(layout.channels) * 8 / 1e6
+        bytes_per_value = 8
+        return n_times * len(layout.channels) * bytes_per_value / 1e6
 
     @property
     def loaded_mb(self) -> float:
@@ -113,7 +114,7 @@ class LeftOut:
         self._views.setdefault(cause, []).append(view)
 
     def warnings(self) -> list[str]:
-        """Return a sentence for each cause. It names the values of any axis that is partly hit."""
+        """Return a sentence for each cause, which names the affected subjects and views."""
         sentences = []
         for cause, subjects in self._subjects.items():
             where = []
@@ -209,9 +210,9 @@ class Subjects:
             layout = self._layout(subject, view)
             if layout is None:
                 continue
-            of_view = list(self._view_problems(subject, view, layout))
+            view_problems = list(self._view_problems(subject, view, layout))
             for tasks, sources in subject.comparisons.items():
-                problems = [*of_view, *self._too_short(sources, view, layout)]
+                problems = [*view_problems, *self._too_short(sources, view, layout)]
                 if problems:
                     problems_by_tasks.setdefault(tasks, []).extend(problems)
                     self._left_out.add(problems[0].text, subject.name, view)

@@ -44,11 +44,11 @@ def summarise(dataset: Path, reading: Reading) -> Summary:
         return Summary(problems=list(error.problems))
     with TemporaryDirectory() as empty:
         no_file = Path(empty, "nothing.json")
-        found = Subjects(samples, Inputs(samples.dataset, Checksums(no_file), Memo(no_file)))
+        subjects = Subjects(samples, Inputs(samples.dataset, Checksums(no_file), Memo(no_file)))
     trials: Counter[tuple[str, str, str]] = Counter()
-    for subject, sources in found.sources.items():
+    for subject, sources in subjects.sources.items():
         for source in sources:
             trials.update((subject, source.trial_set.task, session) for session in source.sessions)
-    problems = list(dict.fromkeys([*found.problems, *grid.problems(found.usable)]))
-    warnings = [warning for warning in found.warnings if warning not in problems]
+    problems = list(dict.fromkeys([*subjects.problems, *grid.problems(subjects.usable)]))
+    warnings = [warning for warning in subjects.warnings if warning not in problems]
     return Summary(dict(trials), problems, warnings)

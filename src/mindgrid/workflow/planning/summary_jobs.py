@@ -1,4 +1,4 @@
-"""The jobs that turn a study's runs into its outputs: tables, figures, the report and models.
+"""The jobs that turn a study's fits into its outputs: tables, figures, the report and models.
 
 Each analysis has one job for its tables and one for its figures, so that analyses run side by
 side. These jobs write into the cache. One more job for each output then publishes it, which means
@@ -93,17 +93,21 @@ class SummaryJobs:
         provenance = self._provenance(checksums)
         tables = {analysis.name: self._add_tables(analysis) for analysis in self._analyses}
         # The index of `figures/` is written even if no analysis draws anything.
-        drawing = [each for each in self._analyses if _draws(each)] or self._analyses[:1]
-        figures = [self._add_figures(analysis, tables[analysis.name]) for analysis in drawing]
+        analyses_with_figures = [each for each in self._analyses if _draws(each)] or self._analyses[
+            :1
+        ]
+        figures = [
+            self._add_figures(analysis, tables[analysis.name]) for analysis in analyses_with_figures
+        ]
         report = self._add_report([*tables.values(), *figures], provenance)
-        sources = {"tables": list(tables.values()), "figures": figures, "report": [report]}
+        jobs_by_stage = {"tables": list(tables.values()), "figures": figures, "report": [report]}
         if self._runs:
-            sources["collect"] = [self._add_collect(provenance)]
+            jobs_by_stage["collect"] = [self._add_collect(provenance)]
         if self._runs and self.is_complete:
-            sources["models"] = [self._add_models(tables["recommendation"])]
+            jobs_by_stage["models"] = [self._add_models(tables["recommendation"])]
 
         publishing = []
-        for stage, jobs in sources.items():
+        for stage, jobs in jobs_by_stage.items():
             keys = [job.items[0] for job in jobs]
             # `load_results` finds the cached windows through the description beside runs.parquet.
             facts = jobs[0].work if stage == "collect" else self.about
@@ -209,15 +213,22 @@ class SummaryJobs:
     def _keep_only_finished(self) -> None:
         """Leave out all that is not in the cache, as `partial: true` asks."""
         is_cached = self._grid_jobs.has
-        finished = [run for run in self._runs if is_cached(run[1])]
-        finished_outer = [run for run in finished if not run[2]]
+        finished, finished_outer = [], []
+        for fit in self._runs:
+            _, file, is_extra, _ = fit
+            if is_cached(file):
+                finished.append(fit)
+                if not is_extra:
+                    finished_outer.append(fit)
         if not finished_outer:
             raise MindgridError("partial: no run of this study has finished yet.")
         if len(finished) < len(self._runs):
             self.about["incomplete"] = [len(finished), len(self._runs)]
             # The inner folds go too. They would choose among only some of the candidates.
             self._runs = finished_outer
-        self._sections = {name: at for name, at in self._sections.items() if is_cached(at[1])}
+        self._sections = {
+            name: location for name, location in self._sections.items() if is_cached(location[1])
+        }
 
         usable, unfinished = [], set()
         for analysis, key, file in self._subject_tables:

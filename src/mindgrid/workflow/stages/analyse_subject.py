@@ -1,4 +1,7 @@
-"""Do the part of some analyses that concerns one subject, once that subject's fits are done."""
+"""Do one subject's costly analyses, such as the controls, once their training has finished.
+
+The stage `tables` later combines the tables of all subjects.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +13,7 @@ from mindgrid.workflow.job import Job
 
 
 def run(job: Job) -> None:
-    """Write the tables of each analysis, named by their cache key."""
+    """Write one section of tables for each analysis. A section's name is its cache key."""
     work = job.work
     results = CachedResults(from_plain(work["study"]), work)
     (subject,) = work["subjects"]

@@ -1,4 +1,4 @@
-"""Gather a study's runs in one table."""
+"""Gather the scores of all a study's fits in one table, `runs.parquet`."""
 
 import pyarrow as pa
 
@@ -11,12 +11,12 @@ from mindgrid.workflow.job import OUTPUTS, Job
 
 
 def run(job: Job) -> None:
-    """Store `runs.parquet`."""
+    """Save the table in the job's archive, with the config and checksums as its metadata."""
     study = from_plain(job.work["study"])
     runs = pa.Table.from_pandas(CachedResults(study, job.work).runs, preserve_index=False)
     provenance = {name: job.work[name] for name in ("mindgrid", "checksums", "simulated")}
     provenance |= {"config": as_config(study), "key": job.items[0]}
     provenance["libraries_of_own_code"] = libraries_loaded(job)
-    about = {"incomplete": job.work["incomplete"] is not None, "provenance": provenance}
+    metadata = {"incomplete": job.work["incomplete"] is not None, "provenance": provenance}
     with packing(job.output) as folder:
-        parquet.write(folder / OUTPUTS["collect"], runs, about)
+        parquet.write(folder / OUTPUTS["collect"], runs, metadata)

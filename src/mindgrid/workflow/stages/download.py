@@ -9,7 +9,7 @@ from mindgrid.workflow.job import Job
 
 
 def run(job: Job) -> None:
-    """Download, then write an empty file to say so."""
+    """Download the files, then write an empty output file that tells Snakemake the job is done."""
     study = from_plain(job.work["study"])
     dataset = registry.load("datasets", study.dataset.partition(":")[0])(study)
     dataset.download(list(map(Path, job.work["files"])))

@@ -76,15 +76,15 @@ def _compute(
 
 def _window_batches(trials: Trials, window: Window, preprocess: Preprocess) -> Iterator[Windows]:
     """Yield the windows of a few consecutive trials at a time."""
-    first, n_values = 0, 0
-    for number, trial in enumerate(trials.trials, start=1):
+    first_trial, n_values = 0, 0
+    for n_trials_so_far, trial in enumerate(trials.trials, start=1):
         n_values += trial.signal.size
-        if n_values >= BATCH_VALUES or number == len(trials.trials):
-            batch = replace(trials, trials=trials.trials[first:number])
+        if n_values >= BATCH_VALUES or n_trials_so_far == len(trials.trials):
+            batch = replace(trials, trials=trials.trials[first_trial:n_trials_so_far])
             windows = cut_windows(batch, window, preprocess)
-            windows.index["trial"] += first
+            windows.index["trial"] += first_trial  # Count from the start of the whole set.
             yield windows
-            first, n_values = number, 0
+            first_trial, n_values = n_trials_so_far, 0
 
 
 def _no_windows(task: str, dropped: Counter[str]) -> MindgridError:

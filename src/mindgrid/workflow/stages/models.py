@@ -1,4 +1,7 @@
-"""Fit each subject's recommended pipeline to all of their data."""
+"""Fit each subject's recommended pipeline to all of their data, and save it as a model.
+
+The job's input is the archive of the analysis `recommendation`, whose table names the pipeline.
+"""
 
 import json
 
@@ -11,16 +14,16 @@ from mindgrid.workflow.job import OUTPUTS, SECTIONS, SUBJECTS, Job
 
 
 def run(job: Job) -> None:
-    """Store `models/`."""
+    """Save each subject's model, and an index of subjects, in the job's archive."""
     study = from_plain(job.work["study"])
-    with unpacked(job.inputs) as inputs:
-        sections = read_sections(inputs / OUTPUTS["tables"] / SECTIONS)
-    frames = {}
+    with unpacked(job.inputs) as input_folder:
+        sections = read_sections(input_folder / OUTPUTS["tables"] / SECTIONS)
+    tables_by_name = {}
     for section in sections:
-        frames.update({table.name: table.frame for table in section.tables})
-    recommendation = frames["recommendation"]
+        tables_by_name.update({table.name: table.frame for table in section.tables})
+    recommendation = tables_by_name["recommendation"]
     with packing(job.output) as folder:
-        models = folder / OUTPUTS["models"]
-        models.mkdir()
-        save_models(CachedResults(study, job.work), recommendation, models, study.recordings)
-        (models / SUBJECTS).write_text(json.dumps(list(recommendation["subject"])))
+        models_folder = folder / OUTPUTS["models"]
+        models_folder.mkdir()
+        save_models(CachedResults(study, job.work), recommendation, models_folder, study.recordings)
+        (models_folder / SUBJECTS).write_text(json.dumps(list(recommendation["subject"])))

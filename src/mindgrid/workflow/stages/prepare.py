@@ -1,4 +1,4 @@
-"""Compile the classifiers' kernels once, so that jobs that start together do not each do it."""
+"""Compile the classifiers' Numba code once, so that the training jobs do not each compile it."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from mindgrid.workflow.job import Job
 
 
 def run(job: Job) -> None:
-    """Compile, then write an empty file to say so."""
+    """Compile the code, then write an empty output file that tells Snakemake the job is done."""
     for classifier in from_plain(job.work["classifiers"]):
         classifier.prepare()
     write_bytes(Path(job.output), b"")

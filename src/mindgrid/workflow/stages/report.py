@@ -1,4 +1,4 @@
-"""Write the report."""
+"""Write the HTML report and the methods paragraph, from the finished tables and figures."""
 
 import datetime
 import json
@@ -21,14 +21,14 @@ from mindgrid.workflow.job import CAPTIONS, OUTPUTS, SECTIONS, Job
 
 
 def run(job: Job) -> None:
-    """Store `report.html`."""
+    """Save `report.html`, the methods paragraph and its references in the job's archive."""
     with unpacked(job.inputs) as inputs, packing(job.output) as folder:
         _write(job, inputs / OUTPUTS["tables"], inputs / OUTPUTS["figures"], folder)
 
 
 def _write(job: Job, tables: Path, figures: Path, folder: Path) -> None:
     work = job.work
-    run_files = [Path(file) for file in job.inputs if file.endswith(".parquet")]
+    fit_files = [Path(file) for file in job.inputs if file.endswith(".parquet")]
     study, sections = from_plain(work["study"]), read_sections(tables / SECTIONS)
     methods = methods_text(study, work, sections)
     libraries = sorted([*NUMERICAL_LIBRARIES.values(), "pyarrow", "snakemake"])
@@ -47,7 +47,7 @@ def _write(job: Job, tables: Path, figures: Path, folder: Path) -> None:
         versions={"mindgrid": work["mindgrid"], "python": platform.python_version()}
         | {name: version(name) for name in libraries}
         | libraries_loaded(job),
-        cpu_seconds=sum(parquet.read(file, [])[1]["cpu_seconds"] for file in run_files),
+        cpu_seconds=sum(parquet.read(file, [])[1]["cpu_seconds"] for file in fit_files),
         written=datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%d %H:%M UTC"),
     )
     for name, text in {OUTPUTS["report"]: page, **methods.files()}.items():

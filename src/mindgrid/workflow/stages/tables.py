@@ -1,4 +1,4 @@
-"""Do one analysis of a study's runs, and save its tables."""
+"""Do one analysis of the whole study, and save its tables as CSV, Markdown and LaTeX."""
 
 from pathlib import Path
 
@@ -17,26 +17,27 @@ _last_results: dict[str, CachedResults] = {}
 
 
 def run(job: Job) -> None:
-    """Store the analysis's part of `tables/`."""
+    """Save the tables, and an index of the tables and findings, in the job's archive."""
     work = job.work
     analysis = from_plain(work["analysis"])
     if analysis.needs == "runs":
         results = _results_of(job)
         sections = [Section.of(analysis, analysis.run(results), results.study)]
     else:
-        # The rule `analyse` has done it. A partial study may lack its file.
+        # This analysis trains no classifier, so the stage `analyse` has already run it. With
+        # `partial: true`, that job may not have finished, and there is then no input.
         sections = read_sections(Path(job.inputs[0])) if job.inputs else []
     if "warnings" in work:
         cautions = [Finding("caution", warning) for warning in work["warnings"]]
         sections.append(Section("data", "Data", [], cautions))
 
     with packing(job.output) as folder:
-        tables = folder / OUTPUTS["tables"]
-        tables.mkdir()
+        tables_folder = folder / OUTPUTS["tables"]
+        tables_folder.mkdir()
         for section in sections:
             for table in section.tables:
-                save_table(table, tables, notices(work))
-        write_sections(tables / SECTIONS, sections, {})
+                save_table(table, tables_folder, notices(work))
+        write_sections(tables_folder / SECTIONS, sections, {})
 
 
 def _results_of(job: Job) -> CachedResults:

@@ -32,12 +32,12 @@ def run(job: Job) -> None:
             rows += _fits(comparison, configuration, job.work["seed"])
 
     columns = {name: _column([row[name] for row in rows]) for name in rows[0]}
-    about = {"provenance": job.work, "cpu_seconds": time.process_time() - started}
-    parquet.write(Path(job.output), pa.table(columns), about)
+    metadata = {"provenance": job.work, "cpu_seconds": time.process_time() - started}
+    parquet.write(Path(job.output), pa.table(columns), metadata)
 
 
 def _fits(comparison: Comparison, configuration: dict[str, Any], seed: int) -> list[dict[str, Any]]:
-    """Return a row for each fold that the job has of one configuration."""
+    """Fit and test this job's folds of one configuration, and return a row for each."""
     feature, classifier, split = from_plain(configuration["methods"])
     labels = {
         "subject": comparison.subject,
@@ -51,9 +51,9 @@ def _fits(comparison: Comparison, configuration: dict[str, Any], seed: int) -> l
         try:
             outcome = evaluation.run(comparison, feature, classifier, split, fold, seed)
         except Exception as error:  # A user's own estimator may raise anything.
-            named = ", ".join(filter(None, [*labels.values(), configuration["view"]]))
-            kind = "" if isinstance(error, MindgridError) else f"{type(error).__name__}: "
-            message = f"subject {named}, fold {fold}: {kind}{error}"
+            location = ", ".join(filter(None, [*labels.values(), configuration["view"]]))
+            error_type = "" if isinstance(error, MindgridError) else f"{type(error).__name__}: "
+            message = f"subject {location}, fold {fold}: {error_type}{error}"
             raise MindgridError(message, located=True) from error
         rows.append(
             {

@@ -1,4 +1,8 @@
-"""Read one subject's recordings, and preprocess their trials in each way that is asked for."""
+"""Read one subject's recordings, and preprocess their trials for each view of the study.
+
+A trial set is the subject's trials of one task. A setting is a list of channels together with one
+`preprocess` section.
+"""
 
 from pathlib import Path
 
@@ -11,16 +15,21 @@ from mindgrid.workflow.job import Job
 
 
 def run(job: Job) -> None:
-    """Write the trials of each of the job's trial sets and settings."""
+    """Write the trials of each pair of a trial set and a setting to one Parquet file."""
     work = job.work
-    sets = trial_sets_of(work)
-    task_spans = [(each.task, spans) for each, spans in zip(sets, spans_of(work), strict=True)]
-    loaded = load_settings(sets[0].subject, task_spans, from_plain(work["settings"]))
+    trial_sets = trial_sets_of(work)
+    task_spans = [
+        (each.task, spans) for each, spans in zip(trial_sets, spans_of(work), strict=True)
+    ]
+    trials_by_setting = load_settings(
+        trial_sets[0].subject, task_spans, from_plain(work["settings"])
+    )
     if work["dataset"] != "simulated":
-        refuse_copies(fingerprint_trials(sets[0].subject, task_spans))
-    trials = [loaded[setting][number] for setting, number in work["places"]]
+        refuse_copies(fingerprint_trials(trial_sets[0].subject, task_spans))
+    # For each item of the job, `places` has the index of its setting and of its trial set.
+    trials = [trials_by_setting[setting][set_number] for setting, set_number in work["places"]]
     checksums = {}
-    for trial_set in sets:
+    for trial_set in trial_sets:
         checksums.update({file: job.watched[file] for file in trial_set.files})
-    about = {"provenance": work | {"checksums": checksums}}
-    write_trials(Path(job.output), dict(zip(job.items, trials, strict=True)), about)
+    metadata = {"provenance": work | {"checksums": checksums}}
+    write_trials(Path(job.output), dict(zip(job.items, trials, strict=True)), metadata)
