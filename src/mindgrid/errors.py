@@ -43,7 +43,7 @@ class MindgridError(ValueError):
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """Return the sentence that follows "unknown X": the nearest known word, or the choices."""
+    """Return a hint for an unknown word: "Did you mean …?", or else the list of choices."""
     choices = {choice.casefold(): choice for choice in known}
     close = difflib.get_close_matches(word.casefold(), choices, n=1, cutoff=0.7)
     if close:

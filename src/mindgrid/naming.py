@@ -1,4 +1,4 @@
-"""Users' text in file names, in spreadsheet cells and in sorted order."""
+"""Makes users' text safe for file names and spreadsheet cells, and sorts and lists names."""
 
 import hashlib
 import re
@@ -6,10 +6,10 @@ import unicodedata
 
 
 def slug(text: str) -> str:
-    """Return a file name that stays in its folder, and that no other text gets.
+    """Turn any text into a safe file name. Different texts get different names.
 
-    Plain lower-case names are kept. Others get a short hash, so that two names stay apart even
-    on a file system that ignores letter case.
+    Plain lower-case names are kept. Others get a short hash, so that two names stay apart even on a
+    file system that ignores letter case.
     """
     if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,79}", text):
         return text

@@ -83,20 +83,20 @@ def write_parts(
     """Write a table that is given in parts, so that it need never be in memory whole."""
     about = json.dumps({"format_version": FORMAT_VERSION, **metadata})
     schema = schema.with_metadata({"mindgrid": about})
-    strings = [field.name for field in schema if pa.types.is_string(field.type)]
+    string_columns = [field.name for field in schema if pa.types.is_string(field.type)]
     # Blobs hold floating-point samples, which do not compress.
     has_blobs = any(pa.types.is_large_binary(field.type) for field in schema)
     with atomically(path) as draft, draft.open("w+b") as file:
         with pq.ParquetWriter(
             file,
             schema,
-            use_dictionary=strings,
+            use_dictionary=string_columns,
             write_statistics=False,
             compression="none" if has_blobs else "snappy",
         ) as writer:
             for part in parts:
-                n_rows = len(part) * GROUP_BYTES // max(part.nbytes, GROUP_BYTES)
-                writer.write_table(part, row_group_size=max(1, n_rows))
+                rows_per_group = len(part) * GROUP_BYTES // max(part.nbytes, GROUP_BYTES)
+                writer.write_table(part, row_group_size=max(1, rows_per_group))
             writer.add_key_value_metadata({"checksum": _MARK + _BLANK})
         position, checksum = _checksum(file)
         file.seek(position)
@@ -144,6 +144,6 @@ def _checksum(file: BinaryIO) -> tuple[int, bytes]:
     for start in range(0, footer_start, _CHECKSUM_BYTES):
         checksum = zlib.crc32(file.read(min(_CHECKSUM_BYTES, footer_start - start)), checksum)
     footer = file.read()
-    at = footer.rfind(_MARK) + len(_MARK)
-    blanked = footer[:at] + _BLANK + footer[at + len(_BLANK) :]
-    return footer_start + at, b"%08x" % zlib.crc32(blanked, checksum)
+    offset_in_footer = footer.rfind(_MARK) + len(_MARK)
+    blanked = footer[:offset_in_footer] + _BLANK + footer[offset_in_footer + len(_BLANK) :]
+    return footer_start + offset_in_footer, b"%08x" % zlib.crc32(blanked, checksum)

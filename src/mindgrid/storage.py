@@ -13,7 +13,7 @@ from mindgrid.errors import MindgridError
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Report a full disk and its like as a failure to write `path`."""
+    """Turn an `OSError`, such as a full disk, into a message that `path` cannot be written."""
     try:
         yield
     except OSError as error:
@@ -52,7 +52,7 @@ def _draft_of(path: Path) -> Iterator[Path]:
 
 
 def remove_drafts(path: Path) -> None:
-    """Remove what killed processes wrote towards `path`. Nobody else may be writing it now."""
+    """Remove the drafts of `path` that killed processes left. No process may be writing it now."""
     for draft in path.parent.glob(f".{glob.escape(path.name)}.*.part"):
         _discard(draft)
 

@@ -73,9 +73,9 @@ def encoding_of(content: bytes) -> str:
         if content.startswith(mark):
             return encoding
     # In UTF-16, every second byte of digits, separators and Latin letters is zero.
-    even, odd = content[0::2].count(0), content[1::2].count(0)
-    if max(even, odd) > max(len(content) // 20, 4 * min(even, odd)):
-        return "utf-16-le" if odd > even else "utf-16-be"
+    even_zeros, odd_zeros = content[0::2].count(0), content[1::2].count(0)
+    if max(even_zeros, odd_zeros) > max(len(content) // 20, 4 * min(even_zeros, odd_zeros)):
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     pages = _east_asian(content) if _is_foreign(content) else {}
     likely = [page for page, is_likely in pages.items() if is_likely]
     return likely[0] if len(likely) == 1 else "utf-8"
@@ -108,19 +108,22 @@ def _is_western(word: str) -> bool:
 
 
 def _east_asian(content: bytes) -> dict[str, bool]:
-    """Return the code pages that some bytes fit, and whether they are common letters in each."""
-    found = {}
-    for page, (_, common) in EAST_ASIAN.items():
+    """Return the East Asian code pages that can decode some bytes, and whether each is likely.
+
+    A code page is likely if nearly all the decoded characters are common ones in its language.
+    """
+    is_likely = {}
+    for page, (_, common_pattern) in EAST_ASIAN.items():
         with suppress(UnicodeError):
             text = codecs.getincrementaldecoder(page)().decode(content[:SAMPLE_BYTES])
             letters = [letter.encode(page) for letter in set(text) if not letter.isascii()]
-            usual = sum(re.fullmatch(common, letter) is not None for letter in letters)
+            n_common = sum(re.fullmatch(common_pattern, letter) is not None for letter in letters)
             if any(len(letter) > 1 for letter in letters):
-                found[page] = usual > 0.9 * len(letters)
+                is_likely[page] = n_common > 0.9 * len(letters)
     # Korean text also passes as Chinese, since its syllables use two thirds of the same bytes.
     # Chinese text of this length would have used the other third too.
     syllables = set(re.findall("[가-힣]", content[:SAMPLE_BYTES].decode("cp949", "ignore")))
-    return {"cp949": True} if found.get("cp949") and len(syllables) >= 20 else found
+    return {"cp949": True} if is_likely.get("cp949") and len(syllables) >= 20 else is_likely
 
 
 def decode(content: bytes) -> str:

@@ -32,28 +32,30 @@ def main(arguments: argparse.Namespace) -> None:
             "their folder of results."
         )
     # Nothing is deleted until every study's list of the files that it uses has been read.
-    found = {cache: list(unused(cache)) for cache in sorted(results.glob(f"*/{CACHE}/"))}
-    if not found and any((folder / CACHE).is_dir() for folder in (results, results / "..")):
+    unused_by_cache = {cache: list(unused(cache)) for cache in sorted(results.glob(f"*/{CACHE}/"))}
+    if not unused_by_cache and any(
+        (folder / CACHE).is_dir() for folder in (results, results / "..")
+    ):
         raise MindgridError(
             f"{results} is the folder of a data set or a study. Give the folder of results itself."
         )
-    total = 0
-    for cache, files in found.items():
+    total_bytes = 0
+    for cache, files in unused_by_cache.items():
         sizes: dict[str, list[int]] = {}
         for file in files:
             sizes.setdefault(file.relative_to(cache).parts[0], []).append(file.stat().st_size)
         for stage, stage_sizes in sizes.items():
             print(f"{cache / stage}: {len(stage_sizes):,} unused files, {_size(sum(stage_sizes))}")
-            total += sum(stage_sizes)
+            total_bytes += sum(stage_sizes)
         if not arguments.dry_run:
             with writing(cache):
                 free(cache, files)
-    if not any(found.values()):
+    if not any(unused_by_cache.values()):
         print(f"Nothing to free in {results}.")
     elif arguments.dry_run:
-        print(f"Would free {_size(total)}. Nothing was deleted.")
+        print(f"Would free {_size(total_bytes)}. Nothing was deleted.")
     else:
-        print(f"Freed {_size(total)}.")
+        print(f"Freed {_size(total_bytes)}.")
 
 
 def _size(n_bytes: int) -> str:

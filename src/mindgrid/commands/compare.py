@@ -59,7 +59,7 @@ class FinishedStudy:
     headline: str
 
     def shares_people_with(self, other: FinishedStudy) -> bool:
-        """Say whether both read a same file, or have a same subject of one data set."""
+        """Say whether two studies have a recording, or a subject of one data set, in common."""
         files, other_files = (set(each.provenance["checksums"].values()) for each in (self, other))
         if files & other_files:
             return True
@@ -85,9 +85,9 @@ def main(arguments: argparse.Namespace) -> None:
     _name_apart(studies)
 
     scores = pd.concat(map(_scores, studies), ignore_index=True)
-    found = [*meta_analysis.compare(scores), _studies_table(studies), *_cautions(studies, scores)]
-    tables = [each for each in found if isinstance(each, Table)]
-    findings = [each for each in found if isinstance(each, Finding)]
+    results = [*meta_analysis.compare(scores), _studies_table(studies), *_cautions(studies, scores)]
+    tables = [result for result in results if isinstance(result, Table)]
+    findings = [result for result in results if isinstance(result, Finding)]
     simulated = [study.name for study in studies if study.provenance["simulated"]]
     notices = [f"SIMULATED data in {listed(simulated)}."] if simulated else []
     _write(arguments.output, studies, tables, findings, notices)
@@ -130,12 +130,13 @@ def _read(folder: Path) -> FinishedStudy:
         dataset=Path(dataset).stem or folder.parent.name,
         runs=results.runs,
         provenance=about["provenance"],
+        # Notices such as "SIMULATED data." come before the verdict, and start with capitals.
         headline=next((text for text in results.findings if not text[:4].isupper()), ""),
     )
 
 
 def _name_apart(studies: Sequence[FinishedStudy]) -> None:
-    """Give each study its own name, and studies of the same people one name for their data set."""
+    """Make the studies' names unique, and give studies that share people one data set name."""
     name_counts = Counter(study.name for study in studies)
     for study in studies:
         if name_counts[study.name] > 1:
@@ -147,13 +148,13 @@ def _name_apart(studies: Sequence[FinishedStudy]) -> None:
 
     groups: list[list[FinishedStudy]] = []
     for study in studies:
-        joined, apart = [], []
+        overlapping, separate = [], []
         for group in groups:
             if any(map(study.shares_people_with, group)):
-                joined += group
+                overlapping += group
             else:
-                apart.append(group)
-        groups = [*apart, [*joined, study]]
+                separate.append(group)
+        groups = [*separate, [*overlapping, study]]
     dataset_counts = Counter(group[0].dataset for group in groups)
     for group in groups:
         first = group[0]
@@ -165,7 +166,7 @@ def _name_apart(studies: Sequence[FinishedStudy]) -> None:
 
 
 def _scores(study: FinishedStudy) -> pd.DataFrame:
-    """Return the rows of `scores.csv`. They come from the runs, which every release has stored."""
+    """Return the rows of `scores.csv`. They come from `runs.parquet`, which every release has."""
     runs = study.runs
     if "pipeline" not in runs:
         runs = runs.assign(pipeline=runs["features"] + " + " + runs["classifier"])

@@ -48,6 +48,8 @@ OPTIONS = {
 }
 """The keys of `recordings` that the command line can give as they are."""
 CHANNEL_TYPES = ("eeg", "eog", "ecg", "emg", "misc", "stim")
+_LARGEST_SHEET_BYTES = 2_000_000
+"""A larger text file is taken to be a recording, and not a sample sheet."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -81,13 +83,14 @@ def main(arguments: argparse.Namespace) -> None:
             f"{sheet} exists and is no sample sheet, so it was left as it is. Choose another name."
         )
     entries = _entries(path)
+    # A sample sheet or a BIDS folder lists its files, and so says whose they are.
     is_listed = any(entry.origin for entry in entries)
 
-    objects: list[dict[str, Any]] = []
+    json_objects: list[dict[str, Any]] = []
     # With --json, standard output holds only the JSON.
     with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout), _quietly():
         try:
-            usable = _survey(entries, reading, objects, arguments)
+            usable = _survey(entries, reading, json_objects, arguments)
             if sheet or (is_listed and not (arguments.json and path.is_dir())):
                 _conclude(path, sheet, usable, reading, is_listed)
             elif len(entries) > 1 and not arguments.json:
@@ -96,7 +99,7 @@ def main(arguments: argparse.Namespace) -> None:
         except MindgridError as error:
             failure = error
     if arguments.json:
-        print(json.dumps(objects, indent=2))
+        print(json.dumps(json_objects, indent=2))
     if failure:
         raise failure
 
@@ -132,16 +135,19 @@ def _entries(path: Path) -> list[Entry]:
 
 
 def _sheet_entries(path: Path, strict: bool = False) -> list[Entry]:
-    """Return the entries of a file that is a sample sheet. With `strict`, say what spoils one."""
+    """Return the entries of a sample sheet, or an empty list if the file is not one.
+
+    With `strict`, a file that looks like a sheet but is faulty raises its error.
+    """
     with contextlib.suppress(OSError):
-        if format_of(path) not in (None, "text") or path.stat().st_size > 2_000_000:
+        if format_of(path) not in (None, "text") or path.stat().st_size > _LARGEST_SHEET_BYTES:
             return []
         with path.open("rb") as file:
             head = file.read(8192).replace(b"\0", b"").lower()
-        is_like = any(word in head for word in (b"path", b"file")) and (
+        has_sheet_header = any(word in head for word in (b"path", b"file")) and (
             b"subject" in head or b"participant" in head
         )
-        if is_like or path.suffix.lower() == ".xlsx":
+        if has_sheet_header or path.suffix.lower() == ".xlsx":
             try:
                 return [row.entry for row in read_rows(path)]
             except MindgridError as error:
@@ -156,7 +162,10 @@ def _survey(
     objects: list[dict[str, Any]],
     arguments: argparse.Namespace,
 ) -> list[Usable]:
-    """Show each file once and add it to `objects`. Return the entries that can be used."""
+    """Describe each file once, and return the entries that can be used.
+
+    The description is printed, and is also appended to `objects` for --json.
+    """
     files: dict[str, list[Entry]] = {}
     for entry in entries:
         files.setdefault(entry.name, []).append(entry)
@@ -167,7 +176,7 @@ def _survey(
         rate = next((entry.rate for entry in file_entries if entry.rate), reading.sampling_rate)
         try:
             recording = _open(first, replace(reading, sampling_rate=rate))
-            sizes, flat = channel_sizes(recording)
+            deviations, flat = channel_sizes(recording)
             if arguments.sheet and recording.channels:
                 fingerprints[name] = fingerprint_recording(recording)
         except MindgridError as error:
@@ -175,11 +184,12 @@ def _survey(
             objects.append(_failure_as_json(path, problem))
             if len(entries) == 1 and not first.origin:
                 raise MindgridError(problem) from error
-            problem = problem.replace(str(path), "The file", problem.startswith(str(path)))
+            if problem.startswith(str(path)):
+                problem = problem.replace(str(path), "The file", 1)
             lines = [line("unusable", problem)]
         else:
-            objects.append(_as_json(path, recording, sizes, flat))
-            lines = list(described(path, recording, sizes, flat))
+            objects.append(_as_json(path, recording, deviations, flat))
+            lines = list(described(path, recording, deviations, flat))
             if len(flat) == len(recording.channels):
                 advice = (
                     "Every EEG channel is flat."
@@ -188,9 +198,10 @@ def _survey(
                 )
                 lines.append(line("unusable", advice))
             else:
-                given = rate if rate == recording.rate else None
+                stated_rate = rate if rate == recording.rate else None
                 usable[name] = [
-                    Usable.of(replace(entry, rate=given), recording, flat) for entry in file_entries
+                    Usable.of(replace(entry, rate=stated_rate), recording, flat)
+                    for entry in file_entries
                 ]
         if not arguments.json:
             print(name, *lines, sep="\n", end="\n\n")
@@ -208,7 +219,7 @@ def _survey(
         del usable[copy]
     if len(files) > 1 and not arguments.json:
         print(f"{len(usable)} of {len(files)} files can be used.\n")
-    has_opened = any(found["rate"] for found in objects)
+    has_opened = any(json_object["rate"] for json_object in objects)
     if not usable and (arguments.sheet or not (has_opened or entries[0].origin)):
         raise MindgridError(f"{arguments.path} holds no recording that can be used.")
     return list(itertools.chain.from_iterable(usable.values()))
@@ -225,9 +236,8 @@ def channel_sizes(recording: Recording) -> tuple[dict[str, float], list[str]]:
     with np.errstate(all="ignore"):
         for name, signal in read_in_batches(recording, recording.channels):
             values = signal[is_good & np.isfinite(signal)]
-            sizes[name] = (
-                float(np.nan_to_num(values.std())) if len(values) and np.ptp(values) else 0.0
-            )
+            varies = len(values) and np.ptp(values)
+            sizes[name] = float(np.nan_to_num(values.std())) if varies else 0.0
             if not sizes[name] or channel_condition(signal, recording.rate).verdict in (
                 "flat",
                 "non-finite",
@@ -237,6 +247,7 @@ def channel_sizes(recording: Recording) -> tuple[dict[str, float], list[str]]:
 
 
 def _with_options(problem: str) -> str:
+    """If an error suggests a config key, add the command-line option that does the same."""
     for key, option in OPTIONS.items():
         if f"as recordings.{key}" in problem:
             return f"{problem} Here, give {option}."
@@ -246,7 +257,7 @@ def _with_options(problem: str) -> str:
 def _conclude(
     path: Path, sheet: Path | None, usable: Sequence[Usable], reading: Reading, is_listed: bool
 ) -> None:
-    """Write any sheet, and show the trials that a run would find and the config for them."""
+    """Write the sheet if one was asked for, then print the trials found and a config for them."""
     is_bids = is_listed and path.is_dir()
     if is_bids:
         usable = by_events(usable)
@@ -287,8 +298,8 @@ def _conclude(
         print(f"This is part of a BIDS folder. To count its trials: mindgrid inspect {root}")
     if summary.trials:
         print(*summarised(summary.trials), sep="\n")
-    shown = tuple(warning for each in usable for warning in each.warnings)
-    warnings = [text for text in summary.warnings if not text.endswith(shown)]
+    shown_with_files = tuple(warning for each in usable for warning in each.warnings)
+    warnings = [text for text in summary.warnings if not text.endswith(shown_with_files)]
     for title, texts in (("warning", warnings), ("problem", summary.problems)):
         for text in texts:
             print(line(title, text))
@@ -403,8 +414,8 @@ def described(
         lengths[tidy(event.label)].append(event.stop - event.start)
     events = []
     for label in sorted(lengths, key=natural):
-        length = sorted(lengths[label])[len(lengths[label]) // 2] / recording.rate
-        duration = f" {length:.3g} s" if length > 0.1 else ""
+        median_seconds = sorted(lengths[label])[len(lengths[label]) // 2] / recording.rate
+        duration = f" {median_seconds:.3g} s" if median_seconds > 0.1 else ""
         events.append(f"{label} ({len(lengths[label])}×{duration})")
     yield line("events", listed(events, 30) or "none")
     for warning in (*recording.warnings, *_marks(recording)):
@@ -424,7 +435,9 @@ def summarised(trials: Mapping[tuple[str, str, str], int]) -> Iterator[str]:
     ]
     yield f"With the config below, a run finds {listed(counts)}:"
     table = [["subject", "session", *tasks]]
-    table += [[s, day or "-", *(str(trials.get((s, t, day), 0)) for t in tasks)] for s, day in rows]
+    for subject, session in rows:
+        n_trials = [str(trials.get((subject, task, session), 0)) for task in tasks]
+        table.append([subject, session or "-", *n_trials])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for cells in table:
         yield _printable("  ".join(["", *map(str.ljust, cells, widths)]).rstrip())
@@ -440,19 +453,21 @@ def line(title: str, text: str) -> str:
 
 
 def _left_out(recording: Recording) -> dict[str, str]:
-    """Return the reasons by name, in the letter case in which a user finds it in the file."""
+    """Return why each unused channel is left out, by its name as the file spells it."""
     return {recording.spellings.get(name, name): why for name, why in recording.left_out.items()}
 
 
 def _marks(recording: Recording) -> Iterator[str]:
     """Say what the file itself marks as not to be used."""
-    for reason, n in Counter(e.rejected for e in recording.events if e.rejected).items():
+    n_rejected = Counter(event.rejected for event in recording.events if event.rejected)
+    for reason, n in n_rejected.items():
         yield f"{_counted(n, 'event')} will give no trial: {reason}."
-    covered, end = 0, 0
+    # Bad intervals may overlap, so each adds only the samples after the end of the earlier ones.
+    n_bad_samples, end = 0, 0
     for start, stop in recording.bad:
-        covered, end = covered + max(stop, end) - max(start, end), max(stop, end)
-    if covered:
-        yield f"The file marks {covered / recording.rate:.3g} s as bad or missing."
+        n_bad_samples, end = n_bad_samples + max(stop, end) - max(start, end), max(stop, end)
+    if n_bad_samples:
+        yield f"The file marks {n_bad_samples / recording.rate:.3g} s as bad or missing."
     channels = list(dict.fromkeys(name for name, _, _ in recording.bad_by_channel))
     if channels:
         yield f"The file marks some intervals as bad on {listed(channels)} alone."

@@ -111,13 +111,13 @@ def _summary(
     """Yield a line for each recording, the accuracy over all of them, and the model's verdict."""
     import pandas as pd
 
-    recipe, unseen = model.recipe, []
+    recipe, of_new_recordings = model.recipe, []
     for path, frame in labels.items():
         shares = [f"{(frame['predicted'] == task).mean():.0%} {task}" for task in recipe.tasks]
         line = f"{len(frame)} windows of {recipe.window.length:g} s: {', '.join(shares)}."
-        known = _windows_of_known_task(model, path, frame, options)
-        if known is not None:
-            line += f" {_accuracy(known)}"
+        known_windows = _windows_of_known_task(model, path, frame, options)
+        if known_windows is not None:
+            line += f" {_accuracy(known_windows)}"
             if (
                 training_checksums
                 and path.is_file()
@@ -125,10 +125,10 @@ def _summary(
             ):
                 line += " The model's study read this file, so it may be no test of the model."
             else:
-                unseen.append(known)
+                of_new_recordings.append(known_windows)
         yield f"{path}: {line}" if len(labels) > 1 else line
-    if len(unseen) > 1:
-        yield f"Over {len(unseen)} recordings: {_accuracy(pd.concat(unseen))}"
+    if len(of_new_recordings) > 1:
+        yield f"Over {len(of_new_recordings)} recordings: {_accuracy(pd.concat(of_new_recordings))}"
     # A model that is in doubt has already logged this as a warning.
     if not recipe.is_in_doubt:
         yield recipe.standing

@@ -59,7 +59,8 @@ def launch(argv: Sequence[str]) -> int:
     if arguments.config:
         command += ["--config", *map(_nested, arguments.config)]
 
-    # With no results there is surely work, and the pool can import while Snakemake starts.
+    # A first run surely has jobs to do, so start the pool of workers now. It can then import its
+    # libraries while Snakemake starts.
     may_run_nothing = for_snakemake or {"-n", "--unlock"} & {*arguments.switches}
     if not (is_remote or may_run_nothing or Path("results").exists()):
         pool.start()
@@ -83,7 +84,7 @@ def _run_snakemake(command: Sequence[str], config_files: Sequence[str]) -> int:
 
 
 def _or_shipped(name: str) -> Path:
-    """Return a path, or else the study or profile that comes with mindgrid under that path."""
+    """Return a study's or profile's path. If it is missing, try the copy that mindgrid ships."""
     path = Path(name)
     may_be_shipped = path.parent in (STUDIES, Path("profiles")) and not path.exists()
     return ROOT / path if may_be_shipped and (ROOT / path).exists() else path
@@ -140,22 +141,27 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _parse(argv: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
-    """Return mindgrid's arguments, with the studies and targets as `words`, and Snakemake's."""
+    """Split the command line into mindgrid's arguments and those to pass on to Snakemake.
+
+    The config files and targets are in the attribute `words` of mindgrid's arguments.
+    """
     argv = list(argv)
     end = argv.index("--") if "--" in argv else len(argv)
     parser = _parser()
-    known = set(parser._option_string_actions)
+    our_options = set(parser._option_string_actions)
     # Only Snakemake knows how many values its options take, so each keeps the words after it.
-    ours, others, studies, is_ours = [], [], [], True
-    for before, word in zip(["", *argv], argv[:end], strict=False):
+    ours, for_snakemake, studies, is_ours = [], [], [], True
+    for previous_word, word in zip(["", *argv], argv[:end], strict=False):
         if word.startswith("-"):
-            is_ours = word.partition("=")[0] in known or bool(re.fullmatch(r"-c(\d+|all)", word))
+            is_ours = word.partition("=")[0] in our_options or bool(
+                re.fullmatch(r"-c(\d+|all)", word)
+            )
         if is_ours:
             ours.append(word)
-        elif re.fullmatch(r"[^-][^=]*\.ya?ml", word, re.I) and before not in _TAKE_YAML:
+        elif re.fullmatch(r"[^-][^=]*\.ya?ml", word, re.I) and previous_word not in _TAKE_YAML:
             studies.append(word)
         else:
-            others.append(word)
+            for_snakemake.append(word)
     arguments, words = parser.parse_known_args(ours)
     if arguments.cores and not re.fullmatch(r"[1-9]\d*|all", arguments.cores):
         raise MindgridError(f"--cores takes a number from 1, or `all`, not '{arguments.cores}'.")
@@ -168,7 +174,7 @@ def _parse(argv: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
         arguments.config.remove(word)
         words.append(word)
     arguments.words = [*words, *studies, *argv[end + 1 :]]
-    return arguments, others
+    return arguments, for_snakemake
 
 
 def _is_config(word: str) -> bool:
@@ -196,7 +202,7 @@ def _check_target(word: str) -> None:
 
 
 def _check_batch(options: Sequence[str]) -> None:
-    """Refuse --batch on a target whose every input needs the whole grid."""
+    """Refuse --batch on any rule but `runs`, because the others need all the fits at once."""
     batch = re.search(r"--batch[ =](\w+)=", " ".join(options))
     if batch and batch[1] != "runs":
         raise MindgridError(
@@ -225,8 +231,14 @@ def _nested(entry: str) -> str:
 
 
 def _no_study() -> MindgridError:
-    above = [folder for folder in Path.cwd().parents if (folder / DEFAULT_CONFIG).is_file()]
-    advice = f"Run it in {above[0]}" if above else "Start a study with `mindgrid init DIR`"
+    parents_with_study = [
+        folder for folder in Path.cwd().parents if (folder / DEFAULT_CONFIG).is_file()
+    ]
+    advice = (
+        f"Run it in {parents_with_study[0]}"
+        if parents_with_study
+        else "Start a study with `mindgrid init DIR`"
+    )
     return MindgridError(
         f"there is no {DEFAULT_CONFIG} here. {advice}, or name its file: mindgrid run STUDY.yaml."
     )

@@ -1,4 +1,7 @@
-"""Compiles kernels with Numba and its own cache. `native` does so for jobs that avoid Numba."""
+"""Compiles kernels with Numba, and caches them on disk.
+
+For a kernel whose jobs should not have to import Numba, see `native`.
+"""
 
 import hashlib
 from collections.abc import Callable
@@ -15,10 +18,10 @@ inlined = numba.njit(inline="always")
 
 
 def compiled(*built_from: str, **options: Any) -> Callable[[Any], Any]:
-    """Return Numba's `njit`, with a cache on disk wherever only this user can write one.
+    """Return Numba's `njit` decorator, with caching on unless other users can write to the cache.
 
-    Numba renews its cache only when the kernel's own file changes. `built_from` are the other
-    files that decide the code.
+    Numba itself recompiles only when the kernel's own file changes. `built_from` names further
+    source files whose change must also cause that.
     """
     digest = hashlib.sha256(b"".join(Path(file).read_bytes() for file in (__file__, *built_from)))
     # Two kinds of CPU that filled one cache at the same time could be given each other's code.

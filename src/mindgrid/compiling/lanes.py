@@ -74,6 +74,8 @@ def same(typing: Any, value: Any) -> Any:
 
 
 def _define(instruction: str, *operators: Any) -> None:
+    """Make some Python operators work on lanes, by one LLVM instruction such as `fadd`."""
+
     @intrinsic
     def apply(typing: Any, a: Any, b: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -1,6 +1,6 @@
 """Machine code that Numba compiles once, and that later processes load without Numba.
 
-Importing Numba and reading its own cache takes as long as dozens of trainings. An object file
+Importing Numba and reading its own cache takes as long as dozens of fits. An object file
 needs only llvmlite, Numba's much smaller back end.
 """
 
@@ -19,13 +19,15 @@ from mindgrid.storage import write_bytes
 
 _SYMBOL = "entry"
 _NOT_CODE = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
+"""The settings of Numba that do not affect the machine code."""
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
 @functools.cache
 def lanes() -> int:
     """Return how many float32 values this CPU's vector registers hold."""
-    features = _host()[2].split(",")
+    _, _, feature_list = _host()
+    features = feature_list.split(",")
     return 16 if "+avx512f" in features else 8 if "+avx" in features else 4
 
 

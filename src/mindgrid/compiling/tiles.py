@@ -138,6 +138,7 @@ def matrices(_: Any, table: Any, count: Any) -> Any:
 
 
 def _pointers(context: Any, builder: Any, arguments: Any, tile: Tile, pointee: Any) -> list[Any]:
+    """Return the address in the matrix of each of a tile's registers."""
     matrix, row, column, *_ = arguments
     array = context.make_array(MATRIX)(context, builder, matrix)
     width = builder.extract_value(array.shape, 1)

@@ -25,7 +25,8 @@ def make_private(folder: Path) -> bool:
 
 
 def _is_private_path(path: Path) -> bool:
-    is_shared = False
+    """Check each folder from the root down to a path, as far as they exist."""
+    others_can_write = False
     for step in (*reversed(path.parents), path):
         try:
             status = step.lstat()
@@ -34,15 +35,15 @@ def _is_private_path(path: Path) -> bool:
         if status.st_uid not in (0, os.geteuid()):
             return False
         if stat.S_ISLNK(status.st_mode):
-            is_shared = False
+            others_can_write = False
             continue
         # In a folder such as /tmp, others may add entries, but cannot replace those of this user.
-        is_shared = _others_may(status, stat.S_IWGRP, stat.S_IWOTH)
-        if is_shared and not status.st_mode & stat.S_ISVTX:
+        others_can_write = _others_may(status, stat.S_IWGRP, stat.S_IWOTH)
+        if others_can_write and not status.st_mode & stat.S_ISVTX:
             return False
         if stat.S_ISDIR(status.st_mode) and not _others_may(status, stat.S_IXGRP, stat.S_IXOTH):
-            return True
-    return not is_shared
+            return True  # Others cannot enter this folder, so all below it is private.
+    return not others_can_write
 
 
 def _others_may(status: os.stat_result, as_group: int, as_anyone: int) -> bool:
@@ -51,7 +52,7 @@ def _others_may(status: os.stat_result, as_group: int, as_anyone: int) -> bool:
 
 
 def _is_own_group(number: int) -> bool:
-    """Many systems give each user a group of their own, and let it write to their files."""
+    """Say whether a group id is that of this user's personal group, which many systems create."""
     import grp
     import pwd
 

@@ -26,11 +26,11 @@ _SAVE_OPTIONS: dict[str, dict[str, Any]] = {
     "svg": {"metadata": {"Date": None}},
     "pdf": {"metadata": {"CreationDate": None}},
 }
-"""In the order of saving. PDF is last, because it changes the file that the font is read from."""
+"""In the order of saving. PDF is last, because `use_small_font` changes the figure's fonts."""
 
 
 def draw_section(section: Section, settings: Figures | None = None) -> Iterator[Figure]:
-    """Yield the figures of an analysis, if it has any. It gets its tables with labels in words."""
+    """Yield an analysis's figures, by passing its tables to the `draw` function of its module."""
     if not section.tables:
         return
     module = registry.load("analysis", section.name).figures_module()

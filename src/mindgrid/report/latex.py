@@ -90,7 +90,9 @@ def _long_table(parts: Sequence[Sequence[Column]], caption: str) -> list[str]:
 
 def _lines_of_rows(columns: Sequence[Column]) -> list[int]:
     """Estimate how many lines each row takes."""
-    by_column = [[math.ceil(text_width(cell) / c.width) for cell in c.cells] for c in columns]
+    by_column = [
+        [math.ceil(text_width(cell) / column.width) for cell in column.cells] for column in columns
+    ]
     return [max(row) for row in zip(*by_column, strict=True)]
 
 
@@ -111,17 +113,17 @@ def _alignment(columns: Sequence[Column]) -> str:
 def _head(columns: Sequence[Column], room: float | None) -> list[str]:
     lines = [r"\toprule"]
     if any(column.group for column in columns):
-        cells, rules, first = [], [], 1
+        cells, rules, first_column = [], [], 1
         for group, grouped in itertools.groupby(columns, lambda column: column.group):
             members = list(grouped)
             text = _box(group, total_width(members), room, "b", r"\centering")
-            is_last = first + len(members) > len(columns)
+            is_last = first_column + len(members) > len(columns)
             cells.append(
                 rf"\multicolumn{{{len(members)}}}{{c{'@{}' if is_last else ''}}}{{{text}}}"
             )
             if group:
-                rules.append(rf"\cmidrule(l){{{first}-{first + len(members) - 1}}}")
-            first += len(members)
+                rules.append(rf"\cmidrule(l){{{first_column}-{first_column + len(members) - 1}}}")
+            first_column += len(members)
         lines += [" & ".join(cells) + r" \\", "".join(rules)]
     headings = [
         _box(c.heading, c.width, room, "b", r"\raggedleft" if c.is_numeric else r"\raggedright")

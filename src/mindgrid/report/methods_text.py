@@ -65,6 +65,8 @@ class Methods:
         }
 
     def _written(self, cited: Callable[[list[int]], str], safe: Callable[[str], str] = str) -> str:
+        """Return the paragraph. `cited` formats each citation, and `safe` escapes the text."""
+        # The pieces alternate between text and the numbers of references.
         pieces = self.paragraph.split(_MARK)
         pieces[::2] = [safe(text) for text in pieces[::2]]
         pieces[1::2] = [cited([int(n) for n in marked.split(",")]) for marked in pieces[1::2]]
@@ -72,7 +74,7 @@ class Methods:
 
 
 def methods_text(study: Study, facts: Mapping[str, Any], sections: Sequence[Section]) -> Methods:
-    """Describe what a study did. `facts` are the plan's, about the data."""
+    """Describe what a study did. `facts` has what planning found: subjects, channels and so on."""
     methods = Methods()
     tables = {section.name: {t.name: t.frame for t in section.tables} for section in sections}
     sentences: list[str] = []
@@ -124,7 +126,10 @@ def _views(study: Study, facts: Mapping[str, Any]) -> Iterator[str]:
         yield f"We compared {len(study.preprocess)} ways of preprocessing."
         for number, preprocess in enumerate(study.preprocess):
             yield f"({chr(ord('a') + number % 26)}) {preprocess.describe()}"
-    windows = [f"{w.length:g} s, one every {w.step or w.length:g} s" for w in study.window]
+    windows = [
+        f"{window.length:g} s, one every {window.step or window.length:g} s"
+        for window in study.window
+    ]
     in_turn = ", in turn," if len(windows) > 1 else ""
     has_one_rate = len({preprocess.resample for preprocess in study.preprocess}) == 1
     rate = f", at {facts['rate']:g} Hz" if has_one_rate else ""
@@ -156,10 +161,10 @@ def _decoding(
             f"{named([resolved(pipeline.features)])}, and classified it by "
             f"{named([pipeline.classifier])}."
         )
-    with_names = {pipeline.labels for pipeline in study.pipelines}
+    named_pairs = {pipeline.labels for pipeline in study.pipelines}
     features_of: dict[str, list[Method]] = {}
     for feature, classifier in pipelines(study):
-        if (feature.label, classifier.label) not in with_names:
+        if (feature.label, classifier.label) not in named_pairs:
             features_of.setdefault(classifier.label, []).append(feature)
     # Classifiers that were given the same features share a sentence.
     classifiers_of: dict[tuple[str, ...], list[Method]] = {}
@@ -177,7 +182,11 @@ def _decoding(
     sets = listed([_SETS_OF_TASKS.get(n, f"set of {n}") for n in study.classes])
     has_one_set = study.classes in ((), (len(facts["task_names"]),))
     each_set = "" if has_one_set else f" and each {sets} of tasks"
-    splits = [s for s in study.splits if accuracies is None or s.label in set(accuracies["split"])]
+    splits = [
+        split
+        for split in study.splits
+        if accuracies is None or split.label in set(accuracies["split"])
+    ]
     yield f"For each subject{each_set}, accuracy was estimated by {named(splits)}."
     fitted = "Everything that learns from data was fitted on the training part alone"
     if any(getattr(classifier, "adapts", False) for classifier in study.classifiers):
@@ -189,7 +198,7 @@ def _analyses(
     study: Study, tables: Mapping[str, Mapping[str, Any]], methods: Methods
 ) -> Iterator[str]:
     """Describe the analyses that produced a table, in their own sentences where they have some."""
-    only_named = []
+    without_sentences = []
     for analysis in cast("Sequence[Analysis]", study.analyses):
         if not tables.get(analysis.name):
             continue
@@ -197,9 +206,9 @@ def _analyses(
         if sentences is not None:
             yield _with_citations(sentences, analysis, methods)
         elif analysis.describe() != analysis.label:
-            only_named.append(analysis)
-    if only_named:
-        yield f"We also report {_described(only_named, methods)}."
+            without_sentences.append(analysis)
+    if without_sentences:
+        yield f"We also report {_described(without_sentences, methods)}."
 
 
 def _with_citations(text: str, analysis: Analysis, methods: Methods) -> str:

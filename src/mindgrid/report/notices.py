@@ -8,8 +8,9 @@ def notices(about: Mapping[str, Any]) -> list[str]:
     """Return a line for simulated data and one for an incomplete study, where they apply."""
     lines = []
     if about["simulated"]:
-        real = about["real_dataset"]
-        lines.append("SIMULATED data." + (real and f" For real EEG, set dataset: {real}."))
+        real_dataset = about["real_dataset"]
+        advice = f" For real EEG, set dataset: {real_dataset}." if real_dataset else ""
+        lines.append("SIMULATED data." + advice)
     if about["incomplete"]:
         finished, total = about["incomplete"]
         lines.append(f"INCOMPLETE: {finished:,} of {total:,} fits have finished.")

@@ -60,7 +60,7 @@ OPENINGS = (
     ),
     Opening("Which settings are best?", ("axes",), ("axes",), ("comparisons",)),
 )
-"""Any other study opens with the first of these whose first topic it has a finding about."""
+"""Any other study gets the first of these openings for which it has an answer about `about[0]`."""
 VERDICT = Opening("Can the tasks be decoded?", figures=("recommendation",))
 """A study that compares nothing opens with the verdict."""
 
@@ -108,7 +108,11 @@ class Question:
 
 @dataclass(frozen=True)
 class Chapter:
-    """Its analyses' answers are in view, with `figures` and `questions`. The rest is folded."""
+    """A chapter of the report, which presents some analyses.
+
+    Their answers are always visible, as are `figures` and `questions`. Their other figures and
+    their tables are in collapsed sections.
+    """
 
     name: str
     title: str
@@ -167,8 +171,9 @@ CHAPTERS = (
 def chapters_of(titles: Mapping[str, str], n_with_tables: int) -> list[Chapter]:
     """Return the chapters, given each analysis's title by its name.
 
-    An analysis that `CHAPTERS` does not place gets a chapter of its own, before the last. So does
-    one that ran alone, as a target, which puts its figure in view.
+    An analysis that is in none of `CHAPTERS` gets a chapter of its own, before the last one. If
+    only one analysis made tables, as when it ran alone, it gets its own chapter too, so that its
+    first figure is visible.
     """
     placed = {name for chapter in CHAPTERS for name in chapter.analyses}
     if n_with_tables == 1:

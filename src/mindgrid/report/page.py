@@ -44,7 +44,7 @@ def render(
     headline = next((plain_text(each.text) for each in findings if each.kind == "headline"), "")
 
     contents = _Contents(sections, figures, leading)
-    first = {
+    opening_contents = {
         "title": opening.title,
         "answers": [finding.text for finding in leading],
         "figures": contents.take_figures(opening.figures),
@@ -53,7 +53,7 @@ def render(
     outline = chapters_of({section.name: section.title for section in sections}, len(with_tables))
     chapters = [contents.take_chapter(chapter) for chapter in outline]
     return template("report.html", figure_folder).render(
-        opening=first,
+        opening=opening_contents,
         # The headline's first sentence is the verdict, and is set in bold.
         headline=re.split(r"(?<=[a-z)%]\.) (?=[A-Z])", headline, maxsplit=1) if headline else [],
         cautions=[finding.text for finding in findings if finding.kind == "caution"],
@@ -93,7 +93,7 @@ def title_of(facts: Mapping[str, Any], sections: Sequence[Section]) -> str:
 def page_table(table: Table) -> dict[str, Any]:
     """Return what the macro `show_table` needs. Too many columns continue in further `parts`."""
     printed = printed_table(table, MOST_ROWS)
-    whole = table.frame if table.printed_frame is None else table.printed_frame
+    full_frame = table.frame if table.printed_frame is None else table.printed_frame
     parts = []
     for columns in divide_columns(printed.columns, PAGE_EM):
         rows = list(zip(*(column.cells for column in columns), strict=True))
@@ -107,8 +107,8 @@ def page_table(table: Table) -> dict[str, Any]:
         "title": printed.title,
         "caption": printed.caption,
         "parts": parts,
-        "n_shown": min(len(whole), MOST_ROWS),
-        "n_rows": len(whole),
+        "n_shown": min(len(full_frame), MOST_ROWS),
+        "n_rows": len(full_frame),
     }
 
 
@@ -116,13 +116,16 @@ class _Contents:
     """The figures, tables and answers that have no place on the page yet. Each is taken once."""
 
     def __init__(
-        self, sections: Sequence[Section], figures: Sequence[SavedFigure], said: Sequence[Finding]
+        self,
+        sections: Sequence[Section],
+        figures: Sequence[SavedFigure],
+        leading: Sequence[Finding],
     ) -> None:
         self._sections = {section.name: section for section in sections}
         self._all_figures = figures
         self._figures = {Path(each["file"]).stem: each for each in figures if each["shown"]}
         self._tables = {t.name: t for section in sections for t in section.tables if is_printed(t)}
-        self._said = said
+        self._leading_findings = leading
 
     def take_figures(self, patterns: Sequence[str]) -> list[SavedFigure]:
         subjects = {name: figure["subject"] for name, figure in self._figures.items()}
@@ -136,7 +139,11 @@ class _Contents:
         sections = [self._sections[name] for name in chapter.analyses if name in self._sections]
         answers = []
         for section in sections:
-            answers += [f for f in section.findings if f.kind == "answer" and f not in self._said]
+            answers += [
+                finding
+                for finding in section.findings
+                if finding.kind == "answer" and finding not in self._leading_findings
+            ]
 
         questions = []
         for question in chapter.questions:
@@ -152,8 +159,8 @@ class _Contents:
             names = [n for n, each in self._figures.items() if each["section"] in chapter.analyses]
             in_view = tuple(names[:1])
         figures = self.take_figures(in_view)
-        folds = [fold for fold in map(self._take_rest, sections) if fold]
-        if not (answers or questions or figures or folds):
+        collapsed = [rest for rest in map(self._take_rest, sections) if rest]
+        if not (answers or questions or figures or collapsed):
             return None
         return {
             "name": chapter.name,
@@ -161,11 +168,11 @@ class _Contents:
             "answers": [answer.text for answer in answers],
             "questions": questions,
             "figures": figures,
-            "folds": folds,
+            "folds": collapsed,
         }
 
     def _take_rest(self, section: Section) -> dict[str, Any] | None:
-        """Return what is left of one analysis, to be folded away."""
+        """Return an analysis's remaining figures and tables, for a collapsed section."""
         figures = [each for each in self._figures.values() if each["section"] == section.name]
         tables = [table for table in section.tables if table.name in self._tables]
         if not (figures or tables):
@@ -184,7 +191,11 @@ class _Contents:
 
 
 def _in_view(subjects: Mapping[str, str | None], patterns: Sequence[str]) -> list[str]:
-    """Return the names that match some patterns, but of those for single subjects only a few."""
+    """Return the names of the figures or tables that match some patterns.
+
+    `subjects` gives each name's subject, or None for the whole group. Only the first few subjects
+    are kept.
+    """
     names: list[str] = []
     for pattern in patterns:
         names += [name for name in subjects if fnmatchcase(name, pattern) and name not in names]

@@ -27,7 +27,10 @@ def plain_pipeline(text: str) -> str:
 
 
 def plain_text(text: str) -> str:
-    """Put into words those labels in a sentence that have parameters, and so are unmistakable."""
+    """Put labels such as `burg(order=6)` into words within a sentence.
+
+    A label without parameters is left alone, because it could be an ordinary word.
+    """
     return _WITH_PARAMETERS.sub(lambda label: plain_name(label[0]), text)
 
 

@@ -99,7 +99,8 @@ def _printed_columns(table: Table) -> pd.DataFrame:
     if not {"features", "classifier", "pipeline"} <= set(frame.columns):
         return frame[names]
 
-    # A pipeline's name replaces its two parts where the user gave it one, and otherwise repeats.
+    # If the user named the pipelines, the name replaces the columns `features` and `classifier`.
+    # Otherwise it would only repeat them, and is dropped.
     labels = frame["features"].astype(str) + " + " + frame["classifier"].astype(str)
     is_named = ((frame["pipeline"] != labels) & (frame["pipeline"].fillna("") != "")).any()
     if is_named:
@@ -152,6 +153,7 @@ def _is_numeric(column: pd.Series) -> bool:
         return True
     filled = column.dropna().astype(str)
     filled = filled[filled != ""]
+    # A column of text counts as numeric if most of its cells are like "71.3 ± 2.1".
     return column.name != "subject" and bool(filled.str.fullmatch(_NUMBER_AS_TEXT).mean() > 0.7)
 
 
@@ -192,17 +194,21 @@ def divide_columns(columns: Sequence[Column], room: float) -> list[list[Column]]
     which repeats the columns that name the row.
     """
     narrow = [replace(column, width=_least_width(column, columns)) for column in columns]
-    keys = narrow[:1] + [column for column in narrow[1:MOST_KEY_COLUMNS] if not column.is_numeric]
-    parts = [list(keys)]
-    others = narrow[len(keys) :]
+    key_columns = narrow[:1] + [
+        column for column in narrow[1:MOST_KEY_COLUMNS] if not column.is_numeric
+    ]
+    parts = [list(key_columns)]
+    others = narrow[len(key_columns) :]
     for place, column in enumerate(others):
         # The columns under one heading stay together, if any part has room for them all.
         starts_group = column.group and (place == 0 or others[place - 1].group != column.group)
-        together = [c for c in others if c.group == column.group] if starts_group else [column]
-        if total_width([*keys, *together]) > room:
+        together = (
+            [other for other in others if other.group == column.group] if starts_group else [column]
+        )
+        if total_width([*key_columns, *together]) > room:
             together = [column]
-        if total_width([*parts[-1], *together]) > room and len(parts[-1]) > len(keys):
-            parts.append(list(keys))
+        if total_width([*parts[-1], *together]) > room and len(parts[-1]) > len(key_columns):
+            parts.append(list(key_columns))
         parts[-1].append(column)
     return [_widened(part, room) for part in parts]
 
@@ -216,26 +222,31 @@ def _least_width(column: Column, all_columns: Sequence[Column]) -> float:
     """Return the width that holds each word, and that keeps a sentence to about four lines."""
     distinct = set(column.cells) | {""}
     widest = max(map(text_width, distinct))
-    cells = widest if column.is_numeric else max(map(_widest_word, distinct))
-    cells = max(cells, min(widest / 4, WIDEST_TEXT_EM / 2))
+    cell_width = widest if column.is_numeric else max(map(_widest_word, distinct))
+    cell_width = max(cell_width, min(widest / 4, WIDEST_TEXT_EM / 2))
     n_in_group = sum(other.group == column.group for other in all_columns)
-    group = (_widest_word(column.group) + COLUMN_GAP_EM) / n_in_group - COLUMN_GAP_EM
-    return max(cells, group, _widest_word(column.heading), text_width(column.heading) / 4)
+    group_width = (_widest_word(column.group) + COLUMN_GAP_EM) / n_in_group - COLUMN_GAP_EM
+    return max(
+        cell_width, group_width, _widest_word(column.heading), text_width(column.heading) / 4
+    )
 
 
 def _widened(columns: list[Column], room: float) -> list[Column]:
     """Share the spare room: first among the cells that wrap, and then among the headings."""
     for of_headings in (False, True):
-        wanted = []
+        shortfalls = []
         for column in columns:
             texts = {column.heading} if of_headings else {"", *column.cells}
             most = WIDEST_TEXT_EM / 2 if of_headings else WIDEST_TEXT_EM
-            wanted.append(max(min(max(map(text_width, texts)), most) - column.width, 0))
+            shortfalls.append(max(min(max(map(text_width, texts)), most) - column.width, 0))
         spare = max(room - total_width(columns), 0)
-        # Those that need little get it whole, since half of what a line needs saves no line.
+        # The columns that lack least are served first, since a cell stops wrapping only once it
+        # has its full width.
         extra = [0.0] * len(columns)
-        for rank, place in enumerate(sorted(range(len(columns)), key=wanted.__getitem__)):
-            extra[place] = min(wanted[place], spare / (len(columns) - rank))
+        for rank, place in enumerate(sorted(range(len(columns)), key=shortfalls.__getitem__)):
+            extra[place] = min(shortfalls[place], spare / (len(columns) - rank))
             spare -= extra[place]
-        columns = [replace(c, width=c.width + e) for c, e in zip(columns, extra, strict=True)]
+        columns = [
+            replace(c, width=c.width + added) for c, added in zip(columns, extra, strict=True)
+        ]
     return columns

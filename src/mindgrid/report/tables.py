@@ -1,4 +1,4 @@
-"""Save a table as CSV, Markdown and LaTeX. In each, users' text stays text."""
+"""Save a table as CSV, Markdown and LaTeX, escaping any text that would act as code there."""
 
 import re
 from collections.abc import Sequence

@@ -111,6 +111,7 @@ def _in_order(values: Iterable[Any]) -> tuple[Any, ...]:
 
     def key(value: Any) -> list[float | str]:
         parts = re.split(r"([0-9]+\.?[0-9]*)", shown_parameters(value))
+        # The split puts the numbers at the odd positions.
         return [float(part) if place % 2 else part for place, part in enumerate(parts)]
 
     return tuple(sorted(set(values), key=key))
@@ -179,8 +180,8 @@ def _locate(dataset: str, files: Sequence[Path]) -> str:
         if candidate.exists():
             return str(candidate)
     if path.suffix or len(path.parts) > 1:
-        beside = [str(file) for file in path.parent.glob(f"*{path.suffix}")]
-        hint = f" {suggest(str(path), beside)}" if beside else ""
+        similar_files = [str(file) for file in path.parent.glob(f"*{path.suffix}")]
+        hint = f" {suggest(str(path), similar_files)}" if similar_files else ""
         raise MindgridError(f"dataset: {path} does not exist (looked in {Path.cwd()}).{hint}")
     raise MindgridError(
         f"dataset: '{dataset}' is not a built-in data set, a sample sheet or a BIDS folder. "

@@ -160,7 +160,7 @@ def _convert(node: yaml.Node, path: Path) -> Any:
                 f"{path}, line {key.start_mark.line + 1}: '{name}' is given twice. Keep one."
             )
         mapping[name] = _convert(value, path)
-    inherited = mapping.pop("<<", {})
+    inherited = mapping.pop("<<", {})  # YAML's merge key.
     for parent in inherited if isinstance(inherited, list) else [inherited]:
         mapping = {**parent, **mapping} if isinstance(parent, dict) else mapping
     return mapping

@@ -27,8 +27,8 @@ _LINES = [
         "Fp1 Fpz Fp2 AF8 F8 FT8 T8 TP8 P8 PO8 O2 Oz O1 PO7 P7 TP7 T7 FT7 F7 AF7 Fp1 Fpz Fp2",
     )
 ]
-_REACH = 2
-"""Two steps of the 10-10 system are one of the 10-20 system."""
+_MOST_STEPS = 2
+"""How far away a neighbour may be. Two steps of the 10-10 system are one of the 10-20 system."""
 
 
 def neighbours(channel: str, available: Collection[str]) -> tuple[str, ...]:
@@ -36,9 +36,12 @@ def neighbours(channel: str, available: Collection[str]) -> tuple[str, ...]:
 
     For C3 they are FC3, CP3, C5 and C1 in a 10-10 cap, and F3, P3, T7 and Cz in a 10-20 cap.
     """
-    found = set()
+    nearest = set()
     for line in _LINES:
-        for place in (place for place, name in enumerate(line) if name == channel):
-            for side in (line[:place][::-1], line[place + 1 :]):
-                found.update([name for name in side[:_REACH] if name in available][:1])
-    return tuple(sorted(found))
+        positions = [position for position, name in enumerate(line) if name == channel]
+        for position in positions:
+            # Look outwards from the channel, in both directions along the line.
+            for side in (line[:position][::-1], line[position + 1 :]):
+                within_reach = [name for name in side[:_MOST_STEPS] if name in available]
+                nearest.update(within_reach[:1])
+    return tuple(sorted(nearest))

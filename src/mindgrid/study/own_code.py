@@ -1,4 +1,8 @@
-"""Users' own functions and estimators, named in a config by their import path."""
+"""Users' own functions and estimators, named in a config by their import path.
+
+Besides importing that code, this module finds the files that it consists of. They go into the cache
+keys, so that an edit to any of them reruns the results that depend on it.
+"""
 
 import ast
 import contextlib
@@ -65,17 +69,17 @@ class OwnCode(Method):
     def user_files(self) -> tuple[Path, ...]:
         """Return the module's files, and those of all the user's modules that it imports."""
         folder, module, _ = self._parts()
-        found = set(_files_of(module, folder))
-        waiting = list(filter(is_own, found))
+        files = set(_files_of(module, folder))
+        to_scan = list(filter(is_own, files))
         searched: set[tuple[str, Path]] = set()
-        while waiting:
-            imports = set(_imports_in(waiting.pop(), folder)) - searched
+        while to_scan:
+            imports = set(_imports_in(to_scan.pop(), folder)) - searched
             searched |= imports
             for name, base in imports:
-                new = set(filter(is_own, _files_of(name, base))) - found
-                found |= new
-                waiting += new
-        return tuple(sorted(found))
+                new = set(filter(is_own, _files_of(name, base))) - files
+                files |= new
+                to_scan += new
+        return tuple(sorted(files))
 
     @property
     def home(self) -> Path:
@@ -84,17 +88,17 @@ class OwnCode(Method):
 
     def loaded_files(self) -> set[Path]:
         """Return the files that the code has used in this process, libraries' among them."""
-        found: set[Path] = set()
-        waiting = [*self.user_files(), *_loaded.get(self._parts()[1], ())]
-        while waiting:
-            file = waiting.pop()
-            if file in found:
+        files: set[Path] = set()
+        to_scan = [*self.user_files(), *_loaded.get(self._parts()[1], ())]
+        while to_scan:
+            file = to_scan.pop()
+            if file in files:
                 continue
-            tracing.note(file, found)
+            tracing.note(file, files)
             # The trace misses a module that something else had imported earlier.
-            if is_own(file) and file in found:
-                waiting += _modules_named_in(file, self.home)
-        return found
+            if is_own(file) and file in files:
+                to_scan += _modules_named_in(file, self.home)
+        return files
 
     def checksums(self) -> tuple[str, ...]:
         """Return the checksums of `user_files`, in an order that does not depend on their paths."""
@@ -168,11 +172,15 @@ def _files_of(module: str, folder: Path) -> list[Path]:
     specs = [finder.find_spec(top, [str(folder), *tracing.usual_path()])]
     if specs[0] is None:
         # Editable installs bring finders of their own.
-        others = (each.find_spec(top, None) for each in sys.meta_path if each is not finder)
+        others = (
+            other_finder.find_spec(top, None)
+            for other_finder in sys.meta_path
+            if other_finder is not finder
+        )
         specs = [next(filter(None, others), None)]
     for part in parts:
-        inside = specs[-1] and specs[-1].submodule_search_locations
-        specs.append(finder.find_spec(part, list(inside)) if inside else None)
+        package_folders = specs[-1] and specs[-1].submodule_search_locations
+        specs.append(finder.find_spec(part, list(package_folders)) if package_folders else None)
     if specs[-1] is None:
         return []
     return [Path(spec.origin) for spec in specs if spec and spec.origin and spec.has_location]
@@ -210,20 +218,20 @@ def _imports_in(file: Path, folder: Path) -> Iterator[tuple[str, Path]]:
 
 
 def _forget_if_changed(module: str, files: list[Path]) -> None:
-    """Make the next import read the user's files, unless this process has them as they are."""
+    """Make the next import read the user's files again, if they changed since the last import."""
     checksums = {file: sha256(file) for file in files}
     traced = tracing.checksums
     if any(not file.is_file() or sha256(file) != traced[file] for file in list(traced)):
         _forget(list(traced))
-        for known in (_imported, _loaded):
-            known.clear()
+        for records in (_imported, _loaded):
+            records.clear()
     if _imported.get(module) != checksums:
         # A module of the same name may have come from another study's folder.
         names = {file.name for file in files}
-        alike: list[Path] = []
+        namesakes: list[Path] = []
         for earlier_files in _imported.values():
-            alike += [file for file in earlier_files if file.name in names]
-        _forget([*files, *alike, *filter(is_own, _loaded.get(module, ()))])
+            namesakes += [file for file in earlier_files if file.name in names]
+        _forget([*files, *namesakes, *filter(is_own, _loaded.get(module, ()))])
         _loaded.get(module, set()).clear()
         _imported[module] = checksums
 
@@ -232,15 +240,15 @@ def _forget(files: list[Path]) -> None:
     """Remove the modules of some files from `sys.modules`, so that they are imported again."""
     _remove_bytecode(files)
     stale = set(filter(is_own, files))
-    for name, each in list(sys.modules.items()):
-        if name != "__main__" and _file_of(each) in stale:
+    for name, module in list(sys.modules.items()):
+        if name != "__main__" and _file_of(module) in stale:
             del sys.modules[name]
     for file in files:
         tracing.checksums.pop(file, None)
 
 
 def _remove_bytecode(files: Iterable[Path]) -> None:
-    # Python trusts bytecode if the source has the same size and second of change.
+    # Python would reuse the bytecode after an edit that keeps the size, within the same second.
     for file in filter(is_own, files):
         with contextlib.suppress(OSError):
             Path(importlib.util.cache_from_source(str(file))).unlink()

@@ -1,6 +1,6 @@
 """The papers that mindgrid implements, as `citations`. Other sources are cited where they are used.
 
-One text for each keeps a paper from standing twice among a report's references.
+Each paper has a single text, so that a report never lists it twice in different wordings.
 """
 
 KEIRN_AUNON_1990 = (

@@ -67,6 +67,7 @@ def _unlisted(value: Any) -> Any:
 
 
 def _tag(cls: type) -> str:
+    """Return the name under which a dataclass is stored. `_class` turns it back into the class."""
     # A registered method goes by its name in the config, which outlives a move of its module.
     package, name = cls.__module__.split(".")[1], getattr(cls, "name", None)
     if name in registry.TABLES.get(package, ()) and registry.load(package, str(name)) is cls:

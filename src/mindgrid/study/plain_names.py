@@ -38,7 +38,7 @@ NAMES = {
     "across_subjects": "held-out people",
     "none": "unfiltered",
 }
-"""Any other name only loses its underscores."""
+"""Each method's name in words. Any other name is shown with spaces for its underscores."""
 WHOLE_LABELS = {"lagged_covariance(lags=1)": "covariance"}
 """Labels whose parameters make the method one that has a name of its own."""
 

@@ -1,4 +1,7 @@
-"""The config's `preprocess` section."""
+"""The config's `preprocess` section: its keys, their checks, and their description in words.
+
+The signal processing itself is in `mindgrid.preprocessing`.
+"""
 
 import cmath
 import math
@@ -126,7 +129,7 @@ class Preprocess:
             seconds = _butterworth_delay(0.5) / (8 * math.pi * low)
         if self.resample and self.resample != rate:
             seconds += RESAMPLING_REACH / min(self.resample, rate or math.inf)
-        return seconds * self.causal
+        return seconds if self.causal else 0.0
 
     @property
     def reference_names(self) -> tuple[str, ...]:
@@ -137,7 +140,7 @@ class Preprocess:
         )
 
     def references(self, channel: str, available: Sequence[str]) -> tuple[str, ...]:
-        """Return the channels whose mean is subtracted from one, given all EEG channels."""
+        """Return those of the `available` channels whose mean is subtracted from `channel`."""
         if channel not in available:
             return ()
         if self.reference_names == ("average",):
@@ -148,9 +151,10 @@ class Preprocess:
         return tuple(name for name in available if name.casefold() in wanted)
 
     def problem(self, rate: float, channels: Sequence[str], available: Sequence[str]) -> str | None:
-        """Say why a recording cannot be preprocessed so, and what to change.
+        """Say why these settings cannot be applied to a recording, and what to change.
 
-        `channels` are the chosen ones, and `available` all its EEG channels.
+        `channels` are the channels that the study uses, and `available` all the recording's EEG
+        channels.
         """
         problems = [self._rate_problem(rate), self._reference_problem(channels, available)]
         return " ".join(filter(None, problems)) or None
@@ -162,12 +166,13 @@ class Preprocess:
             steps.append("cleared of bad channels")
         elif self.bad_channels:
             steps.append("completed by spherical splines where a channel was bad")
-        if names := self.reference_names:
-            known: dict[tuple[str, ...], str] = {
+        names = self.reference_names
+        if names:
+            named_references: dict[tuple[str, ...], str] = {
                 ("average",): "the average of all EEG channels",
                 ("laplacian",): "the mean of each electrode's nearest neighbours (Hjorth)",
             }
-            steps.append(f"re-referenced to {known.get(names, ' and '.join(names))}")
+            steps.append(f"re-referenced to {named_references.get(names, ' and '.join(names))}")
         if self.remove_eyes:
             eyes = "the EOG, or else frontal derivations"
             if self.remove_eyes == "ica":
@@ -178,7 +183,8 @@ class Preprocess:
             )
         if self.notch:
             steps.append(f"notch-filtered at {self.notch:g} Hz and its harmonics")
-        if edges := [f"{edge:g}" for edge in self.band if edge]:
+        edges = [f"{edge:g}" for edge in self.band if edge]
+        if edges:
             kind = "band" if len(edges) == 2 else "high" if self.band[0] else "low"
             steps.append(
                 f"{kind}-pass filtered at {'–'.join(edges)} Hz "
@@ -191,27 +197,27 @@ class Preprocess:
             first = "the trial's start" if start is None else f"{start:g} s"
             last = "the trial's end" if stop is None else f"{stop:g} s"
             steps.append(f"baseline-corrected by each trial's mean from {first} to {last}")
-        faults = ["were flat, not finite or marked bad", "spanned a gap"]
+        reasons_to_drop = ["were flat, not finite or marked bad", "spanned a gap"]
         if self.reject_amplitude:
-            faults.append(f"exceeded {self.reject_amplitude:g} µV from peak to peak")
+            reasons_to_drop.append(f"exceeded {self.reject_amplitude:g} µV from peak to peak")
         if self.reject_blinks:
-            faults.append(
+            reasons_to_drop.append(
                 "held a blink (a change of over 100 µV within 10 ms, where an EOG was recorded)"
             )
-        late = f", and the band was delayed by about {1000 * self.delay():.0f} ms" * bool(
-            self.delay()
-        )
-        past = f"Only past samples were used{late}. " * self.causal
+        delay_ms = 1000 * self.delay()
+        delay_clause = f", and the band was delayed by about {delay_ms:.0f} ms" if delay_ms else ""
+        causal_sentence = f"Only past samples were used{delay_clause}. " if self.causal else ""
         return (
-            f"Signals were {_listed(steps, 'and') or 'not filtered'}. {past}"
-            f"Windows were dropped if they {_listed(faults, 'or')}."
+            f"Signals were {_listed(steps, 'and') or 'not filtered'}. {causal_sentence}"
+            f"Windows were dropped if they {_listed(reasons_to_drop, 'or')}."
         )
 
     def _rate_problem(self, rate: float) -> str | None:
         lowest = min(rate, self.resample or rate)
-        if (edge := max(edge or 0 for edge in self.band)) >= lowest / 2:
+        highest_edge = max(edge or 0 for edge in self.band)
+        if highest_edge >= lowest / 2:
             return (
-                f"preprocess.bandpass has an edge at {edge:g} Hz, but a signal sampled at "
+                f"preprocess.bandpass has an edge at {highest_edge:g} Hz, but a signal sampled at "
                 f"{lowest:g} Hz holds only frequencies below {lowest / 2:g} Hz. Lower the edge."
             )
         if self.notch and self.notch >= rate / 2:
@@ -229,11 +235,12 @@ class Preprocess:
     def _reference_problem(self, channels: Sequence[str], available: Sequence[str]) -> str | None:
         references = {name: self.references(name, available) for name in channels}
         if self.reference_names == ("laplacian",):
-            few = [c for c in channels if c in available and len(references[c]) < MIN_NEIGHBOURS]
-            if few:
+            eeg = [name for name in channels if name in available]
+            isolated = ", ".join(name for name in eeg if len(references[name]) < MIN_NEIGHBOURS)
+            if isolated:
                 return (
                     f"preprocess.reference: a Laplacian needs {MIN_NEIGHBOURS} neighbours in the "
-                    f"10-20 or 10-10 system, and the recording has fewer for {', '.join(few)}. "
+                    f"10-20 or 10-10 system, and the recording has fewer for {isolated}. "
                     "Choose other `channels`, or use `average`."
                 )
         elif self.reference_names != ("average",):

@@ -1,4 +1,4 @@
-"""The config's `recordings` section."""
+"""The config's `recordings` section, which says how to find the trials in a user's own files."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,7 +8,7 @@ from mindgrid.study.parameters import parameter
 from mindgrid.study.window import MAX_SECONDS
 
 MAX_RATE = 1e7
-"""In Hz. A higher sampling rate is a slip or a damaged header."""
+"""In Hz. A higher sampling rate is a typing error or a damaged header."""
 
 
 @dataclass(frozen=True, kw_only=True)

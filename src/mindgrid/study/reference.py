@@ -72,6 +72,7 @@ def schema() -> dict[str, Any]:
 
 
 def _object(cls: Any, *, has_axes: bool = False) -> dict[str, Any]:
+    """Return the schema of a dataclass. With `has_axes`, a key may also take a list of values."""
     keys = {
         field.name: {"description": field.metadata["description"], **_value(cls, field, has_axes)}
         for field in config_fields(cls)
@@ -84,31 +85,37 @@ def _object(cls: Any, *, has_axes: bool = False) -> dict[str, Any]:
 
 
 def _value(cls: type, field: dataclasses.Field[Any], has_axes: bool) -> dict[str, Any]:
-    one: dict[str, Any]
+    """Return the schema of one field's value, or of a list of such values where that is allowed."""
+    single_value: dict[str, Any]
     package, section = package_of(cls, field), section_of(cls, field)
     if package:
-        one = {"$ref": f"#/definitions/{package}"}
+        single_value = {"$ref": f"#/definitions/{package}"}
     elif section is Pipeline:
         return {"type": "object", "additionalProperties": _object(Pipeline)}
     elif section:
-        one = _object(section, has_axes=takes_list(cls, field))
+        single_value = _object(section, has_axes=takes_list(cls, field))
         if not takes_list(cls, field):
-            return one
+            return single_value
     elif field.metadata["text"]:
         # An editor takes the subject 1 for a number, and the task `no` for false.
         return {}
     else:
-        one = adapter(cls, field).json_schema()
+        single_value = adapter(cls, field).json_schema()
         if takes_list(cls, field):
-            items = [each["items"] for each in one.get("anyOf", [one]) if "items" in each]
-            axis = [{"type": "array", "items": one}] if has_axes else []
-            return {"anyOf": [one, *items, *axis]}
+            items = [
+                each["items"]
+                for each in single_value.get("anyOf", [single_value])
+                if "items" in each
+            ]
+            axis = [{"type": "array", "items": single_value}] if has_axes else []
+            return {"anyOf": [single_value, *items, *axis]}
         if not has_axes:
-            return one
-    return {"anyOf": [one, {"type": "array", "items": one}]}
+            return single_value
+    return {"anyOf": [single_value, {"type": "array", "items": single_value}]}
 
 
 def _page() -> Iterator[str]:
+    """Yield the lines of the reference page that follow its introduction."""
     yield from ["## Study", "", *_table(Study)]
     for field in config_fields(Study):
         section = section_of(Study, field)
@@ -137,6 +144,7 @@ def _table(cls: Any) -> Iterator[str]:
 
 
 def _values(cls: type, field: dataclasses.Field[Any]) -> str:
+    """Describe the values that a field accepts, for its row of the reference page."""
     package = package_of(cls, field)
     if package:
         link = f"[`{_KINDS[package]}`](#{_KINDS[package]})"
@@ -147,6 +155,7 @@ def _values(cls: type, field: dataclasses.Field[Any]) -> str:
 
 
 def _in_words(shape: dict[str, Any]) -> str:
+    """Turn a JSON schema into a phrase such as "integer ≥ 1"."""
     bounds = ", ".join(f"{sign} {shape[k]:,.10g}" for k, sign in _BOUNDS.items() if k in shape)
     if "anyOf" in shape:
         words = " or ".join(_in_words(s) for s in shape["anyOf"] if s.get("type") != "null")

@@ -119,7 +119,7 @@ STANDARD_ANALYSES = (
 """Every study has these. Each yields only what applies to the study."""
 
 TARGET_ANALYSES = ("quality", "order_selection", "poles", "arma_order", "arma_monte_carlo")
-"""These need no runs, and each is a Snakemake target."""
+"""These train no classifier, and each can run alone as a Snakemake target."""
 
 
 def load(package: str, name: str) -> Any:

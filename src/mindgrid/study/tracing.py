@@ -1,4 +1,7 @@
-"""Records which files a user's code loads, whether by `import`, `runpy`, `exec` or its path."""
+"""Records which files a user's code loads, whether by `import`, `runpy`, `exec` or its path.
+
+`own_code` runs the user's code under `tracing`, so that these files can enter the cache keys.
+"""
 
 import contextlib
 import functools
@@ -18,6 +21,7 @@ checksums: dict[Path, str] = {}
 _added: set[str] = set()
 """The entries that users' code has added to `sys.path`."""
 _traces: list[set[Path]] = []
+"""The files loaded so far in each open `tracing` block, with the innermost block last."""
 
 
 @contextlib.contextmanager
@@ -63,10 +67,11 @@ def is_own(file: Path) -> bool:
 
 @functools.cache
 def _sites_above(folder: Path, entry: str) -> tuple[Path, ...]:
-    """Return the folders into which an entry of a folder was installed, the nearest first.
+    """Return the installation folders, such as site-packages, that contain `folder / entry`.
 
-    A cluster's modules put libraries in folders of any name on PYTHONPATH. Such a library is known
-    by the metadata that its installer left beside it, or by being a link into site-packages.
+    The nearest comes first. A cluster's environment modules put libraries in folders of any name on
+    PYTHONPATH. Such a library is recognised by the metadata that its installer left beside it, or
+    by being a link into site-packages.
     """
     is_site = folder.name in _SITES or _import_name(entry) in _installed_in(folder)
     if not is_site and (folder / entry).is_symlink():

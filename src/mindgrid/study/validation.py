@@ -38,7 +38,11 @@ _PLAIN_WORDS = {
 
 
 def build(cls: Any, given: Any, where: str, *, has_axes: bool = False) -> list[Any]:
-    """Return the instances of a dataclass that a mapping describes: one, unless it has axes."""
+    """Return the instances of the dataclass `cls` that the mapping `given` describes.
+
+    There is one instance, unless `has_axes` lets a key take a list of values. Then there is one for
+    each combination. `where` is the mapping's place in the config, for error messages.
+    """
     if not isinstance(given, Mapping):
         raise MindgridError(f"{where}: expected `key: value` pairs, not '{given}'.")
     fields = {field.name: field for field in config_fields(cls)}
@@ -78,7 +82,7 @@ def build(cls: Any, given: Any, where: str, *, has_axes: bool = False) -> list[A
 
 def methods(package: str, entries: Any, where: str) -> list[Method]:
     """Return the methods that some entries describe, each once, in the order of their labels."""
-    found: dict[str, Method] = {}
+    by_label: dict[str, Method] = {}
     problems: list[str] = []
     for entry in entries if isinstance(entries, list | tuple) else [entries]:
         given = entry if isinstance(entry, Mapping) else {"method": entry}
@@ -86,8 +90,8 @@ def methods(package: str, entries: Any, where: str) -> list[Method]:
         name, table = key_of(given.pop("method", "")), registry.TABLES[package]
         if name not in table:
             what = f"unknown method '{name}'" if name else "an entry has no `method`"
-            lists = [key for key, other in _method_lists() if name in registry.TABLES[other]]
-            hint = f"It belongs under `{lists[0]}`." if lists else suggest(name, table)
+            right_keys = [key for key, other in _method_lists() if name in registry.TABLES[other]]
+            hint = f"It belongs under `{right_keys[0]}`." if right_keys else suggest(name, table)
             problems.append(f"{where}: {what}. {hint}")
             continue
         try:
@@ -95,10 +99,10 @@ def methods(package: str, entries: Any, where: str) -> list[Method]:
         except MindgridError as error:
             problems += error.problems
         else:
-            found |= {method.label: method for method in variants}
+            by_label |= {method.label: method for method in variants}
     if problems:
         raise MindgridError(*problems)
-    return [found[label] for label in sorted(found, key=natural)]
+    return [by_label[label] for label in sorted(by_label, key=natural)]
 
 
 def named_pipelines(entries: Any, where: str) -> tuple[Pipeline, ...]:
@@ -152,7 +156,7 @@ def section_of(cls: type, field: dataclasses.Field[Any]) -> Any:
 
 
 def takes_list(cls: type, field: dataclasses.Field[Any]) -> bool:
-    """Say whether a list is one value of a field. A list of lists is then an axis."""
+    """Say whether a field's value is a list, as `bandpass` is. Its axis is a list of lists."""
     return any(typing.get_origin(part) is tuple for part in _parts(hints(cls)[field.name]))
 
 
@@ -180,10 +184,10 @@ def _choices(
         return [None]
     package, section = package_of(cls, field), section_of(cls, field)
     if package:
-        found = methods(package, [] if is_null(value) else value, where)
-        if not found and package != "analysis":
+        chosen_methods = methods(package, [] if is_null(value) else value, where)
+        if not chosen_methods and package != "analysis":
             raise MindgridError(f"{where}: name at least one method, or leave the key out.")
-        return [tuple(found)] if takes_list(cls, field) else found
+        return [tuple(chosen_methods)] if takes_list(cls, field) else chosen_methods
     is_list = isinstance(value, list | tuple)
     if section is Pipeline:
         return [named_pipelines({} if is_null(value) else value, where)]
@@ -223,10 +227,12 @@ def _is_axis(cls: type, field: dataclasses.Field[Any], value: Sequence[Any]) -> 
 
 
 def _depth(value: Any) -> int:
+    """Return how deeply lists are nested in a value: 0 for a scalar, 1 for a flat list."""
     return 1 + max(map(_depth, value), default=0) if isinstance(value, list | tuple) else 0
 
 
 def _hinted_depth(hint: Any) -> int:
+    """Return how deeply lists are nested in one value of a type."""
     inner = max(map(_hinted_depth, typing.get_args(hint)), default=0)
     return inner + (typing.get_origin(hint) is tuple)
 
@@ -281,18 +287,22 @@ def _hint(key: str, fields: Mapping[str, Any]) -> str:
         return "Inside braces a comma separates keys: write decimals with a point."
     if key.partition(".")[0] in fields:
         return "Write a section's keys inside it, as in `{}: {{{}: …}}`.".format(*key.split(".", 1))
-    near = suggest(key, fields) if fields else "It takes no parameters."
+    suggestion = suggest(key, fields) if fields else "It takes no parameters."
     if key == "classifiers" and "classifier" in fields:
-        return near
+        return suggestion
     places = list(_places_of(key))
     if not places:
-        return near
+        return suggestion
     belongs = f"belongs {', or '.join(places)}."
-    return f"{near} As it is spelt, it {belongs}" if near.endswith("?") else f"It {belongs}"
+    return (
+        f"{suggestion} As it is spelt, it {belongs}"
+        if suggestion.endswith("?")
+        else f"It {belongs}"
+    )
 
 
 def _places_of(key: str) -> Iterator[str]:
-    """Yield the places in a config that do have a key."""
+    """Yield the places in a config where a key would be valid."""
     for field in config_fields(Study):
         section = section_of(Study, field)
         if field.name == key:
@@ -301,7 +311,7 @@ def _places_of(key: str) -> Iterator[str]:
             yield f"under `{field.name}`, as in `{field.name}: {{{key}: …}}`"
     for name, package in _method_lists():
         table = registry.TABLES[package]
-        owners = [m for m in table if key in _field_names(registry.load(package, m))]
+        owners = [method for method in table if key in _field_names(registry.load(package, method))]
         if owners:
             yield f"in an entry of `{name}` ({listed(owners, most=4)})"
 

@@ -8,7 +8,7 @@ from mindgrid.study.preprocess import Preprocess
 from mindgrid.study.window import Window
 
 VIEW = ("channels", "preprocess", "window")
-"""The columns that label a view in a study's runs."""
+"""The columns that label a view in `runs.parquet`."""
 ALL = "all"
 MOST_CHANNELS_NAMED = 12
 

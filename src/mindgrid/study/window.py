@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from mindgrid.study.parameters import parameter
 
 MAX_SECONDS = 86_400
-"""A day. Any longer time in a config is a slip, and may overflow when it is turned into samples."""
+"""A day. A longer time in a config is a mistake, and may overflow as a number of samples."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""Accuracy against something, for one subject or for many."""
+"""Draws curves of accuracy against a quantity such as time or the number of training trials."""
 
 from __future__ import annotations
 
@@ -22,20 +22,27 @@ FEWEST_FOR_A_BAND = 4
 def accuracy_curves(
     axes: Axes, frame: pd.DataFrame, group: pd.DataFrame | None, x: str, *, log: bool = False
 ) -> str:
-    """Draw each subject's curve, and the group's. Returns a sentence for the caption."""
+    """Plot accuracy against the column `x`, and return a sentence for the caption.
+
+    `frame` has the rows of all subjects, who each get a curve. `group` has their mean, if there is
+    one. With `log`, the x axis is logarithmic.
+    """
     from matplotlib.ticker import NullLocator
 
     subjects = list(frame.groupby("subject", sort=False))
-    few = len(subjects) < FEWEST_FOR_A_BAND
-    for place, (subject, rows) in enumerate(subjects):
+    has_few_subjects = len(subjects) < FEWEST_FOR_A_BAND
+    for number, (subject, rows) in enumerate(subjects):
         style: dict[str, Any] = {"color": "0.6", "lw": 0.5, "alpha": 0.7}
         if len(subjects) <= MOST_NAMED:
-            style = {"color": COLOURS[place], "marker": MARKERS[place], "ms": 3, "mew": 0}
-            style |= {"lw": 1.3 if few else 0.7, "label": shortened(subject_name(subject), 22)}
+            style = {"color": COLOURS[number], "marker": MARKERS[number], "ms": 3, "mew": 0}
+            style |= {
+                "lw": 1.3 if has_few_subjects else 0.7,
+                "label": shortened(subject_name(subject), 22),
+            }
         axes.plot(rows[x], rows["accuracy_percent"], **style)
-        if few:
-            band(axes, rows, x, COLOURS[place], 0.2 if len(subjects) == 1 else 0.1)
-    if group is not None and not few:
+        if has_few_subjects:
+            band(axes, rows, x, COLOURS[number], 0.2 if len(subjects) == 1 else 0.1)
+    if group is not None and not has_few_subjects:
         axes.plot(group[x], group["accuracy_percent"], color="black", lw=2, label="mean")
         band(axes, group, x, "black", 0.13)
     mark_chance(axes, frame["n_classes"].min())
@@ -43,11 +50,14 @@ def accuracy_curves(
     if log:
         ticks = sorted({*frame[x]})
         # The powers of 2 and the last value, but no power so near the last that they would touch.
-        ticks = [*(t for t in ticks if np.log2(t).is_integer() and t < 0.85 * ticks[-1]), ticks[-1]]
+        ticks = [
+            *(tick for tick in ticks if np.log2(tick).is_integer() and tick < 0.85 * ticks[-1]),
+            ticks[-1],
+        ]
         axes.set_xscale("log")
         axes.set_xticks(ticks, map(str, ticks))
         axes.xaxis.set_minor_locator(NullLocator())
-    if few:
+    if has_few_subjects:
         return "Shaded areas are CIs (95% by default) across trials or blocks."
     return "Thin lines are subjects, and the shaded area is the CI of their mean (95% by default)."
 
@@ -55,6 +65,6 @@ def accuracy_curves(
 def band(
     axes: Axes, rows: pd.DataFrame, x: str, colour: Any = PALETTE[0], alpha: float = 0.2
 ) -> None:
-    """Shade between the columns `low_…` and `high_…`."""
+    """Shade a confidence interval, from the first column named `low_…` to the first `high_…`."""
     low, high = (next(c for c in rows if c.startswith(side)) for side in ("low_", "high_"))
     axes.fill_between(rows[x], rows[low], rows[high], color=colour, alpha=alpha, lw=0)

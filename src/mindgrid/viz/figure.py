@@ -194,25 +194,29 @@ def legend(
     font = FontProperties(size=style["legend.fontsize"])
     points = max(font.get_size_in_points(), SMALLEST_POINTS)
     font.set_size(points)
-    room = 72 * canvas.get_figwidth()
+    room_points = 72 * canvas.get_figwidth()
     # A letter is at most about 0.6 of the font size wide, and a handle takes 5 letters' room.
-    labels = [wrapped(label, int(room / (0.6 * points)) - 6) for label in labels]
+    labels = [wrapped(label, int(room_points / (0.6 * points)) - 6) for label in labels]
 
-    ruler = RendererAgg(1, 1, dpi=72)
-    spacing = sum(style[f"legend.{k}"] for k in ("handlelength", "handletextpad", "columnspacing"))
+    renderer = RendererAgg(1, 1, dpi=72)
+    spacing = sum(
+        style[f"legend.{key}"] for key in ("handlelength", "handletextpad", "columnspacing")
+    )
     widths = []
     for label in labels:
-        lines = [ruler.get_text_width_height_descent(s, font, False) for s in label.split("\n")]
+        lines = [
+            renderer.get_text_width_height_descent(line, font, False) for line in label.split("\n")
+        ]
         widths.append(1.05 * max(width for width, *_ in lines) + spacing * points)
     n_rows, n_columns = len(labels), 1
     for rows in range(math.ceil(len(labels) / _MOST_LEGEND_COLUMNS), len(labels)):
         columns = np.array_split(widths, math.ceil(len(labels) / rows))
-        if sum(column.max() for column in columns) <= room:
+        if sum(column.max() for column in columns) <= room_points:
             n_rows, n_columns = rows, len(columns)
             break
 
     # The label of the x axis of a whole figure would lie on a legend below the panels.
-    place: Any = "outside upper center" if canvas.get_supxlabel() else "outside lower center"
-    canvas.legend(handles, labels, loc=place, ncols=n_columns, prop=font)
+    location: Any = "outside upper center" if canvas.get_supxlabel() else "outside lower center"
+    canvas.legend(handles, labels, loc=location, ncols=n_columns, prop=font)
     extra_lines = n_rows - 1 + sum(label.count("\n") for label in labels) / n_columns
     canvas.set_figheight(canvas.get_figheight() + extra_lines * 1.5 * points / 72)

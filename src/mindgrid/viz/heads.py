@@ -1,4 +1,4 @@
-"""Values on the head, seen from above with the nose up."""
+"""Draws topographic maps: one value for each electrode, on a head seen from above, nose up."""
 
 from __future__ import annotations
 
@@ -22,41 +22,50 @@ WIDEST_DISC = 0.32
 WIDTH, HEIGHT = 2.6, 3.2
 """The room for a head of radius 1, with its title."""
 COLOURS = "RdBu_r"
-_FORMERLY = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
 
 @cache
 def positions() -> dict[str, Floats]:
-    """Return the electrodes of the 10-05 system, at a distance from Cz that is 1 at the ears."""
+    """Return the (x, y) of each electrode of the 10-05 system, with Cz at 0 and the ears at 1."""
     from mne.channels import make_standard_montage
 
     points = make_standard_montage("spherical_1005").get_positions()["ch_pos"]
-    found = {}
+    projected = {}
     for name, (x, y, z) in points.items():
-        across = np.hypot(x, y)
-        found[name] = np.array([x, y]) / (across or 1) * np.arctan2(across, z) / (np.pi / 2)
-    return found | {old: found[new] for old, new in _FORMERLY.items()}
+        distance_from_axis = np.hypot(x, y)
+        projected[name] = (
+            np.array([x, y])
+            / (distance_from_axis or 1)
+            * np.arctan2(distance_from_axis, z)
+            / (np.pi / 2)
+        )
+    return projected | {old: projected[new] for old, new in _OLD_NAMES.items()}
 
 
 def are_placed(channels: Sequence[str]) -> bool:
-    """Say whether every channel has a known position: a map must not hide one that matters."""
+    """Say whether every channel has a known position, so that a map would leave none out."""
     return all(name in positions() for name in channels)
 
 
 def heads(axes: Axes, maps: Sequence[tuple[str, pd.Series, float]], columns: int) -> None:
-    """Draw titled heads in rows, each from values by channel and the value of full colour.
+    """Draw topographic maps in rows of `columns`.
 
-    They share one `Axes`, as each further one would cost more than all the drawing.
+    Each map is a title, the values by channel, and the absolute value at which the colour scale
+    ends. All maps share one `Axes`, because creating an `Axes` takes longer than drawing a map.
     """
     from matplotlib.collections import LineCollection, PatchCollection
     from matplotlib.colors import Normalize
     from matplotlib.patches import Circle
 
-    turn = np.linspace(0, 2 * np.pi, 60)
-    outline = [np.column_stack([np.cos(turn), np.sin(turn)]), [[-0.15, 1], [0, 1.15], [0.15, 1]]]
+    angles = np.linspace(0, 2 * np.pi, 60)
+    outline = [
+        np.column_stack([np.cos(angles), np.sin(angles)]),
+        [[-0.15, 1], [0, 1.15], [0.15, 1]],
+    ]
     lines, dots = [], []
-    for place, (title, values, limit) in enumerate(maps):
-        centre = np.array([place % columns * WIDTH, -(place // columns) * HEIGHT])
+    for number, (title, values, limit) in enumerate(maps):
+        centre = np.array([number % columns * WIDTH, -(number // columns) * HEIGHT])
         points = np.array([positions()[name] for name in values.index])
         style: dict[str, Any] = {"cmap": COLOURS, "norm": Normalize(-limit, limit)}
         if len(values) >= FEWEST_FOR_A_MAP:
@@ -66,9 +75,11 @@ def heads(axes: Axes, maps: Sequence[tuple[str, pd.Series, float]], columns: int
             axes.imshow(image, extent=extent, origin="lower", interpolation="none", **style)
             dots.append(points + centre)
         else:
-            apart = np.linalg.norm(points - points[:, None], axis=-1)
-            size = apart[apart > 0].min(initial=WIDEST_DISC)
-            discs = PatchCollection([Circle(at, size / 2) for at in points + centre], **style)
+            distances = np.linalg.norm(points - points[:, None], axis=-1)
+            diameter = distances[distances > 0].min(initial=WIDEST_DISC)
+            discs = PatchCollection(
+                [Circle(point, diameter / 2) for point in points + centre], **style
+            )
             discs.set(array=values.to_numpy(), edgecolor="0.3", linewidth=0.4)
             axes.add_collection(discs)
         lines += [line + centre for line in outline]
@@ -91,8 +102,9 @@ def _smooth(points: Floats, values: Floats) -> Floats:
     side = np.linspace(-1, 1, PIXELS)
     grid = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
     tree = KDTree(points)
-    reach = 1.3 * np.median(tree.query(points, 2)[0][:, 1])
-    shown = (np.hypot(*grid.T) <= 1) & (tree.query(grid)[0] <= reach)
+    electrode_spacing = np.median(tree.query(points, 2)[0][:, 1])
+    max_distance = 1.3 * electrode_spacing
+    is_shown = (np.hypot(*grid.T) <= 1) & (tree.query(grid)[0] <= max_distance)
     image = np.full(len(grid), np.nan)
-    image[shown] = RBFInterpolator(points, values, smoothing=1e-6)(grid[shown])
+    image[is_shown] = RBFInterpolator(points, values, smoothing=1e-6)(grid[is_shown])
     return np.clip(image, values.min(), values.max()).reshape(PIXELS, PIXELS)

@@ -100,13 +100,13 @@ def _fit_figure_text(canvas: Canvas) -> None:
     gap = GAP_POINTS * canvas.dpi / 72
     width = canvas.bbox.width - 2 * gap
     is_narrow = canvas.get_figwidth() < 1.5 * COLUMN
-    for old in list(canvas.legends):
-        box = old.get_window_extent()
+    for old_legend in list(canvas.legends):
+        box = old_legend.get_window_extent()
         is_at_side = box.x0 > 0.4 * width or box.x1 < 0.4 * width
         if box.width > width or (is_narrow and is_at_side):
-            entries = [text.get_text() for text in old.get_texts()]
-            old.remove()
-            legend(canvas, [handle for handle in old.legend_handles if handle], entries)
+            entries = [text.get_text() for text in old_legend.get_texts()]
+            old_legend.remove()
+            legend(canvas, [handle for handle in old_legend.legend_handles if handle], entries)
 
     for text in canvas.texts:
         if text.get_rotation() == 0:
@@ -179,6 +179,7 @@ def _make_room_for_names(axes: Axes, canvas: Canvas) -> None:
 
 
 def _column_of(box: Bbox) -> Bbox:
+    """Return a vertical line through a panel's middle, which meets every panel in its column."""
     middle = (box.x0 + box.x1) / 2
     return Bbox.from_extents(middle, -1e9, middle, 1e9)
 
@@ -261,7 +262,7 @@ def _crowding(axis: Any) -> float:
 
 
 def _thin(axis: Axis) -> bool:
-    """Drop about half of an axis's ticks if they are a scale of numbers, and say whether so."""
+    """Drop about half the ticks of a numeric axis. Say whether any were dropped."""
     ticks = _drawn_ticks(axis)
     locator = axis.get_major_locator()
     if isinstance(locator, MaxNLocator) and len(ticks) > 3:
@@ -272,7 +273,7 @@ def _thin(axis: Axis) -> bool:
     is_scale = all(_is_number(label.get_text(), position) for position, label in ticks)
     if len(ticks) <= 2 or (isinstance(locator, FixedLocator) and not is_scale):
         return False
-    kept = ticks[::-2][::-1]
+    kept = ticks[::-2][::-1]  # Every second tick, always including the last.
     start, stop = axis.get_view_interval()
     axis.set_ticks([position for position, _ in kept], [label.get_text() for _, label in kept])
     axis.set_view_interval(start, stop, ignore=True)

@@ -1,4 +1,4 @@
-"""Panels that show many values in each of some labelled rows."""
+"""Draws strip plots: labelled rows, each with a point for every value and a bar at the mean."""
 
 from __future__ import annotations
 
@@ -22,14 +22,20 @@ def strips(axes: Axes, rows: pd.Series, values: pd.Series, colours: pd.Series) -
     `rows` and `colours` hold a label for each value. Values with the same label share a row or
     a colour.
     """
-    places, labels = rows.factorize()
+    row_numbers, labels = rows.factorize()
     shades = [PALETTE[number % len(PALETTE)] for number in colours.factorize()[0]]
     jitter = np.random.default_rng(0).uniform(-0.22, 0.22, len(rows))
-    many = len(rows) > MANY_POINTS * len(labels)
+    has_many_points = len(rows) > MANY_POINTS * len(labels)
     axes.scatter(
-        values, places + jitter, c=shades, s=4 if many else 11, alpha=0.6, lw=0, rasterized=many
+        values,
+        row_numbers + jitter,
+        c=shades,
+        s=4 if has_many_points else 11,
+        alpha=0.6,
+        lw=0,
+        rasterized=has_many_points,
     )
-    _finish_rows(axes, list(labels), values.groupby(places).mean())
+    _finish_rows(axes, list(labels), values.groupby(row_numbers).mean())
 
 
 def subject_points(axes: Axes, values: pd.DataFrame, colour: Any, *, join: bool = True) -> None:
@@ -49,8 +55,10 @@ def subject_points(axes: Axes, values: pd.DataFrame, colour: Any, *, join: bool 
 
 
 def _finish_rows(axes: Axes, labels: list[str], means: pd.Series | None) -> None:
-    places = np.arange(len(labels))
+    row_numbers = np.arange(len(labels))
     if means is not None:
-        axes.vlines(means, places - 0.36, places + 0.36, color="black", lw=1.5, label="mean")
-    axes.set_yticks(places, labels)
+        axes.vlines(
+            means, row_numbers - 0.36, row_numbers + 0.36, color="black", lw=1.5, label="mean"
+        )
+    axes.set_yticks(row_numbers, labels)
     axes.set_ylim(len(labels) - 0.5, -0.5)
