@@ -13,7 +13,7 @@ import numpy as np
 from mindgrid.arrays import Floats, Ints
 
 CORNER_FACTOR = 5.0
-"""The chapter's threshold: how many times its neighbours an entry of P_M must be to be chosen."""
+"""An entry of `product_matrix` must be this many times its neighbours, as in Fabri et al."""
 
 Order = tuple[int, int]
 
@@ -29,8 +29,9 @@ class Arma(NamedTuple):
 class Moments:
     """The matrix R = DᵀD (equations 15 and 18), from which all orders up to `largest` follow.
 
-    The unknown input e is taken to be the residual of an AR model of `long_order`. That makes D
-    singular from p = `long_order`, so `largest` must stay below it.
+    D holds the signal y and its input e at delays 0 to `largest`. The unknown input is taken
+    to be the residual of an AR model of `long_order`. That makes D singular from p = `long_order`,
+    so `largest` must stay below it.
 
     D keeps only the samples that have all their lags. Equation 15 puts zeros for the others, which
     suits only a process that starts from rest.
@@ -70,9 +71,11 @@ class Moments:
         return Arma(matrices[:p], matrices[p:], covariance)
 
     def _outputs(self, first: int, last: int) -> Ints:
+        """Return the rows of R that belong to y, at the delays from `first` to `last`."""
         return np.arange(first * self.n_channels, (last + 1) * self.n_channels)
 
     def _inputs(self, first: int, last: int) -> Ints:
+        """Return the rows of R that belong to e, at the delays from `first` to `last`."""
         return self._outputs(first, last) + (self.largest + 1) * self.n_channels
 
 
@@ -98,7 +101,7 @@ def liang_order(lengths: Floats) -> Order:
 def modified_order(lengths: Floats) -> Order:
     """Take the largest entry of P_M that is 5 times its neighbours at p + 1 and at q + 1.
 
-    Where none is, the factor falls until one is: that is the entry with the steepest drop.
+    If no entry is that large, take the one with the largest ratio to those neighbours.
     """
     product = product_matrix(lengths)
     candidates = product[:-1, :-1]

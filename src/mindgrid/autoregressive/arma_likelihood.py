@@ -36,14 +36,14 @@ def likeliest(signal: Floats, guess: Arma, skip: int) -> Arma:
     weights = np.hstack([*guess.ar, *(b * shrink ** (k + 1) for k, b in enumerate(guess.ma))])
     cost, errors = evaluate(weights)
     for _ in range(MOST_STEPS):
-        step, before = _step(weights[:, n * p :], past, errors), cost
+        step, previous_cost = _step(weights[:, n * p :], past, errors), cost
         for halvings in range(MOST_HALVINGS):
             new_weights = weights + step / 2**halvings
             new_cost, new_errors = evaluate(new_weights)
             if new_cost < cost:
                 weights, cost, errors = new_weights, new_cost, new_errors
                 break
-        if before - cost < SMALLEST_GAIN:
+        if previous_cost - cost < SMALLEST_GAIN:
             break
     matrices = weights.reshape(n, -1, n).swapaxes(0, 1)
     return Arma(matrices[:p], matrices[p:], errors @ errors.T / errors.shape[1])
@@ -83,6 +83,7 @@ def _inverse_filter(ma: Floats, inputs: Floats) -> Floats:
 
 
 def _largest_zero(ma: Floats) -> float:
+    """Return the largest modulus among the zeros of the moving-average polynomial."""
     companion = np.eye(ma.shape[1], k=-len(ma))
     companion[: len(ma)] = -ma
     return float(np.abs(np.linalg.eigvals(companion)).max())

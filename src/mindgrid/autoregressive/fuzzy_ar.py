@@ -29,10 +29,10 @@ class Rules(NamedTuple):
     reach: float
 
     def shares(self, lags: Floats) -> Floats:
-        """Map lags (order, n) to N (sets**inputs, n): each rule's least membership, normalised."""
+        """Map lags (order, n) to N (sets**inputs, n): each rule's firing strength, summing to 1."""
         spacing = 2 * self.reach / (self.sets - 1)
-        place = np.clip((lags[: self.inputs] + self.reach) / spacing, 0, self.sets - 1)
-        memberships = np.maximum(1 - np.abs(place[:, None] - np.arange(self.sets)[:, None]), 0)
+        position = np.clip((lags[: self.inputs] + self.reach) / spacing, 0, self.sets - 1)
+        memberships = np.maximum(1 - np.abs(position[:, None] - np.arange(self.sets)[:, None]), 0)
         firing = memberships[0]
         for membership in memberships[1:]:
             firing = np.minimum(firing[:, None], membership).reshape(-1, lags.shape[1])

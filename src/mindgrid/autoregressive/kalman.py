@@ -5,8 +5,8 @@ The state x_t holds the coefficients (Fabri, Camilleri and Cassar, equations 2 a
     x_t = Φ·x_{t−1} + w_t,              w_t ~ N(0, Q)
     y_t = Σ_k x_t[k]·y_{t−k} + v_t,     v_t ~ N(0, R)
 
-Signals have shape (n_trials, n_times), with NaN for a missing sample. The state moves on
-unobserved wherever a sample or one of its lags is missing, as in the first `order` samples.
+Signals have shape (n_trials, n_times), with NaN for a missing sample. Where a sample or one of
+its lags is missing, as in the first `order` samples, the state is predicted but not corrected.
 """
 
 import math
@@ -21,7 +21,7 @@ LONGEST_TRIAL = 4096
 """In samples. The smoother stores two matrices for each sample, so longer signals must be cut."""
 
 CHAPTER_DRIFT = 0.001
-"""The chapter's Q, as a multiple of I."""
+"""The Q that Fabri et al. use in their book chapter, as a multiple of I."""
 
 # A signal without noise, such as a flat channel, would let EM drive R to zero.
 SMALLEST_NOISE = 1e-10
@@ -38,7 +38,7 @@ class StateSpace(NamedTuple):
 
 
 def arbitrary_model(order: int, drift: float = CHAPTER_DRIFT) -> StateSpace:
-    """Return the chapter's arbitrary start. It suits a signal of unit variance."""
+    """Return the untrained model of Fabri et al. It suits a signal of unit variance."""
     identity = np.eye(order)
     return StateSpace(identity, drift * identity, 1.0, np.zeros(order), 10 * identity)
 
@@ -89,7 +89,9 @@ class Tracker:
     def coefficients(self, model: StateSpace, *, smooth: bool) -> Floats:
         """Estimate x_t, shape (n_trials, n_times, order), from the whole trial or from its past."""
         means = self._states[0].transpose(2, 0, 1)
-        return np.concatenate([means[:used].copy() for _, used in self._run(model, smooth=smooth)])
+        return np.concatenate(
+            [means[:n_used].copy() for _, n_used in self._run(model, smooth=smooth)]
+        )
 
     def log_likelihood(self, model: StateSpace) -> float:
         """Return ln p(signals), given the samples that serve only as lags."""
@@ -102,7 +104,7 @@ class Tracker:
         return -0.5 * total
 
     def em_step(self, model: StateSpace) -> StateSpace:
-        """Return a model under which the trials, independent draws of one process, are likelier.
+        """Take one step of EM, treating the trials as independent draws of one process.
 
         With sums over all trials, and expectations given each whole trial (Shumway and Stoffer):
 
@@ -115,11 +117,11 @@ class Tracker:
         (means, covariances, _), n_trials = self._states, self._n_trials
         moments, ends = np.zeros((2, 2, self._order, self._order))
         start, error = np.zeros(self._order), 0.0
-        for data, used in self._run(model, smooth=True, means_only=False):
-            outer = means[[0, -1], :, :used]
-            ends += covariances[[0, -1], ..., :used].sum(axis=-1) + outer @ outer.mT
-            moments += self._moments[..., :used].sum(axis=-1)
-            start += outer[0].sum(axis=-1) / n_trials
+        for data, n_used in self._run(model, smooth=True, means_only=False):
+            end_means = means[[0, -1], :, :n_used]
+            ends += covariances[[0, -1], ..., :n_used].sum(axis=-1) + end_means @ end_means.mT
+            moments += self._moments[..., :n_used].sum(axis=-1)
+            start += end_means[0].sum(axis=-1) / n_trials
             squared_errors(data, _start(model), self._states, self._errors[0])
             error += self._errors[0].sum()
 
@@ -144,7 +146,7 @@ class Tracker:
     def _run(
         self, model: StateSpace, *, smooth: bool, means_only: bool = True
     ) -> Iterator[tuple[tuple[Floats, Floats], int]]:
-        """Fill the working memory for each block of trials. Yield its data, and its size."""
+        """Filter or smooth each block of trials in place. Yield its data and number of trials."""
         from mindgrid.autoregressive.kalman_kernel import backward, forward
 
         matrices, states, scratch = self._matrices, self._states, self._scratch
@@ -159,6 +161,7 @@ class Tracker:
 
 
 def _start(model: StateSpace) -> tuple[float, ...]:
+    """Return the initial state as a tuple, whose length tells the kernel the model's order."""
     return tuple(map(float, model.start))
 
 

@@ -30,7 +30,7 @@ def signal_spaces(windows: Floats) -> Iterator[tuple[Ints, Floats]]:
     products = windows @ windows.mT
     norms = np.sqrt(np.einsum("wcc->wc", products))[..., None]
     scales = np.where(norms > 0, norms, 1)
-    variances, mixes = np.linalg.eigh(products / scales / scales.mT)
+    variances, eigenvectors = np.linalg.eigh(products / scales / scales.mT)
     floor = np.maximum(
         EMPTY_OF_MEDIAN * variances[:, n_channels // 2], EMPTY_OF_LARGEST * variances[:, -1]
     )
@@ -40,7 +40,7 @@ def signal_spaces(windows: Floats) -> Iterator[tuple[Ints, Floats]]:
         if rank == n_channels:
             yield rows, np.broadcast_to(np.eye(rank), (len(rows), rank, rank))
         else:
-            yield rows, np.linalg.qr(norms[rows] * mixes[rows, :, -rank:]).Q
+            yield rows, np.linalg.qr(norms[rows] * eigenvectors[rows, :, -rank:]).Q
 
 
 def in_signal_space(

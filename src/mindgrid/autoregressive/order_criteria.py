@@ -19,7 +19,7 @@ _TINY = np.finfo(np.float64).tiny
 
 
 def scalar_criteria(windows: Floats, following: Floats, max_order: int) -> tuple[Floats, Floats]:
-    """Judge Burg's model of each channel (d = 1). The result has a row for each signal."""
+    """Evaluate Burg's model of each channel (d = 1). The result has a row for each signal."""
     n_times, orders = windows.shape[-1], np.arange(1, max_order + 1)
     signals = centred(windows).reshape(-1, n_times)
     reflections = reflection_coefficients(signals, max_order)
@@ -32,7 +32,7 @@ def scalar_criteria(windows: Floats, following: Floats, max_order: int) -> tuple
 def multivariate_criteria(
     windows: Floats, following: Floats, max_order: int
 ) -> tuple[Floats, Floats]:
-    """Judge the Yule-Walker model of all channels, d of which are linearly independent."""
+    """Evaluate the Yule-Walker model of all channels, d of which are linearly independent."""
     windows = centred(windows)
     errors, aic = np.full((2, len(windows), max_order), np.nan)
     for rows, basis in signal_spaces(windows):
@@ -49,13 +49,13 @@ def prediction_errors(models: Sequence[Floats], windows: Floats) -> Floats:
 
     All orders are scored on the same samples: those that the highest can predict.
     """
-    x, start = centred(windows), len(models)
-    present, sums = x[..., start:], []
+    x, max_order = centred(windows), len(models)
+    targets, sums = x[..., max_order:], []
     for model in models:
         lags = range(1, model.shape[1] + 1)
-        error = present - sum(model[:, k - 1] @ x[..., start - k : -k] for k in lags)
+        error = targets - sum(model[:, k - 1] @ x[..., max_order - k : -k] for k in lags)
         sums.append(np.sum(error**2, axis=(1, 2)))
-    return np.stack(sums, axis=1) / np.maximum(np.sum(present**2, axis=(1, 2)), _TINY)[:, None]
+    return np.stack(sums, axis=1) / np.maximum(np.sum(targets**2, axis=(1, 2)), _TINY)[:, None]
 
 
 def eigenvalue_spectrum(windows: Floats, order: int) -> Floats:

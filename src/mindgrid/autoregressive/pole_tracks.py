@@ -19,20 +19,20 @@ def poles(coefficients: Floats) -> Poles:
 def track_poles(coefficients: Floats, reference: Floats) -> Poles:
     """Map (n_times, order) to (n_times, n_tracks), in the upper half-plane.
 
-    Each step's poles are matched to the last step's by least total distance, so that a track
-    keeps its pole when two frequencies cross. There is one track for each real pole and conjugate
-    pair of the `reference` model (order,), by rising frequency: the one that stays nearest to it.
+    Each step's poles are matched to the previous step's by least total distance, so that a track
+    keeps its pole when two frequencies cross. For each real pole and each conjugate pair of the
+    `reference` model (order,), the track that stays nearest to it is returned, by rising frequency.
     """
     from scipy.optimize import linear_sum_assignment
 
-    roots, anchors = poles(coefficients), poles(reference)
-    wanted = np.flatnonzero(anchors.imag >= 0)
-    wanted = wanted[np.argsort(np.angle(anchors[wanted]), kind="stable")]
-    roots.imag, anchors.imag = np.abs(roots.imag), np.abs(anchors.imag)
+    roots, reference_poles = poles(coefficients), poles(reference)
+    wanted = np.flatnonzero(reference_poles.imag >= 0)
+    wanted = wanted[np.argsort(np.angle(reference_poles[wanted]), kind="stable")]
+    roots.imag, reference_poles.imag = np.abs(roots.imag), np.abs(reference_poles.imag)
     for t in range(1, len(roots)):
         _, matched = linear_sum_assignment(np.abs(roots[t - 1][:, None] - roots[t]) ** 2)
         roots[t] = roots[t, matched]
 
-    distances = np.median(np.abs(anchors[:, None] - roots[:, None]), axis=0)
+    distances = np.median(np.abs(reference_poles[:, None] - roots[:, None]), axis=0)
     _, nearest = linear_sum_assignment(distances**2)
     return roots[:, nearest[wanted]]

@@ -16,7 +16,7 @@ def centred(signals: Floats) -> Floats:
 
 
 def require_samples(n_times: int, needed: int, order: int) -> None:
-    """Refuse an order that so few samples cannot determine."""
+    """Raise `MindgridError` if the order is below 1, or the window is too short for it."""
     if order < 1:
         raise MindgridError(f"`order` must be at least 1, not {order}.")
     if n_times < needed:

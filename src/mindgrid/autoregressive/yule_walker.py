@@ -45,8 +45,8 @@ def solve_directly(r: Floats) -> Floats:
 def whittle(r: Floats) -> Iterator[tuple[Floats, Floats]]:
     """Yield the matrices and the prediction error's covariance for each order from 1 to p.
 
-    Equations 16 to 20: a forward model (A, V) and a backward one (B, U) extend each other by what
-    the next lag still shares with the error, Δ = R(p + 1) − Σ A_k·R(p + 1 − k).
+    Equations 16 to 20: a forward model (A, V) and a backward one (B, U) each gain one order at a
+    time, from the covariance of the error with the next lag, Δ = R(p + 1) − Σ A_k·R(p + 1 − k).
     """
     a = b = r[:, :0]
     v = u = r[:, 0]

@@ -4,6 +4,9 @@ Some methods have no class here. scikit-learn has its own forms of those that jo
 and pyRiemann and braindecode have estimators for evoked responses and for deep networks. `transfer`
 and the SSVEP classifiers need facts that scikit-learn's `X` does not carry, such as each window's
 person, session and time. To use any of these on your own arrays, pass those to `run_study`.
+
+`features` and `classifiers` hold the public classes, `base` the `fit`, `transform` and `predict`
+that they share, and `epochs` the reading of `mne.Epochs`.
 """
 
 from mindgrid.estimators.classifiers import (

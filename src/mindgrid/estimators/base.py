@@ -38,7 +38,8 @@ from mindgrid.study import validation
 PROBABILISTIC = ("lda", "qda", "shrinkage_lda", "logistic", "tangent_space", "csp", "fbcsp")
 """The classifiers whose scores are log-probabilities, up to a constant for each window."""
 LARGEST_SIZE_RATIO = 1e4
-"""Volts and microvolts differ by a factor of a million, and two recordings by far less."""
+"""Amplitudes that differ by more than this factor are taken to be in different units. Volts and
+microvolts differ by a factor of a million, and two recordings by far less."""
 
 
 class MissingRateError(MindgridError):
@@ -46,7 +47,7 @@ class MissingRateError(MindgridError):
 
 
 class LayoutWithoutRate(Layout):
-    """Most methods never ask for the rate, and the others must not be given a guess."""
+    """A layout that raises an error if a method reads its rate, so that no rate is guessed."""
 
     def __init__(self, channels: tuple[str, ...], n_times: int) -> None:
         # `Layout` is frozen, so its fields cannot be assigned.
@@ -143,13 +144,13 @@ class WindowEstimator(MethodEstimator):
         return windows
 
     def _expected_of(self, epochs: Any) -> Described:
-        """Return what Epochs must match: those of the fit, or what was stated of its array."""
+        """Return the channels and rate that Epochs must have, from the fit or the parameters."""
         if self.described_:
             return self.described_
-        found = describe_epochs(epochs)
-        names = found.channels if self.channel_names is None else self.channel_names
+        described = describe_epochs(epochs)
+        names = described.channels if self.channel_names is None else self.channel_names
         channels = tuple(canonical(str(name)) for name in names)
-        return Described(channels, self.sampling_rate or found.rate)
+        return Described(channels, self.sampling_rate or described.rate)
 
     def _check_rate(self) -> None:
         if not self.described_ or not self.sampling_rate:

@@ -14,7 +14,7 @@ MICROVOLTS_PER_VOLT = 1e6
 
 
 class Described(NamedTuple):
-    """What `Epochs` know of their signals, and an array does not."""
+    """The channel names and sampling rate, which `Epochs` carry and a plain array does not."""
 
     channels: tuple[str, ...]
     rate: float

@@ -378,7 +378,7 @@ class BandPower(FeatureTransformer):
         Which ratios (R − L)/(R + L) to add: between `mirrored` electrodes such as C4 and C3,
         between `all` right and left ones, or `none`. They need 10-20 names.
     log : bool, default=True
-        Give powers as log₁₀ of µV², which is nearer to a normal law.
+        Give powers as log₁₀ of µV², which is more nearly Gaussian.
     sampling_rate : float or None, default=None
         In Hz. It is needed only where the method depends on it, and not for `mne.Epochs`.
     channel_names : list of str or None, default=None

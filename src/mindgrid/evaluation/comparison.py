@@ -37,7 +37,7 @@ class Comparison:
 
     @cached_property
     def labels(self) -> Ints:
-        """Each window's place in `tasks`."""
+        """Each window's task, as an index into `tasks`."""
         return np.array([self.tasks.index(task) for task in self.index["task"]], dtype=np.int64)
 
     @cached_property
@@ -66,10 +66,10 @@ class Comparison:
 
     @cached_property
     def moment(self) -> Ints:
-        """Each window's place in time, by recording and onset.
+        """Each window's rank in time, by recording and then by onset.
 
-        Recordings are taken in the order in which their trials are listed within a task. That
-        says nothing about a recording that holds only one task, so its windows get −1.
+        Recordings are ordered as their trials are listed within a task. That listing cannot place a
+        recording of a single task among the other tasks' recordings, so its windows get −1.
         """
         recording = _numbered(self.index[["subject", "recording"]].tolist())
         moment = np.argsort(np.lexsort((self.index["onset"], recording)))
@@ -79,7 +79,7 @@ class Comparison:
 
     @cached_property
     def folds(self) -> dict[Hashable, tuple[Ints, Ints]]:
-        """The training and test rows that `run.divide` has found, which all classifiers share."""
+        """A cache in which `run.divide` keeps each fold's training and test rows."""
         return {}
 
     def examples(self, *, leaky: bool = False) -> Examples:

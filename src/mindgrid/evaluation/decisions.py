@@ -54,7 +54,7 @@ class Rule:
 class Smoother:
     """An exponential moving average of scores: m ← m + (1 − exp(−step / time_constant))·(s − m).
 
-    The average starts from zero, and does so again wherever windows are missing.
+    The average starts from zero, and restarts from zero after a gap in the windows.
     """
 
     def __init__(self, step: float, time_constant: float) -> None:
@@ -67,9 +67,9 @@ class Smoother:
         """Return the average after each of the next windows, shape (n_windows, n_tasks)."""
         means = np.empty(scores.shape)
         for row, window_scores in enumerate(scores.clip(-LARGEST_SCORE, LARGEST_SCORE)):
-            follows_on = onsets[row] - self._last_onset < 1.5 * self._step
-            before = self._mean if follows_on else 0.0
-            self._mean = means[row] = before + self._weight * (window_scores - before)
+            is_consecutive = onsets[row] - self._last_onset < 1.5 * self._step
+            previous = self._mean if is_consecutive else 0.0
+            self._mean = means[row] = previous + self._weight * (window_scores - previous)
             self._last_onset = onsets[row]
         return means
 

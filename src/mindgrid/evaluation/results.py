@@ -1,4 +1,4 @@
-"""A study's results, as analyses see them."""
+"""The interface through which an analysis reads a study's fits, predictions and signals."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class TrialEvent(NamedTuple):
     """Where a trial lies in its recording, in seconds, and the further columns of its event."""
 
     onset: float
-    """Of the trial's first sample."""
+    """The time of the trial's first sample."""
     event_onset: float
     metadata: dict[str, str]
 
@@ -48,7 +48,7 @@ class Results(Protocol):
 
     @property
     def subjects(self) -> tuple[str, ...]:
-        """In natural order."""
+        """The subjects' names in natural order, with S2 before S10."""
 
     @property
     def runs(self) -> pd.DataFrame:

@@ -90,21 +90,21 @@ def run(
     subject, labels = comparison.subject, comparison.labels
     train, test = divide(comparison, split, fold, seed)
     examples = comparison.examples(leaky=split.leaky)
-    coordinates = (subject, comparison.tasks, feature.label, classifier.label, split.label, fold)
+    seed_parts = (subject, comparison.tasks, feature.label, classifier.label, split.label, fold)
     fitted = fit(
-        feature, classifier, examples.take(train), labels[train], seed_of(seed, *coordinates)
+        feature, classifier, examples.take(train), labels[train], seed_of(seed, *seed_parts)
     )
     scores = score(feature, classifier, fitted, examples.take(test))
 
     truth = labels[test]
-    right = scores.argmax(axis=1) == truth
+    is_correct = scores.argmax(axis=1) == truth
     counts = np.bincount(truth)
-    recalls = np.bincount(truth, weights=right)[counts > 0] / counts[counts > 0]
+    recalls = np.bincount(truth, weights=is_correct)[counts > 0] / counts[counts > 0]
     return Outcome(
         n_train=len(train),
         test=test,
         scores=scores,
-        accuracy=float(right.mean()),
+        accuracy=float(is_correct.mean()),
         balanced_accuracy=float(recalls.mean()),
         auc=auc(scores, truth),
         kappa=kappa(scores.argmax(axis=1), truth),

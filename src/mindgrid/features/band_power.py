@@ -121,7 +121,7 @@ def ar_band_power(windows: Floats, rate: float, order: int, bands: Bands = BANDS
     [[0.5, 0.5]]
     """
     reflections = reflection_coefficients(windows, order)
-    noise = centred(windows).var(axis=-1) * np.prod(1 - reflections**2, axis=-1)
+    noise_variance = centred(windows).var(axis=-1) * np.prod(1 - reflections**2, axis=-1)
     coefficients = from_reflections(reflections).reshape(-1, order)
 
     def integrated_gain(low: float, high: float) -> Floats:
@@ -137,8 +137,10 @@ def ar_band_power(windows: Floats, rate: float, order: int, bands: Bands = BANDS
 
         return step * in_batches(summed_gain, coefficients, BATCH_VALUES // n_steps)
 
-    gains = np.stack([integrated_gain(*band).reshape(noise.shape) for band in bands], axis=-1)
-    return 2 / rate * noise[..., None] * gains
+    gains = np.stack(
+        [integrated_gain(*band).reshape(noise_variance.shape) for band in bands], axis=-1
+    )
+    return 2 / rate * noise_variance[..., None] * gains
 
 
 def hemisphere_pairs(channels: Sequence[str], *, mirrored: bool) -> list[tuple[int, int]]:
@@ -236,8 +238,8 @@ class BandPower(Feature):
         ratios = asymmetry_ratios(powers, self.pairs(layout))
         if self.log:
             powers = np.log10(np.maximum(powers, SMALLEST_POWER))
-        both = np.concatenate([powers, ratios], axis=1)
-        return both.reshape(-1, both.shape[1] * len(self.bands))
+        features = np.concatenate([powers, ratios], axis=1)
+        return features.reshape(-1, features.shape[1] * len(self.bands))
 
     def columns(self, layout: Layout) -> list[str]:
         names = layout.channels

@@ -21,7 +21,7 @@ def bin_means(windows: Floats, width: int) -> Floats:
 
 
 def bin_problem(seconds: float, layout: Layout) -> str | None:
-    """Say that a bin does not fit into a window, if that is so."""
+    """Return a message if one bin is longer than the window."""
     if samples_per_bin(seconds, layout.rate) <= layout.n_times:
         return None
     return (

@@ -52,9 +52,9 @@ class Concatenated(Feature):
         parts, start = [], 0
         # A transform can change the number of columns. One window is enough to find out how.
         for number, columns in enumerate(np.hsplit(values[:1], fitted["edges"])):
-            feature, its_fit = self.of[number], part_of(fitted, f"{number}_")
-            parts.append(Part(start, feature.parts(its_fit, columns)[0].n_matrices, feature))
-            start += feature.transform(its_fit, columns).shape[1]
+            feature, feature_fit = self.of[number], part_of(fitted, f"{number}_")
+            parts.append(Part(start, feature.parts(feature_fit, columns)[0].n_matrices, feature))
+            start += feature.transform(feature_fit, columns).shape[1]
         return tuple(parts)
 
     def describe(self) -> str:

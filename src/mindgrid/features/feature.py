@@ -35,7 +35,7 @@ class Part:
     start: int = 0
     """The position of its first column."""
     n_matrices: int = 1
-    """How many covariance matrices they hold, if they hold any."""
+    """The number of covariance matrices in these columns. It is 1 for other kinds of feature."""
     feature: "Feature | None" = None
     """The method that made the columns. It is set only for the parts of `concatenated`."""
 
@@ -60,7 +60,7 @@ class Feature(Method, ABC):
         """Name the columns of `compute`, such as `C3_a1`."""
 
     def problem(self, layout: Layout) -> str | None:
-        """Say why such windows cannot be used, and what to change. The planner asks this first."""
+        """Return why windows of this layout cannot be used, or None. Checked before any fit."""
         return None
 
     def resolved(self, layout: Layout) -> "Feature":

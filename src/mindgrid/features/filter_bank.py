@@ -73,19 +73,19 @@ class FilterBank(Feature):
         from scipy.fft import dct, idct
 
         n_channels, n_times = windows.shape[1:]
-        # The cosine transform mirrors the window, which leaves no step at its ends to ring.
+        # The cosine transform mirrors the window, so there is no step at its ends to cause ringing.
         spectra = dct(centred(windows), norm="ortho", overwrite_x=True)
         triangles = []
         for low, high in self.bands:
             gains = _gains(n_times, layout.rate, low, high)
-            passed = spectra[..., : len(gains)] * gains
+            band_spectra = spectra[..., : len(gains)] * gains
             for start, end in self.spans:
                 first, last = round(start * n_times), round(end * n_times)
                 if last - first == n_times:
                     # By Parseval's theorem, a whole window has the covariance of its spectrum.
-                    span = passed
+                    span = band_spectra
                 else:
-                    span = idct(passed, n=n_times, norm="ortho")[..., first:last]
+                    span = idct(band_spectra, n=n_times, norm="ortho")[..., first:last]
                 matrices = (span @ span.mT).reshape(len(span), -1)
                 triangles.append(matrices.take(upper_triangle(n_channels), axis=1) / (last - first))
         return np.hstack(triangles)

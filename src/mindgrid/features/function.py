@@ -1,4 +1,4 @@
-"""A feature function of the user's own."""
+"""The feature `function`, which calls a function that the user has written."""
 
 import inspect
 from dataclasses import dataclass
@@ -51,9 +51,9 @@ class Function(OwnCode, Feature):
         function = self.target()
         with self.running():
             declared = inspect.signature(function).parameters
-            known = {"rate": layout.rate, "channels": layout.channels}
-            asked = {name: value for name, value in known.items() if name in declared}
-            values = np.asarray(function(windows.copy(), **asked | self.parameters))
+            available = {"rate": layout.rate, "channels": layout.channels}
+            requested = {name: value for name, value in available.items() if name in declared}
+            values = np.asarray(function(windows.copy(), **requested | self.parameters))
         if (
             values.dtype.kind not in "biuf"
             or values.shape[:1] != (len(windows),)

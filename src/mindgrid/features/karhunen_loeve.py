@@ -1,4 +1,4 @@
-"""The Karhunen-Loève transform of another feature."""
+"""The Karhunen-Loève transform (principal component analysis) of another feature."""
 
 from dataclasses import dataclass
 

@@ -140,7 +140,7 @@ class LaggedCovariance(Feature):
 
     @property
     def citations(self) -> tuple[str, ...]:  # type: ignore[override]
-        """The paper is about the matrix with delayed copies. A plain covariance needs no source."""
+        """Cite Anderson et al. for the delayed copies. A plain covariance needs no citation."""
         return () if self.lags == 1 else (ANDERSON_1998,)
 
     def describe(self) -> str:

@@ -1,4 +1,4 @@
-"""The samples themselves."""
+"""The feature `raw`, which passes a window's samples on unchanged, as one row."""
 
 from dataclasses import dataclass
 from itertools import product

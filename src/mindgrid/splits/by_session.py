@@ -60,10 +60,11 @@ class BySession(Split):
     ) -> tuple[Ints, Ints]:
         sessions, usable = self._tested(design.sessions), set(index["session"])
         # A session that lost all its windows is replaced by the next one.
-        turns = sessions[fold:] + sessions[:fold]
-        tested = index["session"] == next((turn for turn in turns if turn in usable), None)
-        unseen = np.isin(index["session"], sessions) if self.test else tested
-        return np.flatnonzero(~unseen), np.flatnonzero(tested)
+        candidates = sessions[fold:] + sessions[:fold]
+        test_session = next((session for session in candidates if session in usable), None)
+        tested = index["session"] == test_session
+        held_out = np.isin(index["session"], sessions) if self.test else tested
+        return np.flatnonzero(~held_out), np.flatnonzero(tested)
 
     def _tested(self, sessions: Sessions) -> list[str]:
         complete = _complete(sessions)

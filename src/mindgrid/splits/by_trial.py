@@ -62,7 +62,7 @@ class ByTrial(Split):
         return np.flatnonzero(~tested), np.flatnonzero(tested)
 
     def _shuffled(self, groups: TaskGroups, seed: int, subject: str, repeat: int) -> Ints:
-        """Return each group's place in a random order that spreads every session evenly.
+        """Return each group's position in a random order that spreads every session evenly.
 
         Otherwise a fold that tests one task mostly on one day trains it mostly on another, and
         the drift between days pulls accuracy down, to below chance where there is no effect.
@@ -70,10 +70,13 @@ class ByTrial(Split):
         if self.contiguous or not groups.are_blocks:
             return np.arange(len(groups))
         session = groups.sessions
-        drawn = generator(seed, self.name, subject, groups.task, repeat).permutation(len(session))
+        permutation = generator(seed, self.name, subject, groups.task, repeat).permutation(
+            len(session)
+        )
         quantile, tie_break = np.zeros((2, len(session)))
         for name in set(session):
-            inside = session == name
-            quantile[inside] = (drawn[inside].argsort().argsort() + 0.5) / inside.sum()
-            tie_break[inside] = seed_of(seed, self.name, subject, "session", name, repeat)
-        return np.lexsort((drawn, tie_break, quantile)).argsort()
+            in_session = session == name
+            rank_in_session = permutation[in_session].argsort().argsort()
+            quantile[in_session] = (rank_in_session + 0.5) / in_session.sum()
+            tie_break[in_session] = seed_of(seed, self.name, subject, "session", name, repeat)
+        return np.lexsort((permutation, tie_break, quantile)).argsort()

@@ -24,7 +24,7 @@ Sessions = Mapping[str, Sequence[str]]
 """For each task of a comparison, the session of each of the subject's trials."""
 
 TrialId = tuple[str, int]
-"""A trial's task, and its place among that task's trials."""
+"""A trial's task, and its index among that task's trials."""
 
 OrderSource = Literal["onsets", "start_times", "names", "rows", "listing", "unknown"]
 """What puts the trials in order: their onsets in one recording, the recordings' start times, the
@@ -38,18 +38,19 @@ Confound = Literal[
 FEWEST_BLOCKS = 5
 """With fewer blocks in a task, only a nearly perfect score can be significant."""
 LIKELY_BLOCKED_Z = 2.0
-"""About 2% of shuffles change task this many standard deviations less often than the average."""
+"""The z of the runs test above which an order may be blocked. About 2% of shuffles exceed it."""
 SURELY_BLOCKED_Z = 3.0
-"""About 0.1% of shuffles do."""
+"""The z above which an order is always taken to be blocked. About 0.1% of shuffles exceed it."""
 RARE_STREAK = 0.02
-"""A streak of one task is a block if a shuffle holds one of its length less often than this."""
+"""A streak of one task is a block if a shuffle on average holds fewer as long than this."""
 UNEVEN_P = 0.01
 """The level of each of the two tests for an uneven order. It is the share of properly shuffled
 designs that each flags."""
 N_SLOW_WAVES = 3
-"""The slowest cosines over an experiment. Three of them can follow the orders A-B and A-B-A-B."""
+"""The number of slow cosines used to test for drift in the tasks' shares. Three can follow the
+orders A-B and A-B-A-B."""
 TRIALS_IN_A_PERIOD = 3
-"""Of each task. With fewer, accuracy within a period would be mostly noise."""
+"""A period needs this many trials of each task. With fewer, its accuracy would be mostly noise."""
 
 
 class Slot(NamedTuple):
@@ -107,9 +108,9 @@ class Design:
         - every streak of one task, where the task changes less often than in a shuffle.
         """
         block_names = _blocks_within_recordings(slots)
-        tasks_in_session = Counter(
-            session for each in slots.values() for session in {slot.session for slot in each}
-        )
+        tasks_in_session: Counter[str] = Counter()
+        for task_slots in slots.values():
+            tasks_in_session.update({slot.session for slot in task_slots})
         start_times = _start_times(slots)
         sessions, blocks = {}, {}
         for task, task_slots in slots.items():
@@ -130,7 +131,7 @@ class Design:
     @classmethod
     def of_trials(cls, tasks: Sequence[Trials]) -> "Design":
         """Return the design of the preprocessed trials of some tasks."""
-        return cls.of({each.task: list(map(Slot.of, each.trials)) for each in tasks})
+        return cls.of({trials.task: list(map(Slot.of, trials.trials)) for trials in tasks})
 
     @property
     def n_blocks(self) -> dict[str, int]:
@@ -143,9 +144,9 @@ class Design:
 
     @cached_property
     def order_source(self) -> OrderSource:
-        """What `order` rests on."""
+        """The kind of information from which `order` is found."""
         slots = self._slots
-        every_slot = [slot for each in slots.values() for slot in each]
+        every_slot = list(itertools.chain(*slots.values()))
         n_recordings = len({slot.recording for slot in every_slot})
         if not all(slot.order_known for slot in every_slot):
             return "unknown"
@@ -168,16 +169,17 @@ class Design:
         known: Mapping[str, Any] = (
             _start_times(slots) or _name_numbers(slots) or _row_numbers(slots)
         )
-        # Failing that, a recording stands where its trials stand among those of their task.
+        # Without any of those, a recording is placed by the mean position of its trials in their
+        # tasks' lists.
         positions = defaultdict(list)
         for task_slots in slots.values():
             for trial, slot in enumerate(task_slots):
                 positions[slot.recording].append((trial + 0.5) / len(task_slots))
-        middle = {name: sum(each) / len(each) for name, each in positions.items()}
+        mean_positions = {name: sum(values) / len(values) for name, values in positions.items()}
 
         def time(trial: TrialId) -> tuple[Any, str, float]:
             slot = self.slot(trial)
-            return (known or middle)[slot.recording], slot.recording, slot.onset
+            return (known or mean_positions)[slot.recording], slot.recording, slot.onset
 
         return sorted(((task, n) for task in slots for n in range(len(slots[task]))), key=time)
 
@@ -221,7 +223,7 @@ class Design:
     def periods(self) -> dict[TrialId, int]:
         """Number the shortest periods of whole blocks that hold a few trials of every task.
 
-        Within a period the tasks share their state of drift, so none reaches into another run.
+        A period should have about the same drift in all its trials, so it never spans two runs.
         """
         periods: dict[TrialId, int] = {}
         first = 0
@@ -291,7 +293,10 @@ class Design:
         return trial[0], self.blocks[trial[0]][trial[1]]
 
     def _has_one_order_in_every_run(self) -> bool:
-        """Say whether whatever changes in the course of each run would pass for the task."""
+        """Say whether all runs have one order of tasks, in which some task forms a single streak.
+
+        Anything that changes in the course of a run, such as fatigue, then looks like the task.
+        """
         first, *others = [
             [task for task, _ in _streaks([task for task, _ in run])] for run in self._runs
         ]
@@ -301,7 +306,8 @@ class Design:
     def _p_of_slow_change(self) -> float:
         """Test whether the tasks' shares change slowly over the whole experiment.
 
-        Under a shuffle, the tasks' weights on the slowest cosines add up to a chi-square.
+        In a shuffled order, the squared weights of the tasks on the slowest cosines have a sum
+        that follows a chi-square distribution.
         """
         from scipy.special import chdtrc
 
@@ -345,7 +351,7 @@ def _shared(slots: Slots, field: Literal["recording", "session"]) -> set[str]:
 
 
 def _start_times(slots: Slots) -> dict[str, float]:
-    """Return when each recording began, or nothing unless all these times can be true.
+    """Return when each recording began, or {} if a start time is missing or implausible.
 
     Anonymised files share one date, and exported files often carry the time of their export.
     Both show as recordings that overlap.
@@ -366,7 +372,7 @@ def _start_times(slots: Slots) -> dict[str, float]:
 def _name_numbers(slots: Slots) -> dict[str, tuple[int, ...]]:
     """Return the numbers in the recordings' names, where they alone can give the tasks' order.
 
-    `run_7` has a place in time, but `left_1` and `right_1` have none.
+    The numbers must be distinct: `run_1` and `run_2` give an order, `left_1` and `right_1` do not.
     """
     numbers = {}
     for name in {slot.recording for slot in itertools.chain(*slots.values())}:
@@ -404,15 +410,15 @@ def _blocks_within_recordings(slots: Slots) -> dict[TrialId, TrialId]:
             cues[slot.recording].setdefault((onset, task), []).append((task, trial))
             if not slot.order_known:
                 unordered.add(slot.recording)
-    sequences = {name: [task for _, task in sorted(each)] for name, each in cues.items()}
+    sequences = {name: [task for _, task in sorted(its_cues)] for name, its_cues in cues.items()}
     is_blocked = _is_block_design([sequences[name] for name in cues if name not in unordered])
 
     names: dict[TrialId, TrialId] = {}
     for recording, tasks in sequences.items():
         counts = Counter(tasks)
-        coming = iter(sorted(cues[recording]))
+        remaining_cues = iter(sorted(cues[recording]))
         for task, length in _streaks(tasks):
-            streak = [cues[recording][cue] for cue in itertools.islice(coming, length)]
+            streak = [cues[recording][cue] for cue in itertools.islice(remaining_cues, length)]
             share = counts[task] / len(tasks)
             expected_in_a_shuffle = len(tasks) * (1 - share) * share**length
             is_long = length > 2 and expected_in_a_shuffle < RARE_STREAK
@@ -424,7 +430,7 @@ def _blocks_within_recordings(slots: Slots) -> dict[TrialId, TrialId]:
 
 def _is_block_design(sequences: Sequence[Sequence[str]]) -> bool:
     """Apply Wald and Wolfowitz's runs test, for any number of tasks and summed over recordings."""
-    shortfall = variance = 0.0
+    missing_streaks = variance = 0.0
     lengths = defaultdict(list)
     for tasks in sequences:
         n, counts, streaks = len(tasks), Counter(tasks).values(), _streaks(tasks)
@@ -433,13 +439,14 @@ def _is_block_design(sequences: Sequence[Sequence[str]]) -> bool:
         if len(counts) > 1:
             squares = sum(count**2 for count in counts)
             cubes = sum(count**3 for count in counts)
-            shortfall += n + 1 - squares / n - len(streaks)
+            missing_streaks += n + 1 - squares / n - len(streaks)
             variance += (squares * (squares + n * (n + 1)) - 2 * n * cubes - n**3) / (n**3 - n**2)
-    z = shortfall / math.sqrt(variance) if variance > 0 else 0.0
+    z = missing_streaks / math.sqrt(variance) if variance > 0 else 0.0
     if z <= LIKELY_BLOCKED_Z:
         return False
-    # Taking an unlucky shuffle for blocks costs a little power, unless it leaves too few blocks
-    # for any test. That step needs more evidence, such as streaks that are multiples of one length.
+    # Mistaking an unlucky shuffle for a block design usually costs only a little power. If it
+    # would leave too few blocks for any test, more evidence is needed: a larger z, or streaks whose
+    # lengths are all multiples of one number.
     leaves_a_test = min(map(len, lengths.values())) >= FEWEST_BLOCKS
-    is_regular = all(math.gcd(*each) > 1 for each in lengths.values())
+    is_regular = all(math.gcd(*task_lengths) > 1 for task_lengths in lengths.values())
     return leaves_a_test or is_regular or z > SURELY_BLOCKED_Z

@@ -53,6 +53,7 @@ def task_groups(index: Index, design: Design, needed: int) -> Iterator[TaskGroup
         trial, blocks = index["trial"][rows], np.array(design.blocks[task])
         usable = np.unique(trial)
         are_blocks = len(np.unique(blocks[usable])) >= min(needed, len(usable))
+        # With too few blocks, each trial is a group, numbered by its rank in time.
         groups = blocks if are_blocks else blocks.argsort(stable=True).argsort()
         first_trials = np.unique(groups, return_index=True)[1]
         yield TaskGroups(
@@ -80,7 +81,7 @@ def in_part(items: Ints, n: int, n_parts: int, part: int) -> NDArray[np.bool_]:
 
 
 def too_few_trials(sessions: Sessions, needed: int, spare: int = 0) -> str | None:
-    """Say which task has fewer than `needed` trials. `spare` of them are never tested."""
+    """Return a message if a task has fewer than `needed` trials, of which `spare` only train."""
     task = min(sessions, key=lambda task: len(sessions[task]))
     n = len(sessions[task])
     if n >= needed:

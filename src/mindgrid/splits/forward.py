@@ -42,18 +42,20 @@ class Forward(Split):
         tasks = list(task_groups(index, design, self.folds + 1))
         for groups in tasks:
             groups = groups if groups.fills(self.folds + 1) else groups.usable()
-            rows, trial = groups.rows, groups.group
-            coming = part_of(len(groups), self.folds + 1, fold + 1)
+            rows, group = groups.rows, groups.group
+            test_part = part_of(len(groups), self.folds + 1, fold + 1)
             # Dropped trials may leave the first two parts with one trial between them.
-            start = max(coming.start, 1)
-            trained[rows] = trial < start
-            tested[rows] = (start <= trial) & (trial < max(coming.stop, start + 1))
+            start = max(test_part.start, 1)
+            trained[rows] = group < start
+            tested[rows] = (start <= group) & (group < max(test_part.stop, start + 1))
 
-        in_time = trained & ~_later_than(index, design, tested)
-        # Where the tasks were recorded one after another, this would leave the last with nothing.
-        for rows in (groups.rows for groups in tasks):
-            if in_time[rows].any():
-                trained[rows] = in_time[rows]
+        trained_earlier = trained & ~_later_than(index, design, tested)
+        # Training windows that follow a test window are dropped, unless a task would then have
+        # none, as happens where the tasks were recorded one after another.
+        for groups in tasks:
+            rows = groups.rows
+            if trained_earlier[rows].any():
+                trained[rows] = trained_earlier[rows]
         return np.flatnonzero(trained), np.flatnonzero(tested)
 
 
@@ -69,8 +71,8 @@ def _later_than(index: Index, design: Design, tested: NDArray[np.bool_]) -> NDAr
     later = np.zeros(len(index), dtype=bool)
     orders = [list(dict.fromkeys(recording[index["task"] == task])) for task in set(index["task"])]
     for name in set(recording[tested]):
-        inside = recording == name
-        later |= inside & (index["onset"] > index["onset"][inside & tested].min())
+        in_recording = recording == name
+        later |= in_recording & (index["onset"] > index["onset"][in_recording & tested].min())
         for order in orders:
             if name in order:
                 later |= np.isin(recording, order[order.index(name) + 1 :])

@@ -57,8 +57,12 @@ class Holdout(Split):
             if self.leaky:
                 tested[rows] = random.permutation(len(rows)) < self._n_tested(len(rows))
                 continue
-            for each in (groups, groups.usable()):
-                tested[rows] = np.isin(each.group, self._drawn(each, random, (seed, subject, fold)))
+            # Draw among all groups first. If that leaves either part without windows, draw again
+            # among the groups that have windows.
+            for candidates in (groups, groups.usable()):
+                tested[rows] = np.isin(
+                    candidates.group, self._drawn(candidates, random, (seed, subject, fold))
+                )
                 if tested[rows].any() and not tested[rows].all():
                     break
         return np.flatnonzero(~tested), np.flatnonzero(tested)
@@ -67,17 +71,17 @@ class Holdout(Split):
         return min(max(round(self.test * n), 1), n - 1)
 
     def _drawn(
-        self, groups: TaskGroups, random: np.random.Generator, shared: tuple[object, ...]
+        self, groups: TaskGroups, random: np.random.Generator, shared_seed: tuple[object, ...]
     ) -> Ints:
         """Return evenly spaced trials of a random order that keeps each session together.
 
-        The order of sessions and the first place follow from `shared`, so all tasks are tested on
-        the same days. `ByTrial._shuffled` says why they must be.
+        The order of sessions and the starting offset follow from `shared_seed`, so all tasks are
+        tested on the same days. `ByTrial._shuffled` says why they must be.
         """
         session, n, n_tested = groups.sessions, len(groups), self._n_tested(len(groups))
-        offset = generator(self.name, *shared).random()
+        offset = generator(self.name, *shared_seed).random()
         if not groups.are_blocks:
             return int(offset * (n - n_tested + 1)) + np.arange(n_tested)
-        turn = np.array([seed_of(self.name, *shared, name) for name in session])
-        order = np.lexsort((random.permutation(n), turn))
+        session_keys = np.array([seed_of(self.name, *shared_seed, name) for name in session])
+        order = np.lexsort((random.permutation(n), session_keys))
         return order[((np.arange(n_tested) + offset) * n // max(n_tested, 1)).astype(int)]

@@ -1,4 +1,4 @@
-"""Windows that share samples."""
+"""Find windows that share samples, which would leak from a test part into its training part."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,9 @@ def overlapping(windows: Index, others: Index, length: float) -> NDArray[np.bool
         number = [numbers.setdefault(recording, len(numbers)) for recording in recordings]
         return np.array(number) + 1j * index["onset"]
 
-    starts, taken = moments(windows), np.sort(moments(others))
-    reach = 1j * length * (1 - 1e-6)  # windows that only touch must not overlap by rounding
-    return np.searchsorted(taken, starts + reach) > np.searchsorted(taken, starts - reach)
+    starts, other_starts = moments(windows), np.sort(moments(others))
+    # The margin is just under one length, so that rounding cannot make adjacent windows overlap.
+    margin = 1j * length * (1 - 1e-6)
+    return np.searchsorted(other_starts, starts + margin) > np.searchsorted(
+        other_starts, starts - margin
+    )

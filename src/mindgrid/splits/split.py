@@ -1,4 +1,4 @@
-"""What a split provides."""
+"""The base class of splits, which divide windows into a training part and a test part."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Split(Method, ABC):
     def leaky(self) -> bool:
         """Whether windows of one trial fall on both sides.
 
-        Where they do not, a training window that overlaps a test window in time is left out.
+        If the split is not leaky, a training window that overlaps a test window is left out.
         """
         return False
 
@@ -30,7 +30,7 @@ class Split(Method, ABC):
         """Return the number of folds, counting every repeat."""
 
     def problem(self, sessions: Sessions) -> str | None:
-        """Say why these trials cannot be split, and what to change. It is asked before any job."""
+        """Return why these trials cannot be split, or None. Checked before any job starts."""
         return None
 
     @abstractmethod

@@ -10,7 +10,7 @@ import numpy as np
 from mindgrid.arrays import Floats
 
 MOST_PEOPLE_FOR_EXACT_P = 8
-"""Eight people have 40,320 orders. With more, the usual approximation of Spearman's p is good."""
+"""Eight people have 40,320 permutations. With more, the approximate p of Spearman's ρ is good."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,7 +133,7 @@ class Correlation:
     p: float = math.nan
     """From the t distribution, as SciPy gives it. With few people it is too small."""
     p_exact: float = math.nan
-    """From every order of the people, where they are few."""
+    """From an exact permutation test, for up to `MOST_PEOPLE_FOR_EXACT_P` people."""
 
 
 def rank_correlation(x: Floats, y: Floats, alpha: float) -> Correlation:

@@ -22,7 +22,7 @@ class Estimate:
 
     mean: Any
     variance: Any
-    """Of the mean."""
+    """The variance of the mean: its squared standard error."""
     df: Any
 
     def t(self, null: ArrayLike = 0.0) -> Floats:
@@ -48,8 +48,8 @@ class Estimate:
         """Return the two-sided confidence limits at level 1 − alpha."""
         from scipy.special import stdtrit
 
-        half = stdtrit(self.df, 1 - alpha / 2) * np.sqrt(self.variance)
-        return self.mean - half, self.mean + half
+        half_width = stdtrit(self.df, 1 - alpha / 2) * np.sqrt(self.variance)
+        return self.mean - half_width, self.mean + half_width
 
 
 def paired(differences: Floats, test_to_train: ArrayLike = 0.0) -> Estimate:
@@ -80,14 +80,16 @@ def wilcoxon(differences: Floats) -> float:
     """
     differences = np.round(differences, 12)
     differences = differences[differences != 0]
-    _, place, ties = np.unique(np.abs(differences), return_inverse=True, return_counts=True)
-    ranks = (2 * np.cumsum(ties) - ties + 1)[place]  # doubled, so that mid-ranks are whole
-    chance = np.zeros(ranks.sum() + 1)  # of each rank sum, under random signs
-    chance[0] = 1
+    _, tie_group, ties = np.unique(np.abs(differences), return_inverse=True, return_counts=True)
+    # The ranks are doubled, so that the mean rank of tied values is a whole number.
+    ranks = (2 * np.cumsum(ties) - ties + 1)[tie_group]
+    # Build the distribution of the rank sum under random signs, adding one rank at a time.
+    probabilities = np.zeros(ranks.sum() + 1)
+    probabilities[0] = 1
     for rank in ranks:
-        chance = (chance + np.roll(chance, rank)) / 2
-    smaller = min(ranks[differences > 0].sum(), ranks[differences < 0].sum())
-    return min(1.0, 2 * float(chance[: smaller + 1].sum()))
+        probabilities = (probabilities + np.roll(probabilities, rank)) / 2
+    smaller_sum = min(ranks[differences > 0].sum(), ranks[differences < 0].sum())
+    return min(1.0, 2 * float(probabilities[: smaller_sum + 1].sum()))
 
 
 def holm(p_values: ArrayLike) -> Floats:

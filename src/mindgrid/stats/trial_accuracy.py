@@ -53,10 +53,10 @@ def accuracy_test(predictions: Predictions, n_classes: int) -> tuple[float, floa
     if not len(folds):
         return np.nan, np.nan
     pool_of_fold = np.zeros(len(folds), dtype=np.int64)
-    found = _estimates(predictions._replace(fold=fold), pool_of_fold, np.array([n_classes]))
-    if not found["n_units"][0]:
+    estimates = _estimates(predictions._replace(fold=fold), pool_of_fold, np.array([n_classes]))
+    if not estimates["n_units"][0]:
         return np.nan, np.nan
-    estimate = Estimate(found["accuracy"][0], found["variance"][0], found["df"][0])
+    estimate = Estimate(estimates["accuracy"][0], estimates["variance"][0], estimates["df"][0])
     return 100 * float(estimate.mean), float(estimate.p_above(1 / n_classes))
 
 
@@ -76,8 +76,8 @@ def trial_accuracy(predictions: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFram
         predictions["task"].factorize()[0],
         *predictions[["trial", "unit", "label", "predicted"]].to_numpy(np.int64).T,
     )
-    found = _estimates(windows, pool_of_fold, n_classes)
-    return pd.DataFrame(found, pools)[found["n_units"] > 0]
+    estimates = _estimates(windows, pool_of_fold, n_classes)
+    return pd.DataFrame(estimates, pools)[estimates["n_units"] > 0]
 
 
 def against_chance(estimates: pd.DataFrame, alpha: float) -> pd.DataFrame:
@@ -96,36 +96,44 @@ def against_chance(estimates: pd.DataFrame, alpha: float) -> pd.DataFrame:
 def _estimates(windows: Predictions, pool_of_fold: Ints, n_classes: Ints) -> dict[str, Any]:
     """Estimate the accuracy of each pool of folds. `n_classes` has a value for each pool.
 
+    A pool is the folds that give one estimate, such as all folds of one configuration.
+
     The accuracy is the mean over folds, written as Σ wᵢ·aᵢ over blocks, with aᵢ the share of block
     i's windows that were right. A block counts once however often it was tested. With rᵢ its
     distance from its class's mean, N blocks and C classes, the variance is the largest of
 
     - Σ wᵢ² · Σ rᵢ²/(N − C), which holds where there is no effect;
     - Σ wᵢ²·rᵢ²·n/(n − 1), for classes of n blocks that differ in spread;
-    - Σ wᵢ² · κ²/(N − C), with κ the accuracy scaled to 0 at chance and 1 without errors. This
-      keeps a few blocks that agree from passing for certainty: a perfect score gets about the
-      p-value of an exact permutation test.
+    - Σ wᵢ² · κ²/(N − C), with κ the accuracy scaled to 0 at chance and 1 without errors. Without
+      this, a few blocks with equal scores would have no variance. With it, a perfect score gets
+      about the p-value of an exact permutation test.
     """
     pool, label, weight, hits, n_trials = _blocks(windows, pool_of_fold, n_classes)
-    share = hits / weight
-    in_class = _groups(pool, label)[0]
-    class_size = np.bincount(in_class)[in_class]
-    squares = (share - np.bincount(in_class, share)[in_class] / class_size) ** 2
+    block_accuracy = hits / weight
+    class_number = _groups(pool, label)[0]
+    class_size = np.bincount(class_number)[class_number]
+    squares = (
+        block_accuracy - np.bincount(class_number, block_accuracy)[class_number] / class_size
+    ) ** 2
 
-    def total(values: Floats) -> Floats:
+    def pool_sums(values: Floats) -> Floats:
         return _sums(pool, values, len(n_classes))
 
-    accuracy, n_blocks = total(hits), np.bincount(pool, minlength=len(n_classes))
+    accuracy, n_blocks = pool_sums(hits), np.bincount(pool, minlength=len(n_classes))
     df = n_blocks - n_classes
     kappa = (accuracy * n_classes - 1) / (n_classes - 1)
-    equal = total(weight**2) * np.maximum(total(squares), kappa**2) / np.where(df > 0, df, np.nan)
-    unequal = total(weight**2 * squares * class_size / np.maximum(class_size - 1, 1))
+    pooled_variance = (
+        pool_sums(weight**2)
+        * np.maximum(pool_sums(squares), kappa**2)
+        / np.where(df > 0, df, np.nan)
+    )
+    unpooled_variance = pool_sums(weight**2 * squares * class_size / np.maximum(class_size - 1, 1))
     factor = np.where(np.bincount(pool_of_fold) > 1, CROSS_VALIDATION_FACTOR, 1)
     return {
-        "n_trials": total(n_trials).astype(int),
+        "n_trials": pool_sums(n_trials).astype(int),
         "n_units": n_blocks,
         "accuracy": accuracy,
-        "variance": factor * np.maximum(equal, unequal),
+        "variance": factor * np.maximum(pooled_variance, unpooled_variance),
         "df": df,
         "n_classes": n_classes,
     }
@@ -135,24 +143,24 @@ def _blocks(
     windows: Predictions, pool_of_fold: Ints, n_classes: Ints
 ) -> tuple[Ints, Ints, Floats, Floats, Floats]:
     """Return the pool, label, weight wᵢ, wᵢ·aᵢ and number of trials of each block."""
-    # A fold that lacks a class would reward a classifier for never naming it.
-    firsts = _groups(windows.fold, windows.label)[1]
-    n_tested_classes = np.bincount(windows.fold[firsts], minlength=len(pool_of_fold))
+    # Folds that lack a class are left out, since they would reward never predicting that class.
+    first_rows = _groups(windows.fold, windows.label)[1]
+    n_tested_classes = np.bincount(windows.fold[first_rows], minlength=len(pool_of_fold))
     is_complete = n_tested_classes == n_classes[pool_of_fold]
     n_folds = np.bincount(pool_of_fold, is_complete)
     windows = windows.take(is_complete[windows.fold])
 
     pool = pool_of_fold[windows.fold]
-    in_class = _groups(windows.fold, windows.label)[0]
-    weight = 1 / (n_folds[pool] * n_classes[pool] * np.bincount(in_class)[in_class])
-    in_block, firsts = _groups(pool, windows.task, windows.block)
-    trials = _groups(in_block, windows.trial)[1]
+    class_number = _groups(windows.fold, windows.label)[0]
+    weight = 1 / (n_folds[pool] * n_classes[pool] * np.bincount(class_number)[class_number])
+    block_number, first_rows = _groups(pool, windows.task, windows.block)
+    trial_rows = _groups(block_number, windows.trial)[1]
     return (
-        pool[firsts],
-        windows.label[firsts],
-        _sums(in_block, weight),
-        _sums(in_block, weight * (windows.predicted == windows.label)),
-        _sums(in_block[trials], np.ones(len(trials))),
+        pool[first_rows],
+        windows.label[first_rows],
+        _sums(block_number, weight),
+        _sums(block_number, weight * (windows.predicted == windows.label)),
+        _sums(block_number[trial_rows], np.ones(len(trial_rows))),
     )
 
 
