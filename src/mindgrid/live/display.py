@@ -40,7 +40,7 @@ class Display:
             self.say(f"Warning: {message}")
 
     def window(self, window: ScoredWindow, *, with_command: bool) -> None:
-        """Show a window's scores. In a terminal they replace the last, and commands stay."""
+        """Show a window's scores. In a terminal, each overwrites the last, but commands stay."""
         predicted = self._tasks[int(window.scores.argmax())]
         if self._is_terminal:
             time = f"{window.onset:8.1f} s"
@@ -85,8 +85,9 @@ class Display:
         if not n_decided:
             return ""
         text = f"{n_right} of {n_decided}, {n_right / n_decided:.0%}"
-        # With a rare target, always naming the common task would look good.
-        if max(self._n_decided.values()) > 2 * min(self._n_decided.values()) and n_decided >= 10:
+        # With a rare target, always predicting the common task would give a high plain accuracy.
+        is_imbalanced = max(self._n_decided.values()) > 2 * min(self._n_decided.values())
+        if is_imbalanced and n_decided >= 10:
             recalls = [self._n_right[task] / n for task, n in self._n_decided.items()]
             text += f" (balanced: {sum(recalls) / len(recalls):.0%})"
         return text

@@ -45,7 +45,7 @@ class SessionLog:
 
     def __init__(self, folder: Path, recipe: Recipe, recording: Recording) -> None:
         self.channels = (*recording.channels, *recording.eog, *recording.others)
-        """The rows that `signal` takes."""
+        """The channels that `signal` expects, in the order of its rows."""
         self._rate = recording.rate
         self._n_times = self._n_markers = 0
         self._files: list[BinaryIO] = []
@@ -93,7 +93,7 @@ class SessionLog:
         self._write_marker("New Segment", "", self._n_times, 1)
 
     def marker(self, label: str, stamp: float) -> None:
-        """Keep a marker as it arrived, whether or not the signal has a place for it."""
+        """Log a marker as it arrived, even if there is no signal at its time."""
         _append(self._marker_table, _csv_line([stamp, label]))
 
     def event(self, label: str, sample: int, seconds: float = 0.0) -> None:
@@ -101,14 +101,14 @@ class SessionLog:
         self._write_marker("Stimulus", label, sample, max(1, round(seconds * self._rate)))
 
     def window(self, window: ScoredWindow, stamp: float) -> None:
-        """Keep a sliding window's scores, and its command if it gave one."""
+        """Log a sliding window's scores, and its command if it gave one."""
         predicted = self._tasks[window.scores.argmax()]
         scores = [*window.scores.tolist(), *window.smoothed.tolist()]
         row = [round(window.onset, 9), stamp, predicted, *scores, window.command]
         _append(self._score_table, _csv_line(row))
 
     def decision(self, decision: Decision, stamp: float) -> None:
-        """Keep a cue's decision, or the reason why it got none."""
+        """Log a cue's decision, or the reason why it got none."""
         cue = decision.cue
         scores = [""] * len(self._tasks) if decision.scores is None else decision.scores.tolist()
         row = [round(decision.onset, 9), stamp, cue.label, cue.task or "", decision.predicted]
@@ -140,7 +140,7 @@ def _append(file: BinaryIO, content: bytes) -> None:
 
 def _unused_stem(folder: Path, name: str) -> Path:
     names = itertools.chain([name], (f"{name}_{copy}" for copy in itertools.count(2)))
-    return next(folder / each for each in names if not (folder / f"{each}.vhdr").exists())
+    return next(folder / stem for stem in names if not (folder / f"{stem}.vhdr").exists())
 
 
 def _header(stem: str, units: Mapping[str, str], rate: float) -> bytes:

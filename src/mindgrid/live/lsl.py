@@ -111,28 +111,32 @@ class Finder:
         self._ignored_until: dict[str, float] = {}
 
     def follow(self, info: Any) -> None:
-        """From now on, find only this stream's successors: the same name on the same computer."""
+        """From now on, find only a restart of this stream: a new one of the same name and host."""
         self._name, self._host = info.name(), info.hostname()
         self._ignored_until[info.uid()] = math.inf
 
     def lose(self, info: Any) -> None:
-        """Note a broken connection. The stream is found again only if it stays listed."""
+        """Ignore a stream whose connection broke, for as long as an ended stream stays listed."""
         self._ignored_until[info.uid()] = time.monotonic() + LISTED_SECONDS + RESOLVING_SECONDS
 
     def find(self) -> Any:
         """Return the short description of the stream, or None if it is not there."""
-        found = [info for info in self._resolver.results() if self._fits(info)]
+        matches = [info for info in self._resolver.results() if self._fits(info)]
         if self._host:
             # A stream that has ended is still listed for some seconds, beside its successor.
-            found = [info for info in found if info.hostname() == self._host]
-            found = sorted(found, key=lambda info: info.created_at())[-1:]
-        if len(found) > 1:
-            places = [f"'{printable(i.name())}' on {printable(i.hostname())}" for i in found]
+            matches = [info for info in matches if info.hostname() == self._host]
+            matches = sorted(matches, key=lambda info: info.created_at())[-1:]
+        if len(matches) > 1:
+            descriptions = [
+                f"'{printable(i.name())}' on {printable(i.hostname())}" for i in matches
+            ]
             remedy = "Stop or rename all but one." if self._name else "Name one with --stream."
-            raise MindgridError(f"{len(found)} streams could be meant: {listed(places)}. {remedy}")
-        if not found or time.monotonic() < self._ignored_until.get(found[0].uid(), -math.inf):
+            raise MindgridError(
+                f"{len(matches)} streams could be meant: {listed(descriptions)}. {remedy}"
+            )
+        if not matches or time.monotonic() < self._ignored_until.get(matches[0].uid(), -math.inf):
             return None
-        return found[0]
+        return matches[0]
 
     def absence(self) -> str:
         """Return a clause on what was looked for, and on the streams that are there."""
@@ -212,8 +216,8 @@ class MarkerInlet(Inlet):
                 "stream of markers that your presenter sends."
             )
         super().__init__(info, recover=False)
-        is_line = info.nominal_srate() > 0 and info.channel_format() != library().cf_string
-        self._line_period = 1 / info.nominal_srate() if is_line else 0.0
+        is_trigger_line = info.nominal_srate() > 0 and info.channel_format() != library().cf_string
+        self._line_period = 1 / info.nominal_srate() if is_trigger_line else 0.0
         self._previous = ("", -math.inf)
 
     def pull_markers(self) -> list[tuple[str, float]]:
@@ -235,7 +239,8 @@ def source_id(model_checksum: str, eeg_stream: str | None) -> str:
     """Return the id by which consumers recognise a decoder that has been restarted.
 
     When a stream ends, LSL connects its consumers to any other with the same name and id. So the
-    id differs between computers, models and amplifiers, lest they get another person's commands.
+    id differs between computers, models and amplifiers, or a consumer could get another person's
+    commands.
     """
     digest = hashlib.sha256(f"{model_checksum} {eeg_stream or ''}".encode()).hexdigest()
     return f"mindgrid-{socket.gethostname()}-{digest[:16]}"
@@ -294,5 +299,5 @@ class Publisher:
 
 
 def wait_for_answers() -> None:
-    """Give every stream time to answer a new `Finder`, or the first would pass for the only one."""
+    """Wait until every stream has answered a new `Finder`, so that duplicates are noticed."""
     time.sleep(RESOLVING_SECONDS)

@@ -19,7 +19,7 @@ LINGER_SECONDS = 1.0
 
 
 def play(recording: Recording, name: str, speed: float, say: Callable[[str], None]) -> None:
-    """Publish the signal in µV and its events as markers, from when something listens.
+    """Wait for a listener, and then publish the signal in µV and its events as markers.
 
     A gap becomes a pause, and what the file marks as bad becomes NaN. The time stamps advance at
     the recording's own pace, whatever the `speed`.

@@ -38,6 +38,8 @@ def receive(session: Session, stream: str | None, cues: str | None, wait: float,
 
 
 class _SignalReceiver:
+    """Passes the EEG to a session, and reconnects when its stream stalls or restarts."""
+
     def __init__(self, name: str | None, session: Session, say: Say) -> None:
         self._finder, self._session, self._say = lsl.Finder(name), session, say
         self._inlet: lsl.SignalInlet | None = None
@@ -63,6 +65,7 @@ class _SignalReceiver:
         self._note_silence()
 
     def check_heard(self, wait: float) -> None:
+        """Raise an error if no sample has ever arrived."""
         if not self._has_heard:
             what = f"'{self._name}' sent nothing" if self._name else self._finder.absence()
             raise MindgridError(f"{what}, after {wait:g} s. Start it, or try `mindgrid replay`.")
@@ -112,6 +115,8 @@ class _SignalReceiver:
 
 
 class _MarkerReceiver:
+    """Passes the markers to a session, and reconnects when their stream restarts."""
+
     def __init__(self, name: str, session: Session, say: Say) -> None:
         self._name, self._session, self._say = name, session, say
         self._finder = lsl.Finder(name)

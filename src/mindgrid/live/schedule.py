@@ -9,7 +9,7 @@ from mindgrid.errors import MindgridError
 from mindgrid.splits.design import order_is_confounded
 
 MOST_DRAWS = 1000
-"""Most shuffles of a few tasks pass, so this is reached only by a design that cannot."""
+"""Most shuffles are accepted, so this limit is reached only if no order can be."""
 MOST_TASKS_IN_SUBSETS = 6
 """A study of a few mental tasks compares their pairs, triples and so on. One of more tasks, such
 as the flickers of a speller, compares them all at once, and no shuffle would pass every subset."""

@@ -125,7 +125,7 @@ class Session:
         self.log_error: OSError | None = None
 
     def connect(self, description: Description) -> None:
-        """Start on a stream. If it is like the last one, that continues after a gap."""
+        """Start on a stream. If it matches the last one, the recording continues after a gap."""
         self.flush()
         if description == self._description and self._timing:
             first_sample, self._follows_gap = self._timing.next_sample, True
@@ -183,7 +183,9 @@ class Session:
         # The log comes first, so that it is whole even if decoding fails.
         chunks, self._waiting_chunks = self._waiting_chunks, []
         if chunks and self._follows_gap:
-            chunks[0], self._follows_gap = (*chunks[0][:2], True), False
+            first_samples, first_stamps, _ = chunks[0]
+            chunks[0] = (first_samples, first_stamps, True)
+            self._follows_gap = False
         self._log_arrivals(chunks)
         self._place_markers()
         if not chunks:  # A cue that came late may have all of its signal already.
@@ -298,6 +300,7 @@ class Session:
         self._unplaced_markers = still_ahead
 
     def _lose_marker(self, label: str) -> None:
+        """Give up on a marker that has no signal. If it is a cue, report it as undecided."""
         is_cue, task = self._meaning_of(label)
         if is_cue and self._timing:
             cue = Cue(label, task, self._timing.next_sample)

@@ -25,9 +25,9 @@ FOREIGN_CLOCK_SECONDS = 60.0
 STAMP_UNITS = (1.0, 1e-3, 1e-6, 1e-9)
 """The seconds in one unit of a foreign clock."""
 HISTORY_SECONDS = 60.0
-"""The stamps of so much signal are kept, to place markers that arrive late."""
+"""The stamps of this many seconds of signal are kept, to place markers that arrive late."""
 ESTIMATE_SECONDS = 5.0
-"""The signal from which a rate is measured, or the jitter around a marker is removed."""
+"""The length of signal used to measure the rate, or to remove the jitter around a marker."""
 RATE_TOLERANCE = 0.1
 """Bursts can distort a rate that is measured over `ESTIMATE_SECONDS` by nearly this share."""
 MOST_DRIFT = 0.01
@@ -53,6 +53,7 @@ class StreamTiming:
 
         self._unit: float | None = None
         self._before_unit: list[tuple[Floats, Floats]] = []
+        """The samples and stamps that are held back until the stamps' unit is known."""
         self._is_foreign = False
         self._offset = 0.0
         """The least delay from a stamp to its arrival. On the LSL clock it is about zero."""
@@ -110,8 +111,8 @@ class StreamTiming:
     def age(self, sample: int, now: float) -> float:
         """Return the seconds since a sample that was passed on was recorded.
 
-        Its stamp tells that, unless a sender stamps a backlog with the time of sending. Then the
-        number of samples that have arrived after it does.
+        The age is estimated from the sample's stamp, and from the number of samples that arrived
+        after it. The larger counts, since a sender may stamp a backlog with the time of sending.
         """
         n_later = self._n_received - 1 - sample
         by_count = now - self._last_arrival + n_later / self._arrival_rate()
@@ -146,15 +147,15 @@ class StreamTiming:
     def sample_at(self, time: float) -> int | None:
         """Return the sample nearest to a time on the signal's clock, or None if it is in a gap."""
         middle = int(np.searchsorted(self._stamps, time))
-        reach = round(ESTIMATE_SECONDS * self._rate)
-        first = max(0, middle - reach)
-        stamps = self._stamps[first : middle + reach]
+        half_width = round(ESTIMATE_SECONDS * self._rate)
+        first = max(0, middle - half_width)
+        stamps = self._stamps[first : middle + half_width]
         if len(stamps) < 2:
             times = np.r_[stamps, stamps + 1 / self._rate]
         else:
             times = estimate_clock(stamps).times
             # Without its jitter, the newest stamp may be earlier than the marker after all.
-            if middle + reach > len(self._stamps):
+            if middle + half_width > len(self._stamps):
                 n_ahead = round(LONGEST_BURST * self._rate)
                 times = np.r_[times, times[-1] + np.arange(1, n_ahead) / self._rate]
         (sample,), (is_covered,) = nearest_samples(times, np.array([time]), self._rate)
@@ -178,6 +179,7 @@ class StreamTiming:
         return min(STAMP_UNITS, key=lambda unit: abs(np.log(max(span, 1e-9) * unit / n_seconds)))
 
     def _follow_offset(self, stamps: Floats, now: float, elapsed: float) -> None:
+        """Update the estimate of the least delay from a stamp to its arrival."""
         if self._is_foreign and stamps[0] < self._latest_stamp - LONGEST_BURST:
             self._offset = math.inf  # The clock was set back.
             self._earliest_stamp = min(self._earliest_stamp, stamps[0])
@@ -206,7 +208,7 @@ class StreamTiming:
         self._was_fast, self._span_start = is_fast, (now, self._n_received)
 
     def _arrival_rate(self) -> float:
-        """Return the samples a second that the stream has delivered, or else promises."""
+        """Return the measured rate of arrival in Hz, or the stated rate if that is higher."""
         stated = self._rate * self._replay_speed
         if self._first_arrival is None or self._last_arrival <= self._first_arrival[0]:
             return stated

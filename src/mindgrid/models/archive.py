@@ -126,9 +126,9 @@ def find_model(path: Path, subject: str | None = None) -> Path:
             )
     if path.is_dir():
         return _model_in_folder(path, subject)
-    owner = subject_of(path)
-    if subject and owner and not is_same_subject(owner, subject):
-        raise MindgridError(f"{path} is the model of subject {owner}, not of {subject}.")
+    file_subject = subject_of(path)
+    if subject and file_subject and not is_same_subject(file_subject, subject):
+        raise MindgridError(f"{path} is the model of subject {file_subject}, not of {subject}.")
     return path
 
 
@@ -137,7 +137,7 @@ def subject_of(file: Path) -> str | None:
     try:
         with zipfile.ZipFile(file) as archive:
             return str(json.loads(archive.read(HEADER))["recipe"]["subject"])
-    except Exception:  # See `_read`.
+    except Exception:  # A damaged archive can raise many unrelated kinds of error.
         return None
 
 
@@ -153,34 +153,36 @@ def _plain_subject(subject: str) -> str:
 
 
 def _model_in_folder(folder: Path, subject: str | None) -> Path:
-    owners, unreadable = {}, []
+    subject_by_file, unreadable = {}, []
     for file in _model_files(folder):
-        owner = subject_of(file)
-        if owner is not None:
-            owners[file] = owner
+        file_subject = subject_of(file)
+        if file_subject is not None:
+            subject_by_file[file] = file_subject
         elif file.name.startswith("subject-"):
             unreadable.append(file)
-    subjects = sorted(set(owners.values()), key=natural)
+    subjects = sorted(set(subject_by_file.values()), key=natural)
 
     if subject is None:
         if len(subjects) > 1:
             raise MindgridError(
                 f"{folder} holds models of {listed(subjects)}. Name one with --subject."
             )
-        found = [] if unreadable else list(owners)
+        matches = [] if unreadable else list(subject_by_file)
     else:
-        found = [file for file in owners if owners[file] == subject]
-        found = found or [file for file in owners if is_same_subject(owners[file], subject)]
-    if len(found) == 1:
-        return found[0]
-    if found:
+        matches = [file for file in subject_by_file if subject_by_file[file] == subject]
+        matches = matches or [
+            file for file in subject_by_file if is_same_subject(subject_by_file[file], subject)
+        ]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
         raise MindgridError(
-            f"{folder} holds {len(found)} models of subject {owners[found[0]]}: "
-            f"{listed(list(map(str, found)))}. Give one of these files."
+            f"{folder} holds {len(matches)} models of subject {subject_by_file[matches[0]]}: "
+            f"{listed(list(map(str, matches)))}. Give one of these files."
         )
     if unreadable:  # The model that is wanted may be the one that cannot be read.
         raise _not_a_model(unreadable[0], "its subject cannot be read")
-    if not owners or subject is None:
+    if not subject_by_file or subject is None:
         raise MindgridError(f"{folder} holds no model. `mindgrid run models` saves a study's.")
     raise MindgridError(
         f"{folder} holds no model of subject '{subject}'. {suggest(subject, subjects)}"
@@ -188,7 +190,7 @@ def _model_in_folder(folder: Path, subject: str | None) -> Path:
 
 
 def _model_files(folder: Path) -> list[Path]:
-    """Return the nearest model files: in the folder, or as far down as a project keeps them."""
+    """Return the model files in a folder, or else in the nearest `models` folder below it."""
     for subfolder in ("", "models/", "*/models/", "*/*/models/", "results/*/*/models/"):
         files = sorted(folder.glob(f"{subfolder}subject-*.npz"))
         if files:
@@ -238,7 +240,7 @@ def _checksum(body: bytes) -> bytes:
 
 
 def _has_right_checksum(content: bytes) -> bool:
-    """Check a file's last bytes. An archive that a ZIP tool has packed again has no comment."""
+    """Compare the checksum at the file's end. A repacked archive has lost it, and is accepted."""
     end = content[-_ZIP_END_LENGTH:]
     if end.startswith(_ZIP_END_MARK) and end.endswith(b"\0\0"):
         return True

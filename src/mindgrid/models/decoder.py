@@ -74,8 +74,9 @@ class Source:
     def read(self, chunk: Floats, channels: tuple[str, ...]) -> Floats:
         """Pick some channels from a chunk that has them all, and convert them to µV."""
         if channels not in self._conversions:
-            # Looking up names takes longer than filtering a chunk, so it is done once. Reading a
-            # 1 gives each channel's factor to µV, and reading the row numbers gives its row.
+            # Looking up names takes longer than filtering a chunk, so it is done once, by reading
+            # a probe chunk of two columns. The column of ones returns each channel's factor to µV,
+            # and the column of row numbers returns its row times that factor.
             self._chunk = np.c_[np.ones(self.n_channels), np.arange(self.n_channels)]
             factors, scaled_rows = self.recording.read(channels).T
             self._conversions[channels] = np.rint(scaled_rows / factors).astype(int), factors
@@ -91,7 +92,7 @@ class Cue:
     task: str | None
     """The task that the person was asked for, if the label tells it."""
     sample: int
-    """Counted from the first sample that the decoder received, as all samples here are."""
+    """Like every sample number in this module, it counts from the first sample received."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -235,7 +236,7 @@ class Decoder:
                 f"the samples have shape {chunk.shape}, and the decoder takes "
                 f"({self._source.n_channels}, n_times): a row for each channel."
             )
-        windows = [each for each in self.decode(chunk) if isinstance(each, ScoredWindow)]
+        windows = [outcome for outcome in self.decode(chunk) if isinstance(outcome, ScoredWindow)]
         return self._table(windows) if windows else self._empty_table.copy(deep=False)
 
     def gap(self) -> None:
@@ -262,7 +263,7 @@ class Decoder:
         """Take the next samples, and yield the decisions and the windows that they complete.
 
         A decision is yielded before any sliding window is scored, so that it can go out at once.
-        A window or a trial is skipped if `is_old` says so of its last sample. Old signal still
+        A window or a trial is skipped if `is_old` is true for its last sample. Old signal still
         passes through the filters, so that they are settled when the decoder has caught up.
         """
         if chunk.shape[1]:

@@ -48,12 +48,12 @@ class EventTasks:
         meanings = {task: task for task in self.tasks} | self._meanings_in(file)
         task = meanings.get(label)
         if task is None:
-            # The user may spell a label more fully than the study did, or less.
-            alike = set()
+            # The user's label may be longer or shorter than the study's, as `Left/fast` and `left`.
+            matching_tasks = set()
             for known_label, known_task in meanings.items():
                 if label_matches(known_label, label) or label_matches(label, known_label):
-                    alike.add(known_task)
-            task = alike.pop() if len(alike) == 1 else None
+                    matching_tasks.add(known_task)
+            task = matching_tasks.pop() if len(matching_tasks) == 1 else None
         return task if task in self.tasks else None
 
     def likely_task_of(self, label: str, file: str) -> str | None:

@@ -85,7 +85,7 @@ class Recipe:
 
     @property
     def is_in_doubt(self) -> bool:
-        """Whether the verdict is such that `standing` must be shown as a warning."""
+        """Whether the verdict is `doubtful` or `not_shown`. `standing` is then a warning."""
         return self.verdict not in (None, "supported")
 
     @property

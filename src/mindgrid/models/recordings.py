@@ -79,23 +79,27 @@ def open_file_or_mne(
 def study_unit_for(given: Any, reading: Reading) -> Literal["V", "mV", "uV"] | None:
     """Return the study's `recordings.unit` if it applies to a new recording, and else None.
 
-    A study states a unit because its files state none, or a wrong one. A new file may be of the
-    same kind, or of another that states its unit rightly. The units are a factor of 1000 apart, so
-    the size of the signal tells which.
+    A study states a unit because its files state none, or a wrong one. A new file may have the same
+    fault, or may state its unit correctly. The units are a factor of 1000 apart, so the one that
+    gives an amplitude nearer to `TYPICAL_EEG` is taken.
     """
     if reading.unit is None:
         return None
     _, contents = _contents(given, reading)
-    units = contents.units or ["uV"] * len(contents.labels)  # As MNE's and EEGLAB's are read.
+    units = contents.units or ["uV"] * len(contents.labels)  # MNE and EEGLAB data is read in µV.
     factors = {i: microvolts_in(unit) for i, unit in enumerate(units)}
-    stated = {position: factor for position, factor in factors.items() if factor}
-    if not stated:
+    stated_factors = {position: factor for position, factor in factors.items() if factor}
+    if not stated_factors:
         return reading.unit
-    spreads = np.nanstd(contents.read(list(stated), slice(round(contents.rate))), axis=1)
-    if not np.median(spreads) > 0:
+    channel_sds = np.nanstd(
+        contents.read(list(stated_factors), slice(round(contents.rate))), axis=1
+    )
+    if not np.median(channel_sds) > 0:
         return reading.unit
-    as_stated = np.median(spreads * list(stated.values()))
-    as_in_study = np.median(spreads) * (microvolts_in(reading.unit) or 1.0) / contents.applied_scale
+    as_stated = np.median(channel_sds * list(stated_factors.values()))
+    as_in_study = (
+        np.median(channel_sds) * (microvolts_in(reading.unit) or 1.0) / contents.applied_scale
+    )
     misfit_stated, misfit_study = np.abs(np.log(np.array([as_stated, as_in_study]) / TYPICAL_EEG))
     return None if misfit_stated < misfit_study else reading.unit
 

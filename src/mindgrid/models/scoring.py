@@ -103,7 +103,7 @@ class Scorer:
 
     @cached_property
     def _column_names(self) -> list[pd.Index]:
-        """Those of a table without commands, and with them."""
+        """The columns of a table without commands, and those of one with commands."""
         import pandas as pd
 
         names = ["onset_seconds", "predicted", *(f"score_{task}" for task in self.recipe.tasks)]
@@ -116,6 +116,7 @@ class Scorer:
         return pd.Index([*self.recipe.tasks, ""]).values
 
     def _task_names(self, numbers: Ints) -> Any:
+        # The last name is the empty string, which the number −1 (no command) selects.
         if len(numbers) == 1:  # A slice is much faster than a list of positions.
             number = numbers[0] % len(self._names_by_number)
             return self._names_by_number[number : number + 1].copy()
