@@ -1,5 +1,6 @@
 """Deep networks on real motor imagery, against the advised pipeline on the same folds."""
 
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from importlib.util import find_spec
@@ -44,6 +45,8 @@ PIPELINES = {
 
 def measure(data: Path) -> Iterator[Measurement]:
     """Yield each network's lead over the advised pipeline. It takes about 30 minutes."""
+    # braindecode loads MOABB if it can, which is not needed here and could reach the network.
+    sys.modules["moabb"] = None
     if find_spec("braindecode") is None:
         print("Skipped: the deep networks need the extra `deep`.")
         return

@@ -41,3 +41,15 @@ def finished(tmp_path_factory):
 def folder(finished, tmp_path):
     """A copy of `finished`."""
     return finished.copy(tmp_path / "folder")
+
+
+@pytest.fixture(scope="module")
+def moabb_hidden(tmp_path_factory):
+    """braindecode loads MOABB if it can, and tests load MOABB only where there is no network."""
+    folder = tmp_path_factory.mktemp("moabb_hidden")
+    (folder / "moabb.py").write_text("raise ImportError('MOABB is hidden from this test')")
+    search_path = filter(None, [str(folder), os.environ.get("PYTHONPATH")])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(folder)
+        patch.setenv("PYTHONPATH", os.pathsep.join(search_path))
+        yield

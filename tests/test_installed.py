@@ -53,7 +53,7 @@ def test_a_wheel_starts_a_study_runs_it_and_labels_its_results(tmp_path):
     assert pd.read_parquet(report.with_name("runs.parquet"))["simulated"].all()
 
     call(mindgrid, "run", "--report", "workflow.html", *smaller, cwd=study)
-    assert "features.png" in (study / "workflow.html").read_text()
+    assert "scores.png" in (study / "workflow.html").read_text()
 
 
 def test_a_git_repository_installs_with_its_workflow(tmp_path):

@@ -21,6 +21,8 @@ from mindgrid.workflow.planning.costs import long_study_warnings
 from mindgrid.workflow.planning.plan import Plan
 from mindgrid.workflow.planning.samples import Samples
 
+pytestmark = pytest.mark.usefixtures("moabb_hidden")
+
 LAYOUT = Layout(channels=("C3", "C4"), rate=64.0, n_times=128)
 QUICK = {"epochs": 15, "batch_size": 8}
 

@@ -95,6 +95,7 @@ def test_own_code_runs_only_when_trusted_and_used(tmp_path, monkeypatch, caplog)
         load_model(file, trust=["marking:power"])
 
 
+@pytest.mark.usefixtures("moabb_hidden")
 def test_a_network_is_saved_as_plain_arrays_and_scores_as_before(tmp_path, monkeypatch, lacks):
     if not importlib.util.find_spec("braindecode"):
         lacks("braindecode is not installed")

@@ -71,4 +71,5 @@ imagery:
   features: [{method: filter_bank, bands: [[8, 13], [14, 30]]}, {method: lagged_covariance, lags: 1}]
   classifiers: [transfer, csp, tangent_space]
   splits: [{method: by_trial, folds: 2}]
-  analyses: [{method: recommendation, inner_folds: 2}, explain, learning_curve, replay, permutation]
+  analyses: [{method: recommendation, inner_folds: 2}, explain, learning_curve, replay,
+             {method: permutation, permutations: 19}]

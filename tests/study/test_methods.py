@@ -4,11 +4,17 @@ from collections import Counter
 from mindgrid.study import registry
 from mindgrid.study.config import load_study
 
+
+def citations_of(method):
+    """A network's citations depend on which one it is, so those of the default are taken."""
+    return method().citations if isinstance(method.citations, property) else method.citations
+
+
 CITATIONS = {
     citation
     for package, table in registry.TABLES.items()
     for name in table
-    for citation in registry.load(package, name).citations
+    for citation in citations_of(registry.load(package, name))
 }
 
 

@@ -139,6 +139,7 @@ def test_a_submission_that_runs_out_of_memory_names_the_setting(slurm, tmp_path)
     assert "memory limit" in line and "--set-resources trials:mem_mb=" in line
 
 
+@pytest.mark.usefixtures("moabb_hidden")
 def test_a_network_asks_for_a_gpu_and_runs_on_the_node_that_has_one(slurm, lacks, tmp_path):
     """The node's GPU is a stand-in that SLURM hands out, so the network trains on the CPU."""
     if not importlib.util.find_spec("braindecode"):

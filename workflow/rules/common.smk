@@ -73,7 +73,7 @@ def plan_of(subfolder=""):
     download = session.needs_download(subfolder)
     if download:
         checkpoints.download.get(key=Path(download.output).stem)
-    plan = session.plan(subfolder, purpose(), forced_rules())
+    plan = session.plan(subfolder, purpose(), forced_outputs())
     size_groups(plan)
     if runs_locally():
         limit_unless_given("mem_mb", machine.usable_memory_mb())
@@ -171,7 +171,7 @@ def part_of(stage, pattern):
         plan = plan_of(subfolder_of(wildcards))
         output = session.request(plan, stage).output
         session.check_listed(plan, stage, path_of(pattern, wildcards))
-        is_current = output not in plan.stale and not forced_rules()
+        is_current = output not in plan.stale and not forced_outputs()
         return local(ancient(declared_output(output)) if is_current else declared_output(output))
 
     return inputs

@@ -77,11 +77,18 @@ def purpose():
 
 
 @internal(*(f"dag_settings.{name}" for name in ("forceall", "forcerun", "forcetargets", "targets")))
-def forced_rules():
-    """A forced job must be planned even though its results are cached. "*" stands for all."""
+@internal("rules")
+def forced_outputs():
+    """Return the forced files, and the outputs of the forced rules. "*" stands for all.
+
+    A forced job must be planned even though its results are cached.
+    """
     settings = workflow.dag_settings
     forced = [*settings.forcerun, *(settings.targets if settings.forcetargets else ())]
-    return {"*"} if settings.forceall else set(map(str, forced))
+    if settings.forceall:
+        return {"*"}
+    outputs = {each.name: str(each.output[0]) for each in workflow.rules if each.output}
+    return {outputs.get(str(name), str(name)) for name in forced}
 
 
 @internal("deployment_settings.deployment_method")

@@ -42,8 +42,6 @@ Purpose = Literal["run", "dry run", "delete", "describe"]
 
 _STAGES = tuple(PATTERNS)
 """The stages that write into the cache. Each comes after those that it reads from."""
-_RULE_NAMES = {"report": "page", "models": "refit"}
-"""The other stages have the names of their rules."""
 
 
 def exits_on_error(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -330,13 +328,8 @@ def _study_settings(config: Mapping[str, Any]) -> str:
 
 
 def _stages_from_first_forced(forced: Collection[str]) -> tuple[str, ...]:
-    """Return the earliest stage among some forced rules and files, and all the later stages."""
+    """Return the earliest stage among some forced outputs, and all the later stages."""
     for position, stage in enumerate(_STAGES):
-        for name in forced:
-            if "/" in name:
-                is_forced = f"/{CACHE}/{stage}/" in name
-            else:  # A module may add a prefix or a suffix to the names of its rules.
-                is_forced = name == "*" or _RULE_NAMES.get(stage, stage) in name
-            if is_forced:
-                return _STAGES[position:]
+        if "*" in forced or any(f"/{CACHE}/{stage}/" in output for output in forced):
+            return _STAGES[position:]
     return ()
