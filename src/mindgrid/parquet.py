@@ -47,7 +47,7 @@ def texts(values: Iterable[str]) -> pa.Array:
 
 def vectors(values: Sequence[NDArray[Any]], dtype: type) -> pa.Array:
     """Return a column whose cells are flattened arrays of any length."""
-    flat = [np.asarray(value, dtype).ravel() for value in values]
+    flat: list[NDArray[Any]] = [np.asarray(value, dtype).ravel() for value in values]
     return pa.array(flat, pa.large_list(pa.from_numpy_dtype(dtype)))
 
 

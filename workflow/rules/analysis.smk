@@ -1,15 +1,15 @@
 # From the fits to tables, figures, the report and models. These rules write into the cache, so a
 # run that fails here leaves the study's earlier outputs as they were. results.smk copies them out.
 
-SIGNAL_TABLES = CACHE + "/analyse/analysis={analysis}/{key}.parquet"
-SUBJECT_TABLES = CACHE + "/analyse_subject/subject={subject}/{key}.parquet"
+SIGNAL_TABLES = join(CACHE, "analyse/analysis={analysis}/{key}.parquet")
+SUBJECT_TABLES = join(CACHE, "analyse_subject/subject={subject}/{key}.parquet")
 
 # Each archive holds files under the paths that they will have in the study's folder.
-RUNS_ARCHIVE = CACHE + "/collect/{key}.zip"
-TABLES_ARCHIVE = CACHE + "/tables/analysis={analysis}/{key}.zip"
-FIGURES_ARCHIVE = CACHE + "/figures/analysis={analysis}/{key}.zip"
-REPORT_ARCHIVE = CACHE + "/report/{key}.zip"
-MODELS_ARCHIVE = CACHE + "/models/{key}.zip"
+RUNS_ARCHIVE = join(CACHE, "collect/{key}.zip")
+TABLES_ARCHIVE = join(CACHE, "tables/analysis={analysis}/{key}.zip")
+FIGURES_ARCHIVE = join(CACHE, "figures/analysis={analysis}/{key}.zip")
+REPORT_ARCHIVE = join(CACHE, "report/{key}.zip")
+MODELS_ARCHIVE = join(CACHE, "models/{key}.zip")
 
 
 rule analyse:

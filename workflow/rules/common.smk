@@ -9,6 +9,7 @@ import gc
 import os
 import sys
 from pathlib import Path
+from posixpath import join
 
 check_internals()
 
@@ -21,7 +22,8 @@ atexit.register(gc.freeze)
 SOURCE = Path(str(workflow.current_basedir)).parent.parent / "src"
 if (SOURCE / "mindgrid").is_dir() and str(SOURCE) not in sys.path[:1]:
     sys.path.insert(0, str(SOURCE))
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(SOURCE), os.getenv("PYTHONPATH")]))
+    search_path = filter(None, [str(SOURCE), os.getenv("PYTHONPATH")])
+    os.environ.update(PYTHONPATH=os.pathsep.join(search_path))
 
 from snakemake.exceptions import WorkflowError
 

@@ -5,9 +5,9 @@
 #
 # A view is one set of channels, with one preprocessing and one window length.
 
-DOWNLOAD = CACHE + "/download/{key}.flag"
-TRIALS = CACHE + "/trials/subject={subject}/{key}.parquet"
-FEATURES = CACHE + "/features/subject={subject}/features={features}/view={view}.{key}.parquet"
+DOWNLOAD = join(CACHE, "download/{key}.flag")
+TRIALS = join(CACHE, "trials/subject={subject}/{key}.parquet")
+FEATURES = join(CACHE, "features/subject={subject}/features={features}/view={view}.{key}.parquet")
 
 
 checkpoint download:

@@ -8,20 +8,20 @@
 # that waits for that job.
 
 # An analysis that runs alone, such as `quality`, has a subfolder. For the study itself it is empty.
-FOLDER = STUDY + "{subfolder}"
+FOLDER = f"{STUDY}{{subfolder}}"
 SUBFOLDERS = f"(/({'|'.join(TARGET_ANALYSES)}))?"
 FILE_NAMES = r"[^./][^/]*"
 
-RUNS = STUDY + "/runs.parquet"
-TABLE = FOLDER + "/tables/{file}"
-FIGURE = FOLDER + "/figures/{file}"
-REPORT = FOLDER + "/report.html"
-METHODS = FOLDER + "/{file}"
-MODEL = STUDY + "/models/{file}"
+RUNS = join(STUDY, "runs.parquet")
+TABLE = join(FOLDER, "tables/{file}")
+FIGURE = join(FOLDER, "figures/{file}")
+REPORT = join(FOLDER, "report.html")
+METHODS = join(FOLDER, "{file}")
+MODEL = join(STUDY, "models/{file}")
 
-TABLES_INDEX = declared_output(FOLDER + "/tables")
-FIGURES_INDEX = declared_output(FOLDER + "/figures")
-MODELS_INDEX = declared_output(STUDY + "/models")
+TABLES_INDEX = declared_output(join(FOLDER, "tables"))
+FIGURES_INDEX = declared_output(join(FOLDER, "figures"))
+MODELS_INDEX = declared_output(join(STUDY, "models"))
 
 CHECK_THAT_IT_EXISTS = (
     "test -f {output:q} || "
@@ -69,11 +69,13 @@ rule table:
     output:
         update(TABLE),
     log:
-        FOLDER + "/.jobs/table-{file}.log",
+        join(FOLDER, ".jobs/table-{file}.log"),
     wildcard_constraints:
         subfolder=SUBFOLDERS,
         file=FILE_NAMES,
     localrule: True
+    conda:
+        ENVIRONMENT
     shell:
         CHECK_THAT_IT_EXISTS
 
@@ -102,11 +104,13 @@ rule figure:
     output:
         update(FIGURE),
     log:
-        FOLDER + "/.jobs/figure-{file}.log",
+        join(FOLDER, ".jobs/figure-{file}.log"),
     wildcard_constraints:
         subfolder=SUBFOLDERS,
         file=FILE_NAMES,
     localrule: True
+    conda:
+        ENVIRONMENT
     shell:
         CHECK_THAT_IT_EXISTS
 
@@ -135,11 +139,13 @@ rule methods:
     output:
         update(METHODS),
     log:
-        FOLDER + "/.jobs/methods-{file}.log",
+        join(FOLDER, ".jobs/methods-{file}.log"),
     wildcard_constraints:
         subfolder=SUBFOLDERS,
         file=r"methods\.md|methods\.tex|references\.bib",
     localrule: True
+    conda:
+        ENVIRONMENT
     shell:
         CHECK_THAT_IT_EXISTS
 
@@ -166,9 +172,11 @@ rule model:
     output:
         update(MODEL),
     log:
-        STUDY + "/.jobs/model-{file}.log",
+        join(STUDY, ".jobs/model-{file}.log"),
     wildcard_constraints:
         file=FILE_NAMES,
     localrule: True
+    conda:
+        ENVIRONMENT
     shell:
         CHECK_THAT_IT_EXISTS

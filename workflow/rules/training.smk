@@ -15,11 +15,11 @@
 # A wildcard is `all` where a job's fits differ in it. To give every fit its own job, set
 # `jobs_by: [subject, tasks, features, classifier, split, fold]`.
 
-KERNELS = CACHE + "/prepare/{key}.flag"
-FITS = (
-    CACHE
-    + "/train/subject={subject}/tasks={tasks}/features={features}/classifier={classifier}"
-    + "/hidden_units={hidden_units}/split={split}.fold={fold}.view={view}.{key}.parquet"
+KERNELS = join(CACHE, "prepare/{key}.flag")
+FITS = join(
+    CACHE,
+    "train/subject={subject}/tasks={tasks}/features={features}/classifier={classifier}",
+    "hidden_units={hidden_units}/split={split}.fold={fold}.view={view}.{key}.parquet",
 )
 
 

@@ -237,7 +237,7 @@ def _scores_figure(people: pd.DataFrame) -> Figure:
     for number, pipeline in enumerate(pipelines):
         rows = people[people["pipeline"] == pipeline]
         y = rows["dataset"].map(datasets.index) + (number - (len(pipelines) - 1) / 2) * spacing
-        style = {"color": COLOURS[number], "ms": 4, "mew": 0, "alpha": 0.8}
+        style: dict[str, Any] = {"color": COLOURS[number], "ms": 4, "mew": 0, "alpha": 0.8}
         axes.plot(rows["accuracy_percent"], y, MARKERS[number], label=pipeline, **style)
         means = rows["accuracy_percent"].groupby(y).mean()
         ends = means.index - spacing / 2, means.index + spacing / 2

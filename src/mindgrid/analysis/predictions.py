@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from mindgrid.datasets.account import SheetRow
-    from mindgrid.evaluation.results import Results
+    from mindgrid.evaluation.results import Results, TrialEvent
     from mindgrid.study.study import Study
 
 COLUMNS = (
@@ -77,8 +77,9 @@ def with_trial_details(results: Results, windows: pd.DataFrame) -> pd.DataFrame:
     columns, from the trial's event and from its row of the sample sheet.
     """
     runs = results.runs.loc[windows["run"].unique()]
-    sheet_rows = results.accounts.get(runs["subject"].iloc[0], {}).get("sheet_rows", [])
-    trials_by_run = {}
+    account = results.accounts.get(runs["subject"].iloc[0])
+    sheet_rows = account.get("sheet_rows", []) if account else []
+    trials_by_run: dict[int, dict[str, list[TrialEvent]]] = {}
     for _, same_trials in runs.groupby(["tasks", *VIEW], sort=False):
         events = results.trial_events(same_trials.iloc[0])
         trials_by_run |= dict.fromkeys(same_trials.index, events)
