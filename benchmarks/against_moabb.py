@@ -86,7 +86,7 @@ def measure(data: Path) -> Iterator[Ratio | Measurement]:
             ),
         )
         yield Measurement(what=f"{name}, unchanged", value=unchanged.seconds, unit="s", at_most=3)
-        yield from modelled(name, folder, ours[-1])
+        yield from modelled(name, folder, ours[-1], target=4)
 
 
 def write_study(folder: Path) -> Path:

@@ -28,8 +28,13 @@ class Record:
     inputs: list[str]
 
 
-def modelled(name: str, folder: Path, cost: Cost) -> Iterator[Measurement]:
-    """Model the run that `cost` describes on its own cores, as a check, and on `MANY`."""
+def modelled(
+    name: str, folder: Path, cost: Cost, target: float | None = None
+) -> Iterator[Measurement]:
+    """Model the run that `cost` describes on its own cores, as a check, and on `MANY`.
+
+    `target` is for the speed on `MANY` cores over that on the run's own.
+    """
     jobs = records(folder)
     first, last = min(j.start for j in jobs.values()), max(j.end for j in jobs.values())
     around = cost.seconds - (last - first)
@@ -40,10 +45,16 @@ def modelled(name: str, folder: Path, cost: Cost) -> Iterator[Measurement]:
     for what, value, unit in [
         (f"the model on {CORES} cores, over the measured time", measured / cost.seconds, "×"),
         (f"modelled on {MANY} cores ({len(jobs)} jobs; {cost.seconds:.0f} s measured)", many, "s"),
-        (f"modelled speed on {MANY} cores, over that on {CORES}", measured / many, "×"),
         ("modelled with a core for every job", endless, "s"),
     ]:
         yield Measurement(what=f"{name}: {what}", value=value, unit=unit, method=METHOD)
+    yield Measurement(
+        what=f"{name}: modelled speed on {MANY} cores, over that on {CORES}",
+        value=measured / many,
+        unit="×",
+        at_least=target,
+        method=METHOD,
+    )
 
 
 def records(folder: Path) -> dict[str, Record]:

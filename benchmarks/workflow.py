@@ -10,7 +10,7 @@ from benchmarks.sklearn_mlp import study_seconds
 from benchmarks.whole_study import CORES, DEFAULT, STUDIES, WALL, mindgrid_run
 
 GRIDS = {
-    "`motor_imagery_grid` (real EEG)": (STUDIES / "motor_imagery_grid.yaml", 9.5),
+    "`motor_imagery_grid` (real EEG)": (STUDIES / "motor_imagery_grid.yaml", 12),
     "Default study (simulated)": (DEFAULT, 5),
 }
 TIMES_THE_DEFAULT = {
@@ -30,7 +30,7 @@ def measure(data: Path) -> Iterator[Ratio | Measurement]:
             folder = Path(temporary)
             cost = mindgrid_run(folder, config, overrides)
             unchanged = mindgrid_run(folder, config, overrides)
-            yield from modelled(name, folder, cost)
+            yield from modelled(name, folder, cost, target=None if config == DEFAULT else 8)
             baseline, sample = study_seconds(config, overrides, folder / "results")
         seconds[config] = cost.seconds
         yield Ratio(
