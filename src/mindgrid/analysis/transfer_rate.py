@@ -76,7 +76,8 @@ class TransferRate(Analysis):
             title="Information-transfer rates",
             caption=(
                 "The information that the decisions carry, in bits (Wolpaw's formula): the mean "
-                "and the highest across subjects and sets of tasks. It is 0 at or below chance. "
+                "and the highest across subjects and sets of tasks (such as left vs right). "
+                "It is 0 at or below chance. "
                 "The rate per minute assumes one decision after another with no pause, so it is "
                 f"an upper bound on what a person could send.{note}"
             ),

@@ -24,12 +24,15 @@ def compiled(*built_from: str, **options: Any) -> Callable[[Any], Any]:
     source files whose change must also cause that.
     """
     digest = hashlib.sha256(b"".join(Path(file).read_bytes() for file in (__file__, *built_from)))
-    # Two kinds of CPU that filled one cache at the same time could be given each other's code.
+    # Hash the CPU type too. Otherwise two kinds of CPU that fill a shared cache at the same time
+    # could load each other's code.
     digest.update(native.target().encode())
 
     def decorate(function: Any) -> Any:
-        function.__qualname__ += f"_{digest.hexdigest()[:8]}"  # It names the cache's files.
-        with suppress(RuntimeError):  # The package and the home folder are both read-only.
+        # Numba names its cache files after `__qualname__`, so a new digest forces a recompile.
+        function.__qualname__ += f"_{digest.hexdigest()[:8]}"
+        # Numba raises this if neither the package nor the home folder can hold a cache.
+        with suppress(RuntimeError):
             cached = numba.njit(cache=True, error_model="numpy", **options)(function)
             if cached is function:  # Under NUMBA_DISABLE_JIT.
                 return function

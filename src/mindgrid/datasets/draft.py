@@ -126,6 +126,7 @@ class Usable:
     rate: float
     seconds: float
     epoch: float
+    """The seconds in each epoch, or 0 if the file holds one continuous signal."""
     cues: Sequence[Cue]
     warnings: Sequence[str]
     flat: Sequence[str]
@@ -325,7 +326,11 @@ def draft_config(
 
 
 def _one_version(usable: Sequence[Usable]) -> tuple[Sequence[Usable], dict[str, str]]:
-    """Choose the most common value of each BIDS entity in which the files of one class differ."""
+    """Keep one version of the recordings, and return them with the BIDS entities chosen.
+
+    Where a subject's files of one task differ in one of `DISTINCT_ENTITIES`, only the files with
+    the most common value are kept.
+    """
     entities: dict[str, str] = {}
     labels = task_labels([recording.cues for recording in usable if not recording.entry.task])
     for entity in DISTINCT_ENTITIES:
@@ -355,7 +360,10 @@ def _one_version(usable: Sequence[Usable]) -> tuple[Sequence[Usable], dict[str, 
 
 
 def _interval(cued: Sequence[Usable], labels: Sequence[str]) -> tuple[float, float] | None:
-    """Return an interval that follows every cue and ends before the next, if they need one."""
+    """Return a trial's start and stop in seconds from its cue, ending by the next cue.
+
+    Return `None` if there are no cues, or if the events' own durations can serve as the trials.
+    """
     cues = [cue for recording in cued for cue in recording.cues if cue.label in labels]
     if not cues:
         return None
@@ -395,7 +403,11 @@ def _trials(usable: Sequence[Usable], reading: Reading) -> dict[tuple[str, str],
 
 
 def _block_length(trials: Mapping[tuple[str, str], list[float]], is_cued: bool) -> float | None:
-    """Return the longest usual block of which every task has enough, if trials need cutting."""
+    """Return the seconds of the blocks to cut long trials into, or `None` to leave them whole.
+
+    It is the longest of `BLOCK_SECONDS`, 5 and 2 that gives each subject `FOLDS` blocks of each
+    task, or 2 if none does.
+    """
     median_seconds = median(
         [length for task_lengths in trials.values() for length in task_lengths] or [0]
     )

@@ -14,7 +14,7 @@ from mindgrid.naming import listed
 _PREFIXES = {
     "": 1e6,
     "m|milli|м": 1e3,
-    # The last five are what code pages make of a micro sign.
+    # The last five spellings below are a micro sign read in the wrong text encoding.
     "u|μ|mu|micro|mikro|мк|âμ|î1⁄4|ƒê|¦ì|[?\ufffd]+": 1.0,
     "n|nano": 1e-3,
 }
@@ -37,7 +37,7 @@ def microvolts_in(unit: str) -> float | None:
     """Return how many µV one of a unit is, or `None` if it is no known voltage."""
     spelling = re.sub(r"[\s\[\]()_-]", "", unicodedata.normalize("NFKC", unit).casefold())
     for prefix, factor in _PREFIXES.items():
-        # EDF's eight letters end at `millivol`.
+        # `vol`: EDF's unit field has eight characters, which cuts `millivolt` to `millivol`.
         if re.fullmatch(rf"({prefix})(v|vol|volts?|в)", spelling):
             return factor
     return None
@@ -60,7 +60,8 @@ def scales(
     unknown = [i for i in sorted([*eeg, *eog]) if microvolts_in(units[i]) is None]
     warnings: list[str] = []
     if stated is not None:
-        # The user's unit replaces the EEG's wherever the file uses that. A sensor keeps its own.
+        # The stated unit applies to every signal whose unit in the file is that of an EEG channel,
+        # or of an EOG channel whose unit is unknown. Other signals keep the file's unit.
         replaced = {units[i] for i in [*eeg, *unknown]}
         positions = [i for i, unit in enumerate(units) if unit in replaced]
         factors[positions] = (microvolts_in(stated) or 1.0) / contents.applied_scale

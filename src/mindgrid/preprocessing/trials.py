@@ -31,7 +31,8 @@ class Trial:
     cue: float = 0.0
     """Seconds from the trial's first sample to its cue."""
     cut_from: float | None = None
-    """For a block: seconds from the start of the recording to what it was cut from."""
+    """If `block_length` cut this trial from a longer stretch (a row of the sheet, an event or a
+    file): seconds from the start of the recording to the start of that stretch."""
     signal: Floats
     """In µV, shape (n_channels, n_times)."""
     eog: Floats | None = None
@@ -56,8 +57,11 @@ class Trials:
     channel_flaws: tuple[tuple[str, str, str], ...] = ()
     """Recording, channel and flaw (such as `clipped`), as found before preprocessing."""
     recorded_rates: tuple[float, ...] = ()
-    """Of the recordings, before resampling."""
+    """The distinct sampling rates of the recordings in Hz, before resampling."""
     montages: tuple[tuple[str, ...], ...] = ()
-    """Each distinct list of EEG channels that the recordings have. A reference draws on them."""
+    """Each distinct list of EEG channel names (not positions) that the recordings have.
+
+    Re-referencing can use these channels, even those that are not in `channels`.
+    """
     eog: tuple[str, ...] = ()
     """The EOG channels that the recordings have. `remove_eyes` draws on them."""

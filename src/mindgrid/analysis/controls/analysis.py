@@ -46,9 +46,10 @@ _HEADINGS = {
     "foreseeable": "Confounded by design",
 }
 _WITHOUT = (
-    "If a control is significant, or the design ties it to the tasks, the recommended decoder is "
-    "scored again with all such confounds removed together. For a weaker control with p < "
-    f"{SUSPECT_P:g}, any new score also has the others with p < {SUSPECT_P:g} removed."
+    "The recommended decoder is then scored again without the confounds that are significant or "
+    "tied to the tasks by the design, all removed at once. If a control is not significant but "
+    f"has p < {SUSPECT_P:g}, the decoder may get a further score, without those confounds and "
+    f"without every confound that has p < {SUSPECT_P:g}."
 )
 
 

@@ -39,7 +39,8 @@ ANSWERS: dict[str, Answer] = {
 }
 _IMPORTANCE = (
     "Importance is the drop in confidence-weighted accuracy, in points, when {} of a test window "
-    "is swapped for that of a trial of another task."
+    "is swapped for that of a trial of another task. In this accuracy, a window scores from 0 to "
+    "100 by how far the true task leads or trails its best rival."
 )
 TEXTS = {
     "activation_patterns": (
@@ -138,7 +139,8 @@ class Explain(Analysis):
             name="explanations",
             title="Each subject's answers",
             caption=(
-                "Empty where decoding is not demonstrated. Times run from the cue to the middle "
+                "A subject's answers are blank if their decoding is not demonstrated. "
+                "Any times are measured from the cue to the middle "
                 "of a window."
             ),
             frame=frame.rename(columns=dict(zip(QUESTIONS, COLUMNS, strict=True))),

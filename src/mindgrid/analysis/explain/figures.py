@@ -320,12 +320,14 @@ def _overview(subject: str, tables: Tables) -> Figure:
     verdict = WORDS[summary["verdict"]]
     return Figure(
         name=f"answers_subject_{subject}",
-        title=f"{subject_name(subject)}: {summary['tasks']} ({verdict})",
+        title=f"{subject_name(subject)}: {summary['tasks']} (decoding {verdict})",
         caption=(
             "Error bars, shaded areas and numbers in brackets are CIs (95% by default) across "
             "this subject's trials. Importance is the drop in confidence-weighted accuracy, in "
-            "points, when a band or a channel's whitened component is swapped for that of another "
-            "task's trial."
+            "points, when a band or a channel is swapped for that of another task's trial. "
+            "Only the channel's decorrelated (whitened) component is swapped. In this accuracy, "
+            "a window scores from 0 to 100 by how far the true task leads or trails its best "
+            "rival."
         ),
         canvas=canvas,
         subject=subject,

@@ -93,7 +93,8 @@ class StudyResults:
     folder : Path
         The study's folder.
     runs : DataFrame
-        One row for each fit, as in ``runs.parquet``. An analysis that ran alone has none.
+        One row for each fit, as in ``runs.parquet``. Empty if the folder has no such file, as
+        when an analysis ran without the study's fits.
     config : dict
         The study's config, with every default filled in.
     tables : dict of DataFrame
