@@ -10,12 +10,12 @@ dependencies:
   - fonttools>=4.55
   - jinja2>=3.1
   - joblib>=1.4
-  - llvmlite>=0.45
+  - llvmlite>=0.46
   - matplotlib>=3.10
-  - numba>=0.62
-  - numpy>=2.2
+  - numba>=0.64
+  - numpy>=2.4.5
   - openpyxl>=3.1
-  - pandas>=2.2.3
+  - pandas>=2.3.3
   - pillow>=10
   - pooch>=1.8
   - psutil>=6
@@ -23,7 +23,7 @@ dependencies:
   - pydantic>=2.11
   - pymatreader>=1.1
   - pyriemann>=0.12
-  - pyyaml>=6
+  - pyyaml>=6.0.3
   - requests>=2.32.3
   - scikit-learn>=1.6
   - scipy>=1.16

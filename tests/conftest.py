@@ -47,7 +47,7 @@ def folder(finished, tmp_path):
 def moabb_hidden(tmp_path_factory):
     """braindecode loads MOABB if it can, and tests load MOABB only where there is no network."""
     folder = tmp_path_factory.mktemp("moabb_hidden")
-    (folder / "moabb.py").write_text("raise ImportError('MOABB is hidden from this test')")
+    (folder / "moabb.py").write_text("raise ModuleNotFoundError('hidden', name='moabb')")
     search_path = filter(None, [str(folder), os.environ.get("PYTHONPATH")])
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(folder)

@@ -247,8 +247,12 @@ def test_a_submission_that_slurm_ends_is_explained_and_retried(
 @pytest.mark.parametrize(
     ("overrides", "n_jobs", "expected"),
     [
-        ([], 100, {"signals": 4, "training": 24, "summary": 1}),
-        (["jobs_by=[subject,features,classifier,fold]"], 600, {"signals": 4, "training": 24}),
+        ([], 100, {"signals": 4, "training": 20, "controls": 4, "summary": 1}),
+        (
+            ["jobs_by=[subject,features,classifier,fold]"],
+            600,
+            {"signals": 4, "training": 24, "controls": 4},
+        ),
     ],
 )
 def test_the_default_study_is_tens_of_submissions(tmp_path, overrides, n_jobs, expected):
