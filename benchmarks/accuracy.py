@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.made_up import DESIGNS
 from benchmarks.ratio import Measurement
-from benchmarks.verdicts import MOTOR, RECOMMENDED, RESTING, resting
+from benchmarks.verdicts import MOTOR, RESTING, resting
 from mindgrid.analysis.recommendation.estimate import estimates
 from mindgrid.datasets.protocols import CUED_CHANNELS
 from mindgrid.evaluation.results import Results
@@ -19,6 +19,7 @@ from mindgrid.study.config import load_study
 from mindgrid.workflow.in_process import TRAINING, results_of, run_stages
 
 ADVISED = ROOT / "config/studies/motor_imagery.yaml"
+RECOMMENDED = ROOT / "config/studies/recommended.yaml"
 PEOPLE = [1, 2, 3, 4, 5, 6, 7, 8, 15, 42]
 BASELINE = "lagged_covariance with tangent_space"
 TARGET_POINTS = 4
